@@ -1,0 +1,86 @@
+"""How numbers, names and tables are shown. Markets, menus and results describe themselves with these."""
+
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+Cell = str | float | int | bool | None
+
+
+def amount(value: float) -> str:
+    """Money for people: cents where cents matter, four significant digits where they do not."""
+    if value == 0 or 1 <= abs(value) < 1e12:
+        return f"{value + 0.0:,.2f}"
+    return f"{value:.2f}" if abs(value) < 1 and math.isclose(value, round(value, 2)) else f"{value:.4g}"
+
+
+def percent(share: float | None) -> str:
+    return "n/a" if share is None else f"{share:.2%}"
+
+
+def printable(text: str) -> str:
+    """A user's text with its control characters spelt out, so that it cannot drive a terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Plain cells, for a terminal, a page, a spreadsheet or a data frame."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[Cell]]
+    shares: Sequence[int] = ()  # the columns that show as percentages
+
+    def text(self, most: int | None = None) -> list[list[str]]:
+        return [[self._text(cell, column) for column, cell in enumerate(row)] for row in self.rows[:most]]
+
+    def _text(self, cell: Cell, column: int) -> str:
+        if isinstance(cell, bool):
+            return "yes" if cell else "no"
+        if isinstance(cell, float):
+            return percent(cell) if column in self.shares else amount(cell)
+        if isinstance(cell, int):
+            return f"{cell:,}"
+        return "" if cell is None else printable(cell)
+
+    def is_numeric(self, column: int) -> bool:
+        return any(isinstance(row[column], float | int) for row in self.rows)
+
+    def html(self, most: int | None = 60) -> str:
+        # Notebooks typeset $...$ even inside tables; both classes tell MathJax to leave names alone.
+        sides = ["right" if self.is_numeric(column) else "left" for column in range(len(self.header))]
+
+        def line(tag: str, cells: Sequence[str]) -> str:
+            pairs = zip(sides, cells, strict=True)
+            inner = "".join(f'<{tag} style="text-align:{side}">{_escaped(cell)}</{tag}>' for side, cell in pairs)
+            return f"<tr>{inner}</tr>"
+
+        rows = self.text(most)
+        hidden = len(self.rows) - len(rows)
+        caption = _escaped(self.title) + (f" ({hidden:,} more rows not shown)" if hidden else "")
+        return (
+            f'<table class="tex2jax_ignore mathjax_ignore"><caption>{caption}</caption>'
+            f"<thead>{line('th', self.header)}</thead><tbody>{''.join(line('td', row) for row in rows)}</tbody></table>"
+        )
+
+    def to_frame(self) -> Any:
+        import pandas as pd
+
+        return pd.DataFrame(list(self.rows), columns=list(self.header))
+
+
+def _escaped(text: str) -> str:
+    return html.escape(text).replace("$", "<span>$</span>")
+
+
+class Tabular:
+    """Anything that describes itself in tables, and so shows in a notebook."""
+
+    def tables(self) -> list[Table]:
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        return "\n".join(table.html() for table in self.tables())

@@ -1,0 +1,246 @@
+"""The market: what the seller can do, what may come of it, and who is buying."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import checks
+from .display import Table, Tabular
+from .errors import InputError, TooLargeError, warn
+
+MOST_NUMBERS = 5_000_000
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Market(Tabular):
+    """A frozen, validated market. The arguments are those of the JSON format:
+
+    >>> Market(outcomes=["poor", "good"],
+    ...        actions=[{"name": "quick", "cost": 2, "probabilities": [0.7, 0.3]}],
+    ...        types=[{"name": "startup", "weight": 3, "values": [10, 40]}])
+    <Market: 1 types x 1 actions x 2 outcomes>
+
+    `outcomes`, `actions` and `types` then hold the names, and read-only arrays hold the numbers.
+    """
+
+    outcomes: tuple[str, ...]
+    actions: tuple[str, ...]
+    types: tuple[str, ...]
+    costs: np.ndarray  # [action]
+    probabilities: np.ndarray  # [action, outcome]
+    values: np.ndarray  # [type, outcome]
+    weights: np.ndarray  # [type], summing to 1
+    raw_weights: np.ndarray  # [type], as given
+    description: str = field(default="")
+
+    def __init__(
+        self,
+        outcomes: Iterable[str],
+        actions: Iterable[Mapping[str, Any]],
+        types: Iterable[Mapping[str, Any]],
+        description: str = "",
+    ) -> None:
+        outcomes, actions, types = _some(outcomes, "outcomes"), _some(actions, "actions"), _some(types, "types")
+        check_size(len(types), len(actions), len(outcomes))
+        if not isinstance(description, str):
+            raise InputError(f"The description is {checks.shown(description)}; give text.")
+        outcomes = checks.unique_names(outcomes, "outcome")
+        action_names, costs, odds = _columns(actions, "action", "cost", "probabilities", outcomes, least=0)
+        type_names, weights, values = _columns(types, "type", "weight", "values", outcomes, least=None)
+        if not weights.any():
+            raise InputError("Every type has weight 0; give at least one a positive weight.")
+        self.__setstate__(
+            {
+                "outcomes": outcomes,
+                "actions": action_names,
+                "types": type_names,
+                "costs": costs,
+                "probabilities": np.array([_odds(row, name) for name, row in zip(action_names, odds, strict=True)]),
+                "values": values,
+                "weights": weights / weights.sum(),
+                "raw_weights": weights,
+                "description": description,
+            }
+        )
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+        self.__dict__.update(state)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        weights: ArrayLike,
+        costs: ArrayLike,
+        probabilities: ArrayLike,
+        values: ArrayLike,
+        *,
+        types: Iterable[str] | None = None,
+        actions: Iterable[str] | None = None,
+        outcomes: Iterable[str] | None = None,
+        description: str = "",
+    ) -> "Market":
+        """From weights[t], costs[a], probabilities[a, q] and values[t, q]. Names default to t0, a0, q0 and so on."""
+        odds = _some(probabilities, "probabilities")
+        if outcomes is None:
+            outcomes = [f"q{q}" for q in range(len(checks.items(odds[0], "The first row of probabilities")))]
+        return cls(
+            outcomes,
+            _records("a", name=actions, cost=_some(costs, "costs"), probabilities=odds),
+            _records("t", name=types, weight=_some(weights, "weights"), values=_some(values, "values")),
+            description,
+        )
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> "Market":
+        checks.version(document, "market")
+        fields = checks.record(document, "The market", ["outcomes", "actions", "types"], ["version", "description"])
+        return cls(fields["outcomes"], fields["actions"], fields["types"], fields.get("description", ""))
+
+    @classmethod
+    def from_runs(cls, runs: Any, types: Any, **options: Any) -> "Market":
+        """Measure actions and odds from a log of runs; `pyomo_menus.estimate` lists the options."""
+        from .files.runs import estimate
+
+        return estimate(runs, types, **options)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "version": checks.FORMAT_VERSION,
+            **({"description": self.description} if self.description else {}),
+            "outcomes": list(self.outcomes),
+            "actions": _records(
+                "a", name=self.actions, cost=self.costs.tolist(), probabilities=self.probabilities.tolist()
+            ),
+            "types": _records("t", name=self.types, weight=self.raw_weights.tolist(), values=self.values.tolist()),
+        }
+
+    def replace(self, **changes: Any) -> "Market":
+        """A copy with some arguments of `from_arrays` changed."""
+        current: dict[str, Any] = {key: value for key, value in vars(self).items() if key != "raw_weights"}
+        for key in changes.keys() - current.keys():
+            raise checks.unknown("field", key, current)
+        return Market.from_arrays(**current | {"weights": self.raw_weights} | changes)
+
+    def present(self) -> "Market":
+        """Without the types of weight 0, which do not constrain the menu."""
+        kept = np.flatnonzero(self.weights)
+        if len(kept) == len(self.types):
+            return self
+        types = [self.types[t] for t in kept]
+        return self.replace(types=types, weights=self.raw_weights[kept], values=self.values[kept])
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Types, actions, outcomes."""
+        return len(self.types), len(self.actions), len(self.outcomes)
+
+    @property
+    def full_values(self) -> np.ndarray:
+        """[type, action]: what an action is worth to a type that is free to use any outcome."""
+        return np.maximum(self.values, 0) @ self.probabilities.T
+
+    @property
+    def first_best(self) -> float:
+        """Welfare if every type got its most efficient action. No menu earns more."""
+        return float(self.weights @ (self.full_values - self.costs).max(axis=1, initial=0))
+
+    def tables(self) -> list[Table]:
+        actions = zip(self.actions, self.costs.tolist(), self.probabilities.tolist(), strict=True)
+        types = zip(self.types, self.weights.tolist(), self.values.tolist(), strict=True)
+        return [
+            Table(
+                "Actions and the odds of each outcome",
+                ["action", "cost", *self.outcomes],
+                [[name, cost, *odds] for name, cost, odds in actions],
+                shares=range(2, 2 + len(self.outcomes)),
+            ),
+            Table(
+                "Buyer types and their value for each outcome",
+                ["type", "weight", *self.outcomes],
+                [[name, weight, *values] for name, weight, values in types],
+                shares=[1],
+            ),
+        ]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Market) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((self.types, self.actions, self.outcomes, self.values.tobytes()))
+
+    def __repr__(self) -> str:
+        return "<Market: {} types x {} actions x {} outcomes>".format(*self.shape)
+
+
+def check_size(types: int, actions: int, outcomes: int) -> None:
+    if max((types + actions) * outcomes, types * actions) > MOST_NUMBERS:
+        raise TooLargeError(
+            f"{types:,} types x {actions:,} actions x {outcomes:,} outcomes is past the limit of {MOST_NUMBERS:,} "
+            "values and odds, or type-action pairs. Merge similar types or outcomes."
+        )
+
+
+def check_market(market: object) -> None:
+    if not isinstance(market, Market):
+        raise InputError(f"Expected a Market, not {checks.shown(market)}. For a file, call pm.read_market first.")
+
+
+def _some(value: Any, what: str) -> list[Any]:
+    if not (found := checks.items(value, f"{what!r}")):
+        raise InputError(f"The market has no {what}; give at least one.")
+    return found
+
+
+def _records(prefix: str, name: Iterable[str] | None, **columns: list[Any]) -> list[dict[str, Any]]:
+    count = len(next(iter(columns.values())))
+    names = [f"{prefix}{index}" for index in range(count)] if name is None else checks.items(name, "The names")
+    columns = {"name": names, **columns}
+    if len({len(column) for column in columns.values()}) > 1:
+        lengths = ", ".join(f"{len(column)} for {key}" for key, column in columns.items())
+        raise InputError(f"The arrays differ in length: {lengths}. Give one entry of each per row.")
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _columns(
+    entries: list[Any], kind: str, scalar: str, vector: str, outcomes: Sequence[str], least: float | None
+) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
+    """The names, the non-negative number and the row of outcomes of each action or type."""
+    keys = ["name", scalar, vector]
+    records = [checks.record(entry, f"{kind.title()} {place}", keys) for place, entry in enumerate(entries, 1)]
+    names = checks.unique_names([record["name"] for record in records], kind)
+    scalars, rows = [], []
+    for name, record in zip(names, records, strict=True):
+        scalars.append(checks.number(record[scalar], f"The {scalar} of {kind} {name!r}", least=0))
+        rows.append(_row(record[vector], f"{vector!r} of {kind} {name!r}", outcomes, least))
+    return names, np.array(scalars), np.array(rows, dtype=float) + 0.0
+
+
+def _row(given: Any, where: str, outcomes: Sequence[str], least: float | None) -> list[float]:
+    row = checks.items(given, where)
+    if len(row) != len(outcomes):
+        raise InputError(f"{where} has {len(row)} numbers for {len(outcomes)} outcomes; give one per outcome.")
+    lowest = -checks.LARGEST_NUMBER if least is None else least
+    if all(isinstance(cell, float) and lowest <= cell <= checks.LARGEST_NUMBER for cell in row):
+        return row
+    return [
+        checks.number(cell, f"{where} at outcome {q!r}", least=least) for q, cell in zip(outcomes, row, strict=True)
+    ]
+
+
+def _odds(row: np.ndarray, action: str) -> np.ndarray:
+    """Rescale odds that miss 1 by no more than rounding to their last decimal place could explain."""
+    total = float(row.sum())
+    if (miss := abs(total - 1)) <= 1e-12:
+        return row
+    decimals = next((places for places in range(2, 7) if np.allclose(row, row.round(places), 0, 1e-12)), 6)
+    if miss >= min(np.count_nonzero(row) * 0.5 * 10.0**-decimals, 0.025) - 1e-12:
+        raise InputError(f"The probabilities of action {action!r} sum to {total:.10g}; they must sum to 1.")
+    if miss > 1e-9:
+        warn(f"The probabilities of action {action!r} sum to {total:.10g}; they were rescaled to sum to 1.")
+    return row / total

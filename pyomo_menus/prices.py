@@ -1,0 +1,101 @@
+"""The envy graph. With everything else fixed, the best upfront prices are its shortest paths (program 6.1)."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+
+from . import checks
+from .errors import EnvyCycleError, InputError
+from .market import Market, check_market
+from .menu import Choices, Contract, Menu
+
+OPT_OUT = 0
+
+
+def worth(market: Market, contract: Contract, usage: str = "voluntary") -> np.ndarray:
+    """What a contract is worth to each type before its upfront price (Definition 6.9)."""
+    total = np.zeros(len(market.types))
+    for draw in contract.draws:
+        if draw.action not in market.actions:
+            raise checks.unknown("action", draw.action, market.actions, f"Contract {contract.name!r}")
+        gains = market.values - price_vector(market, draw.usage_prices)
+        gains = gains if usage == "mandatory" else np.maximum(gains, 0)
+        total += draw.probability * gains @ market.probabilities[market.actions.index(draw.action)]
+    return total
+
+
+def price_vector(market: Market, usage_prices: Mapping[str, float | None]) -> np.ndarray:
+    """Usage prices in the market's order, with infinity for a barred outcome."""
+    for outcome in usage_prices.keys() - set(market.outcomes):
+        raise checks.unknown("outcome", outcome, market.outcomes)
+    listed = (usage_prices.get(outcome, 0.0) for outcome in market.outcomes)
+    return np.array([np.inf if price is None else price for price in listed])
+
+
+def envy_graph(market: Market, menu: Menu, choices: Choices, *, within: float = np.inf) -> nx.DiGraph:
+    """Node 0 is opting out and node k is the menu's k-th contract.
+
+    An edge j -> k of weight d says that k may cost at most d more than j, or else the edge's `type` would
+    switch from k to j. `within` leaves out edges between contracts with more slack than that at today's prices.
+    """
+    check_market(market)
+    nodes = {None: OPT_OUT} | {contract.name: node for node, contract in enumerate(menu, 1)}
+    for buyer in choices.keys() - set(market.types):
+        raise checks.unknown("type", buyer, market.types)
+    worths = np.column_stack([np.zeros(len(market.types)), *(worth(market, each, menu.usage) for each in menu)])
+    takers: dict[int, list[int]] = {}
+    for t in np.flatnonzero(market.weights):
+        if (buyer := market.types[t]) not in choices:
+            raise InputError(f"Type {buyer!r} has no choice; name its contract, or None to opt out.")
+        if choices[buyer] not in nodes:
+            raise checks.unknown("contract", choices[buyer], [contract.name for contract in menu])
+        takers.setdefault(nodes[choices[buyer]], []).append(int(t))
+
+    graph = nx.DiGraph()
+    graph.add_nodes_from([OPT_OUT, *takers])
+    today = np.array([0.0, *(contract.upfront for contract in menu)])
+    for node in takers.keys() - {OPT_OUT}:
+        graph.add_edge(node, OPT_OUT, weight=0.0, type=None)  # prices are not negative
+    for node, types in takers.items():
+        room = worths[types, node][:, None] - worths[types]
+        least, tightest = room.min(axis=0), room.argmin(axis=0)
+        for other in np.flatnonzero((least + today - today[node] <= within) | (np.arange(len(today)) == OPT_OUT)):
+            if other != node and other in graph and (node != OPT_OUT or least[other] < 0):
+                graph.add_edge(int(other), node, weight=float(least[other]), type=market.types[types[tightest[other]]])
+    return graph
+
+
+def direct_prices(market: Market, menu: Menu, choices: Choices, *, within: float = np.inf) -> Menu:
+    """The chosen contracts at the highest upfront prices that keep every type to its choice.
+
+    Raises `EnvyCycleError`, naming the types, if no prices do.
+    """
+    graph = envy_graph(market, menu, choices, within=within)
+    # Rounding can tip a cycle of exact ties below zero, so a second try allows a sliver on each edge.
+    for sliver in (0.0, 1e-12 * float(market.full_values[market.weights > 0].max())):
+
+        def length(_tail: int, _head: int, edge: dict[str, float], sliver: float = sliver) -> float:
+            return edge["weight"] + sliver
+
+        try:
+            prices = nx.single_source_bellman_ford_path_length(graph, OPT_OUT, weight=length)
+        except nx.NetworkXUnbounded:
+            continue
+        priced = [replace(each, upfront=max(prices[node], 0.0)) for node, each in enumerate(menu, 1) if node in prices]
+        return replace(menu, contracts=priced)
+    raise _cycle_error(graph, menu, nx.find_negative_cycle(graph, OPT_OUT, weight=length))
+
+
+def _cycle_error(graph: nx.DiGraph, menu: Menu, cycle: list[int]) -> EnvyCycleError:
+    names = ["nothing", *(contract.name for contract in menu)]
+    edges = [(graph[j][k]["type"], names[k], names[j]) for j, k in nx.utils.pairwise(cycle)]
+    steps = [
+        f"{other} cannot cost less than 0" if buyer is None else f"{buyer} must prefer {own} to {other}"
+        for buyer, own, other in edges
+    ]
+    return EnvyCycleError(
+        f"No prices work, because of an envy cycle: {', and '.join(steps)}. Swap or change these contracts.",
+        [buyer for buyer, _, _ in edges if buyer is not None],
+    )
