@@ -1,0 +1,159 @@
+"""One table of how the supported solvers differ."""
+
+import importlib.util
+import math
+import shutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..errors import install_command
+from .request import Request
+
+_NUMBER = r"-?\d[\d.]*(?:e[-+]?\d+)?"
+_BEST, _BOUND = rf"(?P<best>{_NUMBER})", rf"(?P<bound>{_NUMBER})"
+
+
+@dataclass(frozen=True)
+class Quirks:
+    name: str
+    interface: str  # its name in Pyomo
+    legacy: bool  # from pyomo.environ's factory, rather than pyomo.contrib.solver's
+    words: Mapping[str, str]  # our setting -> its option; a setting left out cannot be honoured
+    module: str | None = None  # None for a program on the PATH
+    program: tuple[str, str, str] = ("", "", "")  # the executable, and its Debian and conda-forge packages
+    always: Mapping[str, Any] = field(default_factory=dict)
+    strict: Mapping[str, Any] = field(default_factory=dict)
+    warm_start: str | None = None  # the keyword that sends a start
+    free_limit: str | None = None
+    licence_error: str | None = None
+    survives_interrupt: bool = True
+    states_bound: bool = True  # if not, the bound it reports after stopping on the gap is just its best value
+    progress_line: str | None = None
+
+    @property
+    def installed(self) -> bool:
+        return bool(importlib.util.find_spec(self.module) if self.module else shutil.which(self.program[0]))
+
+    @property
+    def how_to_install(self) -> str:
+        if self.module:
+            return install_command(self.name)
+        return "apt-get install {1}, or conda install -c conda-forge {2}".format(*self.program)
+
+
+HIGHS = Quirks(
+    "highs",
+    "highs",
+    legacy=False,
+    module="highspy",
+    words={"time": "time_limit", "gap": "mip_rel_gap", "threads": "threads", "seed": "random_seed"},
+    always={"mip_abs_gap": 0.0},
+    strict={"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-10},
+)
+
+SOLVERS = {
+    quirks.name: quirks
+    for quirks in [
+        HIGHS,
+        Quirks(
+            "gurobi",
+            "gurobi_persistent",
+            legacy=False,
+            module="gurobipy",
+            words={"time": "TimeLimit", "gap": "MIPGap", "threads": "Threads", "seed": "Seed"},
+            strict={"IntFeasTol": 1e-9, "FeasibilityTol": 1e-9},
+            warm_start="warmstart_discrete_vars",
+            free_limit="2,000 variables and 2,000 constraints",
+            licence_error="size-limited license",
+            progress_line=rf"{_BEST}\s+{_BOUND}\s+[\d.]+%\s+\S+\s+\d+s$",
+        ),
+        Quirks(
+            "cplex",
+            "cplex_direct",
+            legacy=True,
+            module="cplex",
+            words={"time": "timelimit", "gap": "mip_tolerances_mipgap", "threads": "threads", "seed": "randomseed"},
+            strict={"mip_tolerances_integrality": 1e-9, "simplex_tolerances_feasibility": 1e-9},
+            warm_start="warmstart",
+            free_limit="1,000 variables and 1,000 constraints",
+            licence_error="Error  1016",
+            progress_line=rf"{_BEST}\s+{_BOUND}\s+(?:\d+\s+)?[\d.]+%$",
+        ),
+        Quirks(
+            "xpress",
+            "xpress_direct",
+            legacy=False,
+            module="xpress",
+            words={"time": "timelimit", "gap": "miprelstop", "threads": "threads", "seed": "randomseed"},
+            always={"miprelcutoff": 0.0},  # by default it skips solutions less than 0.01% better, whatever the gap
+            strict={"miptol": 1e-9, "feastol": 1e-9},
+            warm_start="warmstart",
+            free_limit="5,000 variables and constraints in all",
+            licence_error="too many rows and columns",
+            survives_interrupt=False,
+            progress_line=rf"\s{_BEST}\s+{_BOUND}\s+\d+\s[\d\s]*[\d.]+%\s+\d+\s+\d+$",
+        ),
+        Quirks(
+            "scip",
+            "scip_direct",
+            legacy=False,
+            module="pyscipopt",
+            words={"time": "limits/time", "gap": "limits/gap", "seed": "randomization/randomseedshift"},
+            strict={"numerics/feastol": 1e-9},
+            warm_start="warmstart_discrete_vars",
+            progress_line=rf"\|\s*{_BOUND}\s*\|\s*{_BEST}\s*\|\s*[\d.]+%",
+        ),
+        Quirks(
+            "cbc",
+            "cbc",
+            legacy=True,
+            program=("cbc", "coinor-cbc", "coincbc"),
+            words={"time": "sec", "gap": "ratioGap", "threads": "threads", "seed": "randomCbcSeed"},
+            always={"timeMode": "elapsed"},
+            strict={"integerTolerance": 1e-9, "primalTolerance": 1e-9},
+            warm_start="warmstart",
+            states_bound=False,
+            progress_line=rf"{_BEST} best solution, best possible {_BOUND}",
+        ),
+        Quirks(
+            "glpk",
+            "glpk",
+            legacy=True,
+            program=("glpsol", "glpk-utils", "glpk"),
+            words={"time": "tmlim", "gap": "mipgap", "seed": "seed"},
+            states_bound=False,
+            progress_line=rf"(?:mip =|>>>>>)\s+{_BEST} >=\s+{_BOUND}",
+        ),
+    ]
+}
+
+
+def installed_solvers() -> list[str]:
+    """The supported solvers that can run here."""
+    return [name for name, quirks in SOLVERS.items() if quirks.installed]
+
+
+def solver_options(quirks: Quirks, request: Request, seconds: float) -> tuple[dict[str, Any], list[str]]:
+    """The request in the solver's own words, and a warning for each setting that it has no word for."""
+    settings = request.settings
+    wanted = {
+        "time": None if math.isinf(seconds) else max(seconds, 0.01),
+        "gap": settings.gap,
+        "threads": settings.threads,
+        "seed": settings.seed,
+    }
+    if quirks.name == "glpk" and not math.isinf(seconds):
+        wanted["time"] = max(int(seconds), 1)  # whole seconds only
+    if quirks.name == "cbc":
+        wanted["threads"] = None if settings.threads == 1 else settings.threads  # its 1 adds a thread
+        wanted["seed"] = None if settings.seed is None else settings.seed + 1  # its 0 reads the clock
+    options = {**quirks.always, **(quirks.strict if settings.strict else {})}
+    warnings = []
+    for setting, value in wanted.items():
+        if value is not None and setting in quirks.words:
+            options[quirks.words[setting]] = value
+        elif value is not None and not (setting == "threads" and value == 1 and quirks.name in SOLVERS):
+            name = "time_limit" if setting == "time" else setting
+            warnings.append(f"{quirks.name} cannot honour {name}, so it was not passed on.")
+    return options | dict(settings.options), warnings

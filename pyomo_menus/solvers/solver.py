@@ -1,0 +1,149 @@
+"""The one way in: finds a solver by name, scales the program for it, and puts its errors in our words."""
+
+import math
+import shutil
+import threading
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..errors import InputError, LicenceError, SolverError
+from . import highs, process
+from .program import Program, Scaling
+from .quirks import HIGHS, SOLVERS, Quirks, installed_solvers
+from .request import Answer, Hooks, Request, Settings
+
+LARGE = 150_000  # nonzeros; past this HiGHS can go seconds without a look at the clock, so it runs killable
+_pyomo_lock = threading.Lock()  # Pyomo swaps the process's standard output during a solve
+
+
+@dataclass(frozen=True)
+class Solver:
+    name: str
+    quirks: Quirks
+    generic: bool = False  # outside our table, and so run in this process
+    instance: Any = None
+
+    @property
+    def is_highs(self) -> bool:
+        return self.quirks is HIGHS
+
+    def solve(self, request: Request, hooks: Hooks | None = None) -> Answer:
+        """Hooks and the answer are in the request's own units."""
+        hooks, scaling = hooks or Hooks(), Scaling(request.program)
+        program, columns, unit = scaling.program, scaling.columns, scaling.objective
+        if (answer := _obvious(program)) is None:
+            scaled_hooks = replace(
+                hooks,
+                found=lambda x: hooks.found(x * columns),
+                suggest=lambda: None if (x := hooks.suggest()) is None else x / columns,
+                bounded=lambda bound: hooks.bounded(bound / unit),
+                glimpsed=lambda *figures: hooks.glimpsed(*(None if f is None else f / unit for f in figures)),
+            )
+            start = None if request.start is None else request.start / columns
+            answer = self._run(replace(request, program=program, start=start), scaled_hooks)
+        if answer.status == "unbounded" and program.gains.any():  # often "infeasible or unbounded": ask which
+            any_point = replace(request, program=replace(program, gains=0 * program.gains), start=None)
+            status = self._run(any_point, Hooks(hooks.stop)).status
+            return Answer("unbounded" if status == "optimal" else "stopped" if status == "stopped" else "infeasible")
+        return replace(
+            answer,
+            status="infeasible" if answer.status == "unbounded" else answer.status,
+            x=None if answer.x is None else answer.x * columns,
+            bound=answer.bound / unit,
+            duals=None if answer.duals is None else answer.duals * scaling.rows / unit,
+        )
+
+    def _run(self, request: Request, hooks: Hooks) -> Answer:
+        try:
+            if self.generic:
+                return self._run_here(request, hooks)
+            if self.is_highs and (request.program.matrix.nnz < LARGE or not request.program.integer.any()):
+                return highs.solve(request, hooks)
+            return process.solve(self.quirks, request, hooks)
+        except SolverError as error:
+            if self.quirks.licence_error and self.quirks.licence_error in str(error):
+                raise self._too_large(request.program) from None
+            if self.is_highs:
+                raise
+            raise SolverError(f"{self.name} failed: {error}. Check its options and licence, or try highs.") from None
+
+    def _run_here(self, request: Request, hooks: Hooks) -> Answer:
+        from . import bridge
+
+        with _pyomo_lock:
+            try:
+                solver = bridge.make(self.quirks) if self.instance is None else self.instance
+                return bridge.solve(solver, self.quirks, request, tee=[hooks.log] if hooks.log else False)
+            except Exception as error:  # each solver has exceptions of its own
+                if hooks.stop():
+                    return Answer("stopped")
+                raise SolverError(str(error)) from error
+
+    def _too_large(self, program: Program) -> LicenceError:
+        rows, columns = program.matrix.shape
+        unlimited = [name for name in installed_solvers() if not SOLVERS[name].free_limit]
+        return LicenceError(
+            f"This model has {columns:,} variables and {rows:,} constraints, and the free {self.name} licence "
+            f"allows {self.quirks.free_limit}. Use a full licence, or a solver with no limit: {', '.join(unlimited)}."
+        )
+
+
+BUILT_IN = Solver(HIGHS.name, HIGHS)
+
+
+def find_solver(solver: Any) -> Solver:
+    """One of the supported solvers, any other name that Pyomo knows, or a Pyomo solver object."""
+    if isinstance(solver, Solver):
+        return solver
+    if isinstance(solver, str) and (quirks := SOLVERS.get(solver.strip().casefold())):
+        if not quirks.installed:
+            raise SolverError(
+                f"{quirks.name} is not installed. Install it with: {quirks.how_to_install}. "
+                f"Ready to use: {', '.join(installed_solvers())}."
+            )
+        return Solver(quirks.name, quirks)
+    return _generic(solver)
+
+
+def solve_lp(program: Program, seconds: float = math.inf, hooks: Hooks | None = None) -> Answer:
+    """An LP of our own, such as cleaning or a relaxation: by HiGHS, to tight tolerances."""
+    return BUILT_IN.solve(Request(program, Settings(strict=True), time.time() + seconds), hooks)
+
+
+def _generic(solver: Any) -> Solver:
+    import pyomo.environ as pyo
+
+    named = isinstance(solver, str)
+    if named and solver not in pyo.SolverFactory and not shutil.which(solver):  # an AMPL-style program
+        raise checks.unknown("solver", solver, SOLVERS)
+    instance = pyo.SolverFactory(solver) if named else solver
+    if isinstance(instance, type) or not callable(getattr(instance, "solve", None)):
+        raise InputError(f"solver is {checks.shown(solver)}; give a solver's name or a Pyomo solver object.")
+    name = solver if named else str(getattr(instance, "name", None) or type(instance).__name__.lower())
+    legacy = hasattr(instance, "set_options") or not hasattr(instance, "config")
+    if named and not instance.available(exception_flag=False):
+        raise SolverError(f"Pyomo cannot find {name} here. Ready to use: {', '.join(installed_solvers())}.")
+    # Another interface to a solver that we know takes the same options.
+    hint = f"{name} {' '.join(base.__name__ for base in type(instance).__mro__)}".casefold()
+    family = next((quirks for key, quirks in SOLVERS.items() if key in hint), Quirks(name, name, legacy, {}))
+    quirks = replace(family, interface=name, legacy=legacy, warm_start=None)
+    if not family.words:
+        quirks = replace(quirks, states_bound=False)
+    return Solver(name, quirks, generic=True, instance=None if named else instance)
+
+
+def _obvious(program: Program) -> Answer | None:
+    """Solvers disagree about empty rows, crossed bounds and empty programs, so those are settled here."""
+    empty = np.diff(program.matrix.indptr) == 0
+    broken = (empty & ((program.row_lower > 1e-9) | (program.row_upper < -1e-9))) | (
+        program.row_lower > program.row_upper
+    )
+    if broken.any() or (program.lower > program.upper).any():
+        return Answer("infeasible")
+    if not len(program.gains):
+        return Answer("optimal", np.zeros(0), 0.0, np.zeros(len(empty)))
+    return None

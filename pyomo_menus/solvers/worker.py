@@ -1,0 +1,77 @@
+"""The solver process. It reads requests from standard input until that closes.
+
+Messages to the parent go out on the original standard output. Whatever a solver prints goes to standard error.
+"""
+
+import os
+import pickle
+import queue
+import signal
+import sys
+import threading
+import time
+import warnings
+from typing import Any
+
+from .quirks import HIGHS, SOLVERS
+from .request import Answer, Hooks, Request
+
+END_OF_LOG = "\0end of log\n"
+
+
+def main() -> None:
+    channel = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    warnings.simplefilter("ignore")
+    interrupted = threading.Event()
+    requests: queue.Queue[tuple[str, Request]] = queue.Queue()
+    threading.Thread(target=_listen, args=[requests], daemon=True).start()
+
+    def send(*message: Any) -> None:
+        channel.write(pickle.dumps(message))
+        channel.flush()
+
+    while True:
+        name, request = requests.get()
+        interrupted.clear()
+        signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+        try:
+            outcome: tuple[str, Any] = "answer", _solve(name, request, interrupted, send)
+        except Exception as error:
+            outcome = "error", str(error) or type(error).__name__
+        print(END_OF_LOG, end="", flush=True)
+        send(*outcome)
+
+
+def _solve(name: str, request: Request, interrupted: threading.Event, send: Any) -> Answer:
+    if name == HIGHS.name:
+        from . import highs
+
+        last_sent = [0.0]
+
+        def bounded(bound: float) -> None:
+            if time.time() > last_sent[0] + 0.2:
+                last_sent[0] = time.time()
+                send("bounded", bound)
+
+        hooks = Hooks(interrupted.is_set, found=lambda x: send("found", x), bounded=bounded, log=sys.stderr)
+        return highs.solve(request, hooks)
+
+    from pyomo.common import tee
+
+    from . import bridge
+
+    # Pyomo's capture pipe fills up and hangs SCIP; the parent drains ours.
+    tee.OVERRIDE_CAPTURE_OUTPUT = tee.CaptureOutputMode.DISABLE
+    return bridge.solve(bridge.make(SOLVERS[name]), SOLVERS[name], request, tee=True)
+
+
+def _listen(requests: "queue.Queue[tuple[str, Request]]") -> None:
+    try:
+        while True:
+            requests.put(pickle.load(sys.stdin.buffer))
+    finally:  # the parent has gone: take any solver program down too
+        if hasattr(os, "killpg"):
+            os.killpg(os.getpid(), signal.SIGKILL)
+        os._exit(0)

@@ -1,0 +1,138 @@
+"""The clock, the stop flag and the progress of one solve.
+
+The work runs on a thread of its own while the caller's thread waits. That keeps Ctrl-C and the
+progress display alive during a solver call, and gives HiGHS a scheduler that no other solve has touched.
+"""
+
+import ctypes
+import logging
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+from typing import TypeVar
+
+from .display import amount, percent
+
+T = TypeVar("T")
+BUILD_GRACE = 0.25  # seconds past the limit, so that a tiny limit still lets a tiny model finish
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a running solve stands. These figures are the solver's, not yet audited."""
+
+    seconds: float
+    best: float | None
+    bound: float | None
+
+    @property
+    def gap(self) -> float | None:
+        return None if self.best is None or self.bound is None else relative_gap(self.best, self.bound)
+
+    def __str__(self) -> str:
+        best, bound = ("-" if figure is None else amount(figure) for figure in (self.best, self.bound))
+        return f"best {best}  bound {bound}  gap {percent(self.gap)}  {self.seconds:.0f} s"
+
+
+def relative_gap(value: float, bound: float) -> float:
+    """(bound - value) / bound, kept finite for objectives that are zero, negative or minimised."""
+    return 0.0 if bound == value else abs(bound - value) / max(abs(bound), abs(value))
+
+
+class _Abandon(BaseException):
+    """Thrown into model building when time is up."""
+
+
+# Pyomo logs any exception that passes through a rule; ours is no fault of the rule.
+logging.getLogger("pyomo.core").addFilter(lambda _record: sys.exc_info()[0] is not _Abandon)
+
+
+class Watch:
+    def __init__(self, time_limit: float | None = None) -> None:
+        self.started = time.perf_counter()
+        self.time_limit = math.inf if time_limit is None else time_limit
+        self.interrupted = False
+        self.warnings: list[str] = []
+        self.best: float | None = None
+        self.bound: float | None = None
+        self._abandonable: int | None = None
+        self._lock = threading.Lock()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(self.time_limit - self.seconds, 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining <= 0
+
+    def warn(self, message: str) -> None:
+        """Keep a warning, to be raised on the caller's thread and stored with the result."""
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def show(self, best: float | None = None, bound: float | None = None, sign: float = 1) -> None:
+        """Note figures for the progress display. They maximise; `sign` is -1 if the user's objective minimises."""
+        if best is not None and math.isfinite(best) and (self.best is None or best > sign * self.best):
+            self.best = sign * best
+        if bound is not None and math.isfinite(bound) and (self.bound is None or bound < sign * self.bound):
+            self.bound = sign * bound
+
+    def unless_expired(self, work: Callable[[], T]) -> T | None:
+        """Run Python code that never looks at the clock, such as a formulation's rules. None if time ran out."""
+        try:
+            try:
+                self._abandonable = threading.get_ident()
+                return work()
+            finally:
+                with self._lock:
+                    self._abandonable = None
+        except _Abandon:
+            return None
+
+    def supervise(self, work: Callable[[], T], on_progress: Callable[[Progress], None] | None = None) -> T:
+        """Run `work` to its end. A first Ctrl-C asks it to stop with what it has; a second one is raised."""
+        future = in_background(work)
+        try:
+            while True:
+                try:
+                    if wait([future], timeout=0.1).done:
+                        return future.result()
+                    if self.interrupted or self.seconds > self.time_limit + BUILD_GRACE:
+                        self._abandon()
+                    if on_progress:
+                        on_progress(Progress(self.seconds, self.best, self.bound))
+                except KeyboardInterrupt:
+                    if self.interrupted:
+                        raise
+                    self.interrupted = True
+        finally:
+            self.interrupted |= not future.done()  # work that nobody waits for must not run on
+
+    def _abandon(self) -> None:
+        with self._lock:
+            if (thread := self._abandonable) is not None:
+                self._abandonable = None
+                ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(_Abandon))
+
+
+def in_background(work: Callable[[], T]) -> Future[T]:
+    """Start `work` on a new thread that does not hold up the interpreter's exit."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, name="pyomo-menus", daemon=True).start()
+    return future
