@@ -1,0 +1,27 @@
+"""The formulations that come with pyomo-menus, one to a file. They use only what yours can use."""
+
+from .big_m import BigM
+from .big_m_textbook import BigMTextbook
+from .fptas import Fptas
+from .hidden_action import HiddenAction
+from .lottery import Lottery
+from .mandatory import Mandatory
+from .single_parameter import SingleParameter
+from .single_parameter_profit import SingleParameterProfit
+from .two_part import TwoPart
+from .upfront_only import UpfrontOnly
+from .usage_only import UsageOnly
+
+__all__ = [
+    "BigM",
+    "BigMTextbook",
+    "Fptas",
+    "HiddenAction",
+    "Lottery",
+    "Mandatory",
+    "SingleParameter",
+    "SingleParameterProfit",
+    "TwoPart",
+    "UpfrontOnly",
+    "UsageOnly",
+]

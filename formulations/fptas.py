@@ -1,0 +1,22 @@
+"""Theorem 6.4. This is an algorithm rather than a model, and it calls no solver."""
+
+from dataclasses import dataclass
+
+from pyomo_menus import Formulation, InputError, Market, Solution, Watch, approximate, checks
+
+
+@dataclass(frozen=True)
+class Fptas(Formulation):
+    """A trimmed dynamic program that earns at least 1 - epsilon of the optimum. For a few types."""
+
+    name = "fptas"
+    has_model = False
+    epsilon: float = 0.1
+
+    def __post_init__(self) -> None:
+        if not 0 < checks.number(self.epsilon, "epsilon") < 1:
+            raise InputError(f"epsilon is {self.epsilon:g}; give a fraction between 0 and 1, such as 0.05.")
+
+    def shortcut(self, market: Market, watch: Watch) -> Solution:
+        menu, bound, finished = approximate(market, self.epsilon, stop=lambda: watch.expired)
+        return Solution(menu, {}, bound, approximate=finished)

@@ -1,0 +1,1 @@
+"""Variables and constraints that several formulations share."""

@@ -1,0 +1,36 @@
+"""Section 4.1: every usage price is 0. This is envy-free pricing, which is NP-hard."""
+
+import pyomo.environ as pyo
+
+from pyomo_menus import Expression, Model, Scheme
+
+from .parts.limit import Limited
+
+
+class UpfrontOnly(Limited):
+    """One price per action, paid before the outcome is known."""
+
+    name = "upfront-only"
+
+    def declare(self, m: Model) -> None:
+        @m.Param(m.types, m.actions, doc=r"V_{ta} = \sum_q p_{aq} v_{tq}")
+        def full_value(m: Model, t: str, a: str) -> float:
+            return sum(m.probability[a, q] * m.value[t, q] for q in m.outcomes)
+
+        if self.max_contracts:  # IC gives an action one price, so counting actions counts contracts
+            m.offered = pyo.Var(m.actions, domain=pyo.Binary, doc="o_a")
+
+            @m.Constraint(m.types, m.actions, doc=r"y_{ta} \leq o_a")
+            def only_if_offered(m: Model, t: str, a: str) -> Expression:
+                return m.assign[t, a] <= m.offered[a]
+
+            @m.Constraint(doc=r"\sum_a o_a \leq k")
+            def few_contracts(m: Model) -> Expression:
+                return sum(m.offered.values()) <= self.max_contracts
+
+    def worth(self, m: Model, u: str, t: str) -> Expression:
+        r"""V(u;t) = \sum_a V_{ua} y_{ta}"""
+        return sum(m.full_value[u, a] * m.assign[t, a] for a in m.actions)
+
+    def scheme(self) -> Scheme:
+        return Scheme(usage_prices=False, max_contracts=self.max_contracts)

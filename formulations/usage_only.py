@@ -1,0 +1,22 @@
+"""Section 4.2: `big-m` with every upfront price 0. Theorem 5.1 does not apply, so usage prices are real numbers."""
+
+from pyomo_menus import Model, Scheme
+
+from .big_m import BigM
+from .parts.limit import Tiered
+from .parts.tiers import add_tiers
+
+
+class UsageOnly(Tiered, BigM):
+    """Nothing upfront: buyers pay only for the outcomes they accept."""
+
+    name = "usage-only"
+
+    def declare(self, m: Model) -> None:
+        super().declare(m)
+        m.upfront.fix(0)
+        if self.max_contracts:
+            add_tiers(m, self.max_contracts)
+
+    def scheme(self) -> Scheme:
+        return Scheme(upfront=False, max_contracts=self.max_contracts)

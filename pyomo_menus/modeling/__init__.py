@@ -1,0 +1,1 @@
+"""The base block, the Formulation class, the registry, and the step from a Pyomo model to arrays."""

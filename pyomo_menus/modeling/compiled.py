@@ -1,0 +1,128 @@
+"""From a Pyomo model to the arrays that solvers take, and from their answer back into the model."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.component import ActiveComponent
+from pyomo.repn import generate_standard_repn
+from scipy import sparse
+
+from ..errors import InputError
+from ..solvers.program import Program
+from .base import Expression, Model
+
+_UNDERSTOOD = (pyo.Constraint, pyo.Objective, pyo.Block, pyo.Suffix)
+
+
+class Compiled:
+    """The model's objective is `sign * program.gains @ x + constant`."""
+
+    def __init__(self, model: Model) -> None:
+        self.objective = _the_objective(model)
+        self.sign = 1 if self.objective.sense == pyo.maximize else -1
+        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        self.variables: list[Any] = []
+        self._columns: dict[int, int] = {}
+        self._model = model
+
+        starts, columns, entries, lower, upper = [0], [], [], [], []
+        for constraint in self.constraints:
+            least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)
+            places, coefficients, constant = self._linear(body, constraint)
+            columns += places
+            entries += coefficients
+            starts.append(len(columns))
+            lower.append(-math.inf if least is None else least - constant)
+            upper.append(math.inf if most is None else most - constant)
+        places, coefficients, self.constant = self._linear(self.objective.expr, self.objective)
+
+        shape = len(self.constraints), len(self.variables)
+        matrix = sparse.csr_array((np.array(entries, float), np.array(columns, np.int32), starts), shape=shape)
+        matrix.eliminate_zeros()
+        gains = self.sign * np.bincount(places, coefficients, len(self.variables)).astype(float)
+        bounds = np.array([variable.bounds for variable in self.variables], dtype=float).reshape(-1, 2)
+        self.program = Program(
+            gains,
+            matrix,
+            np.array(lower, dtype=float),
+            np.array(upper, dtype=float),
+            np.where(np.isnan(bounds[:, 0]), -np.inf, bounds[:, 0]),
+            np.where(np.isnan(bounds[:, 1]), np.inf, bounds[:, 1]),
+            np.array([_is_integer(variable) for variable in self.variables], dtype=bool),
+        )
+        for row in np.flatnonzero(np.isnan(self.program.row_lower) | np.isnan(self.program.row_upper)):
+            raise InputError(f"{self.constraints[row].name} has a bound that is not a number; correct its data.")
+
+    def _linear(self, expression: Expression, owner: Any) -> tuple[list[int], list[float], float]:
+        linear = generate_standard_repn(expression, quadratic=False)
+        if not linear.is_linear():
+            raise InputError(f"{owner.name} is not linear. Rewrite it with linear terms and binary variables.")
+        if not math.isfinite(sum(linear.linear_coefs) + linear.constant):
+            raise InputError(f"{owner.name} has a coefficient that is NaN or infinite; correct its data.")
+        places = []
+        for variable in linear.linear_vars:
+            if (place := self._columns.setdefault(id(variable), len(self.variables))) == len(self.variables):
+                self.variables.append(variable)
+            places.append(place)
+        return places, list(linear.linear_coefs), float(linear.constant)
+
+    def gains_of(self, expression: Expression) -> tuple[np.ndarray, float]:
+        """The coefficients and constant of another linear expression. Variables in no row are left out."""
+        linear = generate_standard_repn(expression, quadratic=False)
+        gains = np.zeros(len(self.variables))
+        for variable, coefficient in zip(linear.linear_vars, linear.linear_coefs, strict=True):
+            if id(variable) in self._columns:
+                gains[self._columns[id(variable)]] = coefficient
+        return gains, float(linear.constant)
+
+    def maximises(self, expression: Expression) -> bool:
+        gains, constant = self.gains_of(expression)
+        return self.sign == 1 and constant == self.constant and np.allclose(gains, self.program.gains, 1e-12, 0)
+
+    def value(self, gain: float) -> float:
+        """A value of the program's objective, as a value of the model's."""
+        return self.sign * gain + self.constant
+
+    def point(self) -> np.ndarray:
+        """The values that the model's variables hold."""
+        return np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
+
+    def load(self, x: np.ndarray) -> None:
+        x = np.clip(np.where(self.program.integer, x.round(), x), self.program.lower, self.program.upper) + 0.0
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+        for variable in self._model.component_data_objects(pyo.Var):
+            if id(variable) not in self._columns and not variable.fixed:
+                lower, upper = variable.bounds
+                variable.set_value(min(max(0, lower or 0), math.inf if upper is None else upper), skip_validation=True)
+
+    def breaks_own_bounds(self) -> bool:
+        """Whether a variable is fixed outside its bounds, which no row would show."""
+        fixed = (variable for variable in self._model.component_data_objects(pyo.Var) if variable.fixed)
+        return any((v.has_lb() and v.value < v.lb) or (v.has_ub() and v.value > v.ub) for v in fixed)
+
+
+def _the_objective(model: Model) -> Any:
+    for component in model.component_objects(active=True):
+        if isinstance(component, ActiveComponent) and component.ctype not in _UNDERSTOOD:
+            raise InputError(
+                f"{component.name} is a {component.ctype.__name__}, and only linear constraints can be solved. "
+                "Apply a Pyomo transformation first, such as gdp.bigm or core.logical_to_linear."
+            )
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(objectives) != 1:
+        raise InputError(
+            f"The model has {len(objectives)} active objectives and needs exactly one. "
+            "To use your own, call model.objective.deactivate()."
+        )
+    return objectives[0]
+
+
+def _is_integer(variable: Any) -> bool:
+    if variable.is_continuous():
+        return False
+    if not variable.is_integer():
+        raise InputError(f"{variable.name} is neither continuous nor integer; give it one of those domains.")
+    return True

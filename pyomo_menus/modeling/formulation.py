@@ -1,0 +1,143 @@
+"""What a formulation says, and what it may leave to the base block."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+
+from ..errors import NotApplicableError, TooLargeError
+from ..market import Market
+from ..menu import Choices, Contract, Menu, direct_menu
+from ..watch import Watch
+from .base import Expression, Model, add_incentives, add_market
+
+MOST_TYPES = 1_000
+MOST_TERMS = 30_000_000
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """Which menus a formulation ranges over. A formulation that states this lets the search work on its behalf."""
+
+    upfront: bool = True
+    usage_prices: bool = True
+    max_contracts: int | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A menu, who takes what, and a valid bound on the objective. It has yet to be audited."""
+
+    menu: Menu
+    choices: Choices
+    bound: float
+    approximate: bool = False
+
+
+class Formulation:
+    """A way to write the pricing problem. Subclasses hold options but no state, so one serves many models.
+
+    Most define `declare`, `worth` and `usage_prices`. Give each variable and constraint its LaTeX as `doc=`.
+    """
+
+    name: ClassVar[str]
+    usage: ClassVar[str] = "voluntary"
+    objective: ClassVar[str] = "profit"
+    commitment: ClassVar[bool] = True
+    has_model: ClassVar[bool] = True  # an algorithm has none, and defines only `shortcut`
+
+    def __init_subclass__(cls) -> None:
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+        # These describe one class's model. A subclass may add rules that they would ignore.
+        for claim in ("scheme", "shortcut"):
+            if claim not in vars(cls) and cls.has_model:
+                setattr(cls, claim, getattr(Formulation, claim))
+
+    def declare(self, m: Model) -> None:
+        """Add variables and constraints. The market layer, `assign`, `upfront` and `surplus` are there already."""
+
+    def worth(self, m: Model, u: str, t: str) -> Expression:
+        """V(u;t): what type t's contract is worth to type u, net of usage prices. It must be 0 if t opts out."""
+        raise NotApplicableError(f"{type(self).__name__} must define worth(self, m, u, t).")
+
+    def usage_revenue(self, m: Model, t: str) -> Expression:
+        """R(t): the usage payments expected from type t."""
+        return 0
+
+    def usage_prices(self, m: Model, t: str, a: str) -> Mapping[str, float | None]:
+        """From a solved model, the usage prices of type t's contract, whose action is a."""
+        return dict.fromkeys(m.outcomes, 0.0)
+
+    def contract(self, m: Model, t: str) -> Contract | None:
+        """From a solved model, type t's contract, or None if it opts out."""
+        for a in m.actions:
+            if m.assign[t, a].value > 0.5:
+                return Contract(t, a, max(m.upfront[t].value, 0), self.usage_prices(m, t, a))
+        return None
+
+    def read(self, m: Model) -> tuple[Menu, Choices]:
+        return direct_menu({t: self.contract(m, t) for t in m.types}, self.usage, self.commitment)
+
+    def formulate(self, m: Model) -> None:
+        """Everything above the market layer. Override it to do without the incentive layer."""
+        add_incentives(m, self)
+
+    def check(self, market: Market) -> None:
+        """Raise NotApplicableError, before any building, if this market is not for this formulation."""
+        types, actions, outcomes = market.shape
+        if types > MOST_TYPES or types * (types + actions) * max(actions, outcomes) > MOST_TERMS:
+            raise TooLargeError(
+                f"{types:,} types x {actions:,} actions x {outcomes:,} outcomes is past the limit of {self.name}: "
+                f"{MOST_TYPES:,} types and {MOST_TERMS:,} terms. Merge similar types, or use "
+                "single-parameter-profit if all types' values are multiples of one row."
+            )
+
+    def caveat(self, market: Market) -> str | None:
+        """Why this model may cut off the best menu, if it may. The solver's bound is then not reported."""
+        return None
+
+    def scheme(self) -> Scheme | None:
+        return None
+
+    def suggest(self, m: Model, menu: Menu, choices: Choices) -> None:
+        """Give the integer variables the values that describe a menu from the search, as a start."""
+
+    def shortcut(self, market: Market, watch: Watch) -> Solution | None:
+        """Solve with no model, if there is a faster way."""
+        return None
+
+    def build(self, market: Market) -> Model:
+        m = pyo.ConcreteModel(self.name)
+        m.market, m.formulation = market, self
+        add_market(m, market.present(), self.usage)
+        self.formulate(m)
+        return m
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The options that differ from their defaults, as values that JSON can hold."""
+        defaults = {key: parameter.default for key, parameter in inspect.signature(type(self)).parameters.items()}
+        given = {key: getattr(self, key) for key in defaults if hasattr(self, key)}
+        plain = {key: _plain(value) for key, value in given.items()}
+        return {key: value for key, value in plain.items() if value != _plain(defaults[key])}
+
+    @property
+    def label(self) -> str:
+        return label(self.name, self.options)
+
+
+def label(name: str, options: Mapping[str, Any]) -> str:
+    """A name with its options, as `find_formulation` reads it."""
+    return f"{name}({', '.join(f'{key}={value}' for key, value in options.items())})" if options else name
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    return value if isinstance(value, str | int | float | None) else repr(value)

@@ -1,0 +1,126 @@
+"""Formulations by name. The built-in ones are named by string and imported on first use."""
+
+import importlib.util
+import inspect
+import json
+import re
+from collections.abc import Callable
+from dataclasses import is_dataclass, replace
+from importlib import metadata
+from typing import Any, TypeVar
+
+from .. import checks
+from ..errors import InputError, MenuError
+from .formulation import Formulation
+
+F = TypeVar("F", bound=type[Formulation])
+ENTRY_POINTS = "pyomo_menus.formulations"
+DEFAULT = "two-part"
+BUILT_IN = {
+    "two-part": "TwoPart",
+    "upfront-only": "UpfrontOnly",
+    "usage-only": "UsageOnly",
+    "mandatory": "Mandatory",
+    "big-m": "BigM",
+    "big-m-textbook": "BigMTextbook",
+    "single-parameter": "SingleParameter",
+    "single-parameter-profit": "SingleParameterProfit",
+    "lottery": "Lottery",
+    "hidden-action": "HiddenAction",
+    "fptas": "Fptas",
+}
+_registered: dict[str, type[Formulation]] = {}
+
+
+def register(name: str | F) -> Callable[[F], F] | F:
+    """`@register("my-name")` lets `solve` and `compare` find a class by name; bare, it uses the class's `name`."""
+
+    def add(cls: F) -> F:
+        key = name if isinstance(name, str) else _checked(cls, "What you register").name
+        if key in BUILT_IN:
+            raise InputError(f"The formulation name {key!r} is taken by a built-in one; choose another.")
+        _checked(cls, f"The formulation {key!r}").name = key
+        _registered[key] = cls
+        return cls
+
+    return add if isinstance(name, str) else add(name)
+
+
+def formulation_names() -> list[str]:
+    return list(dict.fromkeys([*BUILT_IN, *_registered, *sorted(metadata.entry_points(group=ENTRY_POINTS).names)]))
+
+
+def formulation_class(name: str) -> type[Formulation]:
+    if name in _registered:
+        return _registered[name]
+    if name in BUILT_IN:
+        return _built_in(BUILT_IN[name])
+    for entry in metadata.entry_points(group=ENTRY_POINTS, name=name):
+        try:
+            loaded = entry.load()
+        except Exception as error:
+            raise MenuError(f"The plug-in {name!r} ({entry.value}) failed to load: {error}") from error
+        register(name)(loaded)
+        return _registered[name]
+    raise checks.unknown("formulation", name, formulation_names())
+
+
+def option_names(cls: type[Formulation]) -> list[str]:
+    return list(inspect.signature(cls).parameters)
+
+
+def find_formulation(formulation: Any, **options: Any) -> Formulation:
+    """From a name, a class or an instance. A name may carry options, as in "two-part(max_contracts=3)"."""
+    if isinstance(formulation, str):
+        name, written = _parse(formulation)
+        formulation, options = formulation_class(name), written | options
+    cls = type(formulation) if isinstance(formulation, Formulation) else _checked(formulation, "formulation")
+    for key in options.keys() - set(option_names(cls)):
+        raise checks.unknown("option", key, [*option_names(cls), *_SOLVE_OPTIONS], cls.name)
+    if not isinstance(formulation, Formulation):
+        try:
+            inspect.signature(cls).bind(**options)
+        except TypeError as error:
+            raise InputError(f"{cls.name} is {error}.") from None
+        return cls(**options)
+    if options and not is_dataclass(formulation):
+        raise InputError(f"Give {checks.listed(options)} to {cls.__name__}(...) itself.")
+    return replace(formulation, **options) if options else formulation  # type: ignore[type-var]
+
+
+_SOLVE_OPTIONS = ("solver", "time_limit", "gap", "threads", "seed", "solver_options", "accelerate", "progress", "log")
+
+
+def parse_setting(text: str) -> tuple[str, Any]:
+    """`key=value`, where the value is a number, true, false or text."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not key or not equals:
+        raise InputError(f"{text!r} is not an option; write it as name=value.")
+    try:
+        return key, json.loads(value.lower())
+    except ValueError:
+        return key, value
+
+
+def _parse(text: str) -> tuple[str, dict[str, Any]]:
+    if not (match := re.fullmatch(r"([^()]+)\((.*)\)", text.strip())) or text in _registered:
+        return text.strip(), {}
+    return match[1].strip(), dict(parse_setting(part) for part in match[2].split(",") if part.strip())
+
+
+def _checked(cls: Any, what: str) -> type[Formulation]:
+    if not (isinstance(cls, type) and issubclass(cls, Formulation)):
+        raise InputError(f"{what} is {checks.shown(cls)}; give a formulation's name or a subclass of Formulation.")
+    return cls
+
+
+def _built_in(class_name: str) -> type[Formulation]:
+    spec = importlib.util.find_spec("formulations")
+    try:
+        return _checked(getattr(importlib.import_module("formulations"), class_name), class_name)
+    except (ImportError, AttributeError, InputError) as error:
+        place = spec and (spec.origin or spec.submodule_search_locations)
+        raise MenuError(
+            f"{class_name} is not in the module 'formulations' at {place}. If that is a file of your own, "
+            "it shadows the package that comes with pyomo-menus: rename it."
+        ) from error
