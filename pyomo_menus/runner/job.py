@@ -1,0 +1,97 @@
+"""One solve: who does it, under which limits, and how its findings become a Result."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from ..audit import TOLERANCE, Evaluation
+from ..market import Market
+from ..modeling.formulation import Formulation
+from ..solvers.program import Program
+from ..solvers.request import Hooks, Settings
+from ..solvers.solver import Solver
+from ..watch import Watch
+from .result import Result, Size, Status
+
+NOISE = 2e-7  # the relative gap that solvers' tolerances leave, even when asked for 0
+WIDE = 1e7  # a ratio between two types' values that solvers' tolerances cannot span
+
+
+@dataclass(frozen=True)
+class Finding:
+    """An audited menu and the objective's value on it."""
+
+    evaluation: Evaluation
+    value: float
+
+
+@dataclass
+class Job:
+    market: Market
+    formulation: Formulation
+    solver: Solver
+    settings: Settings
+    watch: Watch
+    hooks: Hooks
+    objective: str = "profit"
+    sign: int = 1  # -1 if the objective is minimised
+    accelerated: bool = False
+    build_seconds: float = 0.0
+    program: Program | None = None
+    stopped: bool = False  # the solver reached a limit
+
+    def proves(self, finding: Finding | None, bound: float) -> bool:
+        if finding is None or math.isinf(bound):
+            return False
+        room = (self.settings.gap + NOISE) * max(abs(bound), abs(finding.value))
+        return self.sign * (bound - finding.value) <= max(room, self._dust())
+
+    def result(self, finding: Finding | None, bound: float, status: Status | None = None, **extras: Any) -> Result:
+        if finding and self.sign * (bound - finding.value) <= self._dust():
+            bound = finding.value
+        status = status or self._status(finding, bound)
+        self._warn_if_wide()
+        return Result(
+            formulation=self.formulation.name,
+            options=self.formulation.options,
+            solver=self.solver.name if self.formulation.has_model else "none",
+            status=status,
+            objective=self.objective,
+            objective_value=finding.value if finding else None,
+            bound=float(bound) if math.isfinite(bound) and status != "infeasible" else None,
+            seconds=self.watch.seconds,
+            audited=finding.evaluation if finding else None,
+            accelerated=self.accelerated,
+            build_seconds=self.build_seconds,
+            size=self.program and Size.of(self.program),
+            warnings=tuple(self.watch.warnings),
+            market=self.market,
+            program=self.program,
+            **extras,
+        )
+
+    def _status(self, finding: Finding | None, bound: float) -> Status:
+        if self.proves(finding, bound):
+            return "optimal"
+        if self.watch.interrupted:
+            return "interrupted"
+        if self.watch.expired or self.stopped:
+            return "time_limit"
+        if not self.formulation.caveat(self.market):
+            self.watch.warn(
+                f"{self.solver.name} finished without proving the gap asked for. The menu is audited and the bound "
+                "valid; the likely cause is numbers of very different sizes, or a gap set in solver_options."
+            )
+        return "approximate"
+
+    def _dust(self) -> float:
+        """Rounding noise in money. Another objective's scale is not known."""
+        return 0.01 * TOLERANCE * self.market.first_best if self.objective in ("profit", "revenue") else 0.0
+
+    def _warn_if_wide(self) -> None:
+        tops = self.market.full_values.max(axis=1)[self.market.weights > 0]
+        if tops.max() > WIDE * self.market.first_best > 0:
+            self.watch.warn(
+                f"The largest value, {tops.max():.3g}, is over {WIDE:.0e} times first-best welfare. The menu is "
+                "audited, but the bound is only as exact as the solver's tolerances. Drop or merge extreme types."
+            )

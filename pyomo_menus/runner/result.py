@@ -1,0 +1,175 @@
+"""The one result type."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, Literal
+
+from .. import checks
+from ..audit import Buyer, Evaluation
+from ..display import Table, Tabular, amount, percent
+from ..errors import InputError, NoMenuError, NotApplicableError
+from ..market import Market
+from ..menu import Menu
+from ..modeling.formulation import label
+from ..solvers.program import Program
+from ..watch import relative_gap
+
+Status = Literal["optimal", "approximate", "time_limit", "interrupted", "infeasible"]
+Duals = dict[str, dict[Any, float]]
+
+
+@dataclass(frozen=True)
+class Size:
+    """Of the model that went to the solver."""
+
+    variables: int
+    binaries: int
+    constraints: int
+
+    @classmethod
+    def of(cls, program: Program) -> "Size":
+        binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
+        return cls(len(program.gains), int(binary.sum()), len(program.row_lower))
+
+
+@dataclass(frozen=True, repr=False)
+class Result(Tabular):
+    """What a solve found. Any menu in it has passed the audit; `bound` and `gap` refer to `objective`."""
+
+    formulation: str
+    solver: str
+    status: Status
+    objective: str
+    objective_value: float | None
+    bound: float | None
+    seconds: float
+    audited: Evaluation | None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    accelerated: bool = False  # whether the search helped; if not, this is the formulation as written
+    build_seconds: float = 0.0
+    size: Size | None = None
+    conflicts: tuple[str, ...] = ()  # the user's constraints that make the model infeasible
+    warnings: tuple[str, ...] = ()
+    market: Market | None = field(default=None, compare=False)  # not stored in a file
+    program: Program | None = field(default=None, compare=False)
+    find_duals: Callable[[], Duals] | None = field(default=None, compare=False)
+
+    @property
+    def evaluation(self) -> Evaluation:
+        if self.audited is None:
+            raise NoMenuError(f"There is no menu: {self._why_no_menu()}")
+        return self.audited
+
+    @property
+    def has_menu(self) -> bool:
+        return self.audited is not None
+
+    @property
+    def menu(self) -> Menu:
+        return self.evaluation.menu
+
+    @property
+    def choices(self) -> dict[str, str | None]:
+        return self.evaluation.choices
+
+    @property
+    def buyers(self) -> tuple[Buyer, ...]:
+        return self.evaluation.buyers
+
+    @property
+    def profit(self) -> float:
+        return self.evaluation.profit
+
+    @property
+    def revenue(self) -> float:
+        return self.evaluation.revenue
+
+    @property
+    def first_best_share(self) -> float:
+        return self.evaluation.first_best_share
+
+    @property
+    def gap(self) -> float | None:
+        """(bound - objective) / bound."""
+        if self.objective_value is None or self.bound is None:
+            return None
+        return relative_gap(self.objective_value, self.bound)
+
+    @cached_property
+    def duals(self) -> Duals:
+        """For an LP: by constraint name and index, how the objective moves as the right-hand side rises."""
+        if self.find_duals is None:
+            raise NotApplicableError(
+                "Only a solved LP has duals: lottery, single-parameter or single-parameter-profit, or a model "
+                "whose binaries you have relaxed."
+            )
+        return self.find_duals()
+
+    @property
+    def label(self) -> str:
+        return label(self.formulation, self.options)
+
+    def to_dict(self) -> dict[str, Any]:
+        evaluation = self.audited.to_dict() if self.audited else dict.fromkeys(["profit", "revenue", "menu", "choices"])
+        return {
+            "version": checks.FORMAT_VERSION,
+            **{key: getattr(self, key) for key in _PLAIN_KEYS},
+            "gap": self.gap,
+            **evaluation,
+            "options": dict(self.options),
+            "size": self.size and asdict(self.size),
+            "conflicts": list(self.conflicts),
+            "warnings": list(self.warnings),
+        }
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> "Result":
+        checks.version(document, "result")
+        try:
+            return cls(
+                **{key: document[key] for key in _PLAIN_KEYS},
+                audited=document["menu"] and Evaluation.from_dict(document),
+                options=dict(document["options"]),
+                size=document["size"] and Size(**document["size"]),
+                conflicts=tuple(document["conflicts"]),
+                warnings=tuple(document["warnings"]),
+            )
+        except (KeyError, TypeError) as error:
+            raise InputError(f"This is not a result that pyomo-menus wrote (at {error}).") from None
+
+    def to_frame(self) -> Any:
+        """One row per type."""
+        return self.evaluation.to_frame()
+
+    def tables(self) -> list[Table]:
+        title = f"{self.label} on {self.solver}: {self.status}"
+        if self.audited is None:
+            return [Table(title, ["no menu"], [[self._why_no_menu()]])]
+        figures = {"profit": self.profit, "revenue": self.revenue, self.objective: self.objective_value}
+        header = [
+            *figures,
+            "bound" if self.objective == "profit" else f"{self.objective} bound",
+            "gap",
+            "of first best",
+        ]
+        totals = [*figures.values(), self.bound, self.gap, self.first_best_share]
+        summary = Table(title, header, [totals], shares=[len(header) - 2, len(header) - 1])
+        return [*self.menu.tables(), self.audited.buyer_table(), summary]
+
+    def _why_no_menu(self) -> str:
+        if self.status != "infeasible":
+            return f"the solve stopped ({self.status}) before it found one that meets your rules. Give it more time."
+        if self.conflicts:
+            return f"the model is infeasible. These cannot hold together: {', '.join(self.conflicts)}. Relax one."
+        return "the model is infeasible."
+
+    def __repr__(self) -> str:
+        found = f"profit {amount(self.profit)}, gap {percent(self.gap)}" if self.audited else self._why_no_menu()
+        return f"<Result: {self.label} on {self.solver}, {self.status}, {found}>"
+
+
+_PLAIN_KEYS = (
+    *("formulation", "solver", "status", "objective", "objective_value", "bound"),
+    *("seconds", "build_seconds", "accelerated"),
+)

@@ -1,0 +1,132 @@
+"""`build` and `solve`."""
+
+import math
+import sys
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, TextIO
+
+import pyomo.environ as pyo
+
+from .. import checks
+from ..audit import audit
+from ..errors import InputError, NotApplicableError, warn
+from ..market import Market, check_market
+from ..modeling.base import Model
+from ..modeling.formulation import Formulation, Scheme, Solution
+from ..modeling.registry import DEFAULT, find_formulation
+from ..search import entry as search
+from ..search.problem import merge_identical
+from ..solvers.request import DEFAULT_GAP, Hooks, Settings
+from ..solvers.solver import find_solver
+from ..watch import Watch
+from .duals import duals_of_formulation
+from .job import Finding, Job
+from .progress import ProgressOption, reporter
+from .result import Result
+from .tidy import tidy
+from .written import solve_as_written
+
+FormulationLike = str | Formulation | type[Formulation]
+
+
+def build(market: Market, formulation: FormulationLike = DEFAULT, **options: Any) -> Model:
+    """A plain ConcreteModel in the user's names and units. Edit it as you like, and pass it to `solve`."""
+    check_market(market)
+    chosen = find_formulation(formulation, **options)
+    if not chosen.has_model:
+        raise NotApplicableError(f"{chosen.name} is an algorithm and has no Pyomo model; use two-part for one.")
+    chosen.check(market.present())
+    return chosen.build(market)
+
+
+def solve(
+    market: Market | Model,
+    formulation: FormulationLike | None = None,
+    *,
+    solver: Any = "highs",
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    threads: int | None = None,
+    seed: int | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    accelerate: bool = True,
+    progress: ProgressOption = False,
+    log: bool | TextIO = False,
+    **options: Any,
+) -> Result:
+    """The best menu for a market, or for a model from `build`. Ctrl-C returns the best found so far.
+
+    formulation: a name, class or instance; "two-part" by default. Other keywords are its options.
+    solver: a name or a Pyomo solver object. `solver_options` go to it untouched.
+    time_limit: seconds for the whole call, building included.
+    gap: stop once (bound - profit) / bound is at most this.
+    accelerate: false solves the formulation as written, with no help from the search.
+    progress: true shows a line on standard error; a function is called with each `Progress`.
+    log: true writes the solver's own log to standard error, or give a stream.
+    """
+    watch = Watch(checked_time_limit(time_limit))
+    settings = Settings(DEFAULT_GAP if gap is None else gap, threads, seed, solver_options or {})
+    model = market if isinstance(market, pyo.Block) else None
+    if model is None:
+        check_market(market)
+        chosen = find_formulation(DEFAULT if formulation is None else formulation, **options)
+        chosen.check(market.present())
+    elif not isinstance(getattr(model, "formulation", None), Formulation):
+        raise InputError("This model did not come from pm.build, so there is no market to audit it against.")
+    elif formulation is not None or options:
+        raise InputError("A model has its formulation and options already; give them to pm.build.")
+    else:
+        market, chosen = model.market, model.formulation
+    hooks = Hooks(log=(sys.stderr if log else None) if isinstance(log, bool) else log)
+    job = Job(market, chosen, find_solver(solver), settings, watch, hooks, chosen.objective)
+
+    with reporter(progress) as on_progress:
+        work = partial(_solve_market, job, accelerate) if model is None else partial(solve_as_written, job, model)
+        result = watch.supervise(work, on_progress)
+    for message in result.warnings:
+        warn(message)
+    return result
+
+
+def checked_time_limit(time_limit: float | None) -> float | None:
+    return None if time_limit is None or time_limit == math.inf else checks.positive(time_limit, "time_limit")
+
+
+def _solve_market(job: Job, accelerate: bool) -> Result:
+    formulation = job.formulation
+    if (accelerate or not formulation.has_model) and (solution := formulation.shortcut(job.market, job.watch)):
+        return _from_shortcut(job, solution)
+    if accelerate and (scheme := formulation.scheme()):
+        return _with_search(job, scheme)
+    return solve_as_written(job, None)
+
+
+def _from_shortcut(job: Job, solution: Solution) -> Result:
+    job.accelerated = job.formulation.has_model
+    if solution.choices:
+        evaluation = audit(job.market, solution.menu, solution.choices)
+    else:
+        evaluation = tidy(job.market, solution.menu, Scheme())
+    find_duals = partial(duals_of_formulation, job.market, job.formulation) if job.formulation.has_model else None
+    finding = Finding(evaluation, getattr(evaluation, job.objective))
+    return job.result(finding, solution.bound, "approximate" if solution.approximate else None, find_duals=find_duals)
+
+
+def _with_search(job: Job, scheme: Scheme) -> Result:
+    job.accelerated = True
+    market, merged = job.market, merge_identical(job.market)
+    if search.can_solve(merged, scheme):
+        solution, job.program, job.stopped = search.solve(
+            merged, scheme, job.solver, job.settings, job.watch, job.hooks
+        )
+        evaluation = tidy(market, solution.menu, scheme)
+        return job.result(Finding(evaluation, evaluation.profit), solution.bound)
+
+    solution = search.head_start(merged, scheme, job.settings, job.watch)
+    start = tidy(merged, solution.menu, scheme)
+    result = solve_as_written(replace(job, market=merged), None, Finding(start, start.profit), solution.bound)
+    evaluation = tidy(market, result.menu, scheme)
+    bound = max(result.bound or 0.0, evaluation.profit)
+    return replace(result, audited=evaluation, objective_value=evaluation.profit, bound=bound, market=market)

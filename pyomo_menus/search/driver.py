@@ -1,0 +1,184 @@
+"""The search from start to proof, for `two-part` and `upfront-only`."""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..errors import SolverError
+from ..modeling.formulation import Scheme
+from ..solvers.program import Program
+from ..solvers.request import Hooks, Request, Settings
+from ..solvers.solver import Solver
+from ..watch import Watch, in_background
+from .lagrangian import Lagrangian
+from .model import Cuts, LeanModel
+from .neighbourhoods import Neighbourhoods, closest, support
+from .problem import FIRST_BEST, Guide, Plan, Problem
+from .relaxation import Relaxation
+from .tariffs import TariffSearch
+
+EASY = 600  # binaries; below this the proof finds its own menus
+FEW_TYPES = 24  # up to this the proof gets every IC row
+MANY_TYPES = 40  # from this the Lagrangian bound comes before the LP
+WHOLE_LP = 1_000_000  # types squared, times actions, times outcomes in doubt: past this the whole LP is too slow
+
+
+class Search:
+    def __init__(self, problem: Problem, solver: Solver, settings: Settings, watch: Watch, hooks: Hooks) -> None:
+        self.problem, self.solver, self.settings, self.watch, self.hooks = problem, solver, settings, watch, hooks
+        self.best = problem.nothing()
+        self.bound = FIRST_BEST
+        self.guide: Guide | None = None
+        self.cuts = Cuts.for_pairs(problem, np.zeros((problem.types, problem.types), bool))
+        self.model = LeanModel(problem, problem.domain())
+        self.program: Program = self.model.base  # the last one solved
+        self.stopped = False  # the solver reached a limit
+        self._lock = threading.Lock()
+
+    def run(self) -> None:
+        self._tighten(FIRST_BEST)
+        self._start()
+        self._relax()
+        cores = self.settings.threads or min(2, _cores())
+        easy = self.model.base.integer.sum() < EASY
+        if self.solver.is_highs and cores > 1:
+            self._prove_and_improve(replace(self.settings, threads=cores - 1), delay=0.5 if easy else 0.0)
+            return
+        # Commercial solvers search well themselves, and a licence error should not be kept waiting.
+        if not easy and not self.solver.quirks.free_limit:
+            self._improve(self._after(0.6), patience=self.problem.types)
+        self._prove(self.settings)
+
+    def _closed(self) -> bool:
+        return self.bound - self.best.profit <= self.settings.gap * self.bound + 1e-11
+
+    def _done(self) -> bool:
+        return self.watch.expired or self._closed()
+
+    def _after(self, share: float) -> Callable[[], bool]:
+        """A stop signal for a phase that may use this share of the time left."""
+        end = self.watch.seconds + share * self.watch.remaining
+        return lambda: self._done() or self.watch.seconds > end
+
+    def _offer(self, plan: Plan) -> None:
+        with self._lock:
+            if plan.profit > self.best.profit:
+                self.best = plan
+        self.watch.show(best=plan.profit * self.problem.unit)
+
+    def _tighten(self, bound: float) -> None:
+        self.bound = min(self.bound, bound)
+        self.watch.show(bound=self.bound * self.problem.unit)
+
+    def _start(self) -> None:
+        """Upfront prices alone, so that two-part starts where upfront-only does."""
+        search = TariffSearch(self.problem, Scheme(usage_prices=False), self._after(0.2), self.settings.seed or 0)
+        self._offer(search.plan(search.run(restarts=0 if self.problem.types < 15 else 30)))
+
+    def _relax(self) -> None:
+        """Bound the profit, then dive to a plan."""
+        problem, model = self.problem, self.model
+        whole = problem.types * (model.width if problem.may_bar else 10 * model.width) <= WHOLE_LP
+        if problem.types >= MANY_TYPES and not self._done():
+            lagrangian = Lagrangian(problem)
+            for bound, self.guide in lagrangian.descend(self._after(0.4 if whole else 0.6)):
+                self._tighten(bound)
+                self._offer(problem.round(self.guide))
+            pairs = closest(np.where(lagrangian.multipliers > 1e-3, -lagrangian.multipliers + 1e6, np.inf), 4)
+            self.cuts = Cuts.for_pairs(problem, pairs & problem.may_bar)
+            if self.guide and not whole:
+                model = LeanModel(problem, support(problem, self.guide))
+        if self._done():
+            return
+        try:
+            relaxation = Relaxation(model, self.cuts, self._after(0.7))
+            bound = relaxation.solve_root()
+            self.cuts = relaxation.binding
+            if model is self.model and relaxation.x is not None:
+                self._tighten(bound)
+                self.guide, self.program = model.guide(relaxation.x), model.program(self.cuts)
+            for plan in relaxation.dive(0.4 * self.watch.remaining):
+                self._offer(plan)
+        except SolverError:
+            pass  # numbers too wild for an unscaled LP; the proof is scaled, and needs none of this
+
+    def _improve(self, stop: Callable[[], bool], patience: float = math.inf) -> None:
+        neighbourhoods = Neighbourhoods(self.problem, self.guide, self.settings.seed or 0)
+        idle = 0
+        while idle < patience and not stop():
+            before = self.best
+            try:
+                self._offer(neighbourhoods.step(before, stop))
+            except SolverError:
+                return
+            idle = 0 if self.best is not before else idle + 1
+
+    def _prove_and_improve(self, settings: Settings, delay: float) -> None:
+        proved = threading.Event()
+
+        def improve() -> None:
+            if not proved.wait(delay):
+                self._improve(lambda: proved.is_set() or self._done())
+
+        helper = in_background(improve)
+        try:
+            self._prove(settings)
+        finally:
+            proved.set()
+            helper.result()
+
+    def _prove(self, settings: Settings) -> None:
+        """Branch and bound with the IC rows that seem to matter, again with more if its optimum breaks others."""
+        problem = self.problem
+        # Whoever names a solver, or asks for its options or log, expects it to run.
+        insist = not self.solver.is_highs or bool(settings.options) or self.hooks.log is not None
+        pairs = closest(problem.slack(self.best), 4) | (problem.types <= FEW_TYPES)
+        pairs[self.cuts.envier, self.cuts.owner] = True
+        settings = replace(settings, gap=0.98 * settings.gap, guided=True)
+        while not self.watch.expired and (insist or not self._closed()):
+            self.program = self.model.program(self.cuts + Cuts.for_pairs(problem, pairs & problem.may_bar))
+            request = Request(self.program, settings, time.time() + self.watch.remaining, self.model.point(self.best))
+            answer = self.solver.solve(request, self._proof_hooks(insist))
+            insist = False
+            for warning in answer.warnings:
+                self.watch.warn(warning)
+            violated = np.zeros_like(pairs)
+            if answer.x is not None:
+                self._offer(problem.round(self.model.guide(answer.x)))
+                excess = self.model.envy(answer.x).sum(axis=2) - answer.x[self.model.surplus][:, None]
+                violated = closest(-excess, 8) & problem.may_bar & ~pairs if (excess[~pairs] > 1e-6).any() else violated
+            # A bound below a plan in hand, or "infeasible", can only be the solver's numerical error.
+            if answer.bound >= self.best.profit * (1 - 1e-7):
+                self._tighten(answer.bound)
+            self.stopped = answer.status == "stopped"
+            if self.stopped or (settings.strict and not violated.any()):
+                return
+            pairs |= violated
+            settings = replace(settings, strict=settings.strict or not violated.any())
+
+    def _proof_hooks(self, insist: bool) -> Hooks:
+        unit, shared = self.problem.unit, [self.best]
+
+        def suggest() -> np.ndarray | None:
+            if shared[0] is self.best:
+                return None
+            shared[0] = self.best
+            return self.model.point(shared[0])
+
+        return replace(
+            self.hooks,
+            stop=(lambda: self.watch.expired) if insist else self._done,
+            found=lambda x: self._offer(self.problem.round(self.model.guide(x), (1e-10, 1e-5))),
+            suggest=suggest,
+            bounded=lambda bound: self._tighten(bound) if bound >= self.best.profit else None,
+            glimpsed=lambda _best, bound: self.watch.show(bound=bound and bound * unit),
+        )
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,117 @@
+"""Improves a plan by re-solving a few related types at a time, with every price free to move."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..solvers.request import Hooks, Request, Settings
+from ..solvers.solver import BUILT_IN
+from .model import Cuts, LeanModel
+from .problem import NOBODY, Domain, Guide, Plan, Problem
+
+RIVALS = 6  # IC rows kept for each type among the contracts that stay as they are
+_QUICK = Settings(
+    guided=True,
+    options={
+        "mip_max_nodes": 200,
+        "mip_pscost_minreliable": 0,
+        "mip_allow_cut_separation_at_nodes": False,
+        "mip_detect_symmetry": False,
+    },
+)
+
+
+@dataclass
+class Kind:
+    """A way to free types, with the number that it can handle quickly and its record so far."""
+
+    free: Callable[[Domain, Plan, np.ndarray], None]
+    size: float
+    seconds: float = 0.0
+    merit: float = 1.0
+
+
+class Neighbourhoods:
+    def __init__(self, problem: Problem, guide: Guide | None, seed: int) -> None:
+        self.problem, self.guide, self.whole = problem, guide, problem.domain()
+        self.random = np.random.default_rng(seed)
+        self.step_seconds = 0.2 + problem.types / 500
+        self.kinds = [Kind(self._everything, 4), Kind(self._runner_up, 8)]
+        if problem.may_bar:
+            self.kinds.append(Kind(self._outcomes, 8))
+        if guide:
+            self.kinds.append(Kind(self._toward_guide, 12))
+
+    def step(self, plan: Plan, stop: Callable[[], bool]) -> Plan:
+        """A plan near this one. It may be worse."""
+        problem, began = self.problem, time.time()
+        kind = min(self.kinds, key=lambda kind: kind.seconds)
+        slack = problem.slack(plan)
+        freed = self._related(slack, round(kind.size))
+        opened = np.repeat(plan.opened[:, None], problem.actions, axis=1)
+        taken = plan.actions[:, None] == np.arange(problem.actions)
+        domain = Domain(taken, opened, opened.copy(), (plan.actions != NOBODY) & ~freed)
+        kind.free(domain, plan, freed)
+
+        model = LeanModel(problem, domain)
+        pairs = (closest(slack, RIVALS) | freed) & problem.may_bar
+        program = model.program(Cuts.for_pairs(problem, pairs))
+        answer = BUILT_IN.solve(Request(program, _QUICK, began + 4 * self.step_seconds, model.point(plan)), Hooks(stop))
+        found = plan if answer.x is None else problem.round(model.guide(answer.x), (1e-10, 1e-5, 0.01))
+
+        took = time.time() - began
+        kind.size = np.clip(kind.size * (1.1 if took < self.step_seconds else 0.85), 1, problem.types)
+        kind.merit = 0.8 * kind.merit + 0.2 * (found.profit > plan.profit + 1e-9)
+        kind.seconds += max(took, self.step_seconds / 4) / (kind.merit + 0.3)
+        return found
+
+    def _related(self, slack: np.ndarray, count: int) -> np.ndarray:
+        """A random type, and those that come closest to envying it or to being envied by it."""
+        centre = self.random.integers(len(slack))
+        distance = np.minimum(slack[centre], slack[:, centre])
+        known = distance[np.isfinite(distance)]
+        distance = np.where(np.isfinite(distance), distance, np.median(known) if len(known) else 0)
+        distance += self.random.exponential(0.5 * distance.std() + 1e-9, len(distance))
+        distance[centre] = -np.inf
+        return distance.argsort().argsort() < count
+
+    def _outcomes(self, domain: Domain, _plan: Plan, freed: np.ndarray) -> None:
+        domain.must_open[freed], domain.may_open[freed] = self.whole.must_open[freed], self.whole.may_open[freed]
+
+    def _everything(self, domain: Domain, plan: Plan, freed: np.ndarray) -> None:
+        self._outcomes(domain, plan, freed)
+        domain.allowed[freed] = self.whole.allowed[freed]
+
+    def _runner_up(self, domain: Domain, plan: Plan, freed: np.ndarray) -> None:
+        """Each type may also have the other action whose contracts tempt it most."""
+        problem = self.problem
+        self._outcomes(domain, plan, freed)
+        other = plan.actions[:, None] != plan.actions
+        slack = np.where(other & problem.worthwhile[:, plan.actions], problem.slack(plan), np.inf)
+        t = np.flatnonzero(freed & np.isfinite(slack.min(axis=1)))
+        domain.allowed[t, plan.actions[slack[t].argmin(axis=1)]] = True
+
+    def _toward_guide(self, domain: Domain, _plan: Plan, freed: np.ndarray) -> None:
+        """Only what the plan and the relaxation disagree on is free."""
+        assert self.guide
+        near, taken = support(self.problem, self.guide), domain.allowed[:, :, None]
+        likely = near.allowed[:, :, None]
+        domain.must_open[freed] = ((domain.must_open | ~taken) & (near.must_open | ~likely))[freed]
+        domain.may_open[freed] = (domain.may_open & taken | near.may_open & likely)[freed]
+        domain.allowed[freed] |= near.allowed[freed]
+
+
+def closest(slack: np.ndarray, count: int) -> np.ndarray:
+    """[u, t]: whether t's contract is among the `count` that tempt u most, or tied with u's own."""
+    ranks = slack.argsort(axis=1).argsort(axis=1)
+    return np.isfinite(slack) & ((ranks < count) | ((slack < 1e-9) & (ranks < 4 * count)))
+
+
+def support(problem: Problem, guide: Guide, doubt: float = 0.02) -> Domain:
+    """The contracts that a relaxation has not all but ruled out."""
+    whole = problem.domain()
+    must_open = whole.must_open | (guide.opened > 1 - doubt) & whole.may_open
+    may_open = must_open | (guide.opened > doubt) & whole.may_open
+    return Domain(whole.allowed & (guide.assigned > doubt), must_open, may_open, whole.served)

@@ -1,0 +1,145 @@
+"""The market as the search sees it, after the reductions, and the plans that it tries."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..market import Market
+from ..menu import Choices, Contract, Menu, direct_menu, open_only
+
+NOBODY = -1  # the action of a type that opts out
+FIRST_BEST = 64.0  # money is rescaled so that first-best welfare is this
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One contract per type, at the best prices that keep each type to its own."""
+
+    profit: float
+    actions: np.ndarray  # [type]
+    opened: np.ndarray  # [type, outcome]
+    prices: np.ndarray  # [type]
+    surplus: np.ndarray  # [type]
+
+
+@dataclass(frozen=True)
+class Domain:
+    """The contracts that a model may give each type."""
+
+    allowed: np.ndarray  # [type, action]
+    must_open: np.ndarray  # [type, action, outcome]
+    may_open: np.ndarray  # [type, action, outcome]
+    served: np.ndarray  # [type]: may not opt out
+
+
+@dataclass(frozen=True)
+class Guide:
+    """A relaxation's fractional answer."""
+
+    assigned: np.ndarray  # [type, action]
+    opened: np.ndarray  # [type, action, outcome], given the action
+    surplus: np.ndarray  # [type]
+
+
+def merge_identical(market: Market) -> Market:
+    """One type for each distinct row of values. Such types face the same choice, and ties go the same way."""
+    market = market.present()
+    values = np.maximum(market.values, 0)
+    _, first, group = np.unique(values, axis=0, return_index=True, return_inverse=True)
+    if len(first) == len(values):
+        return market
+    weights = np.bincount(group.ravel(), market.weights)
+    return market.replace(types=[market.types[t] for t in first], weights=weights, values=values[first])
+
+
+class Problem:
+    """Profit maximisation with each outcome free or barred; with `may_bar` false, all free."""
+
+    def __init__(self, market: Market, may_bar: bool = True) -> None:
+        self.market = market
+        self.unit = market.first_best / FIRST_BEST or 1.0
+        self.weights, self.odds = market.weights, market.probabilities
+        self.values, self.costs = np.maximum(market.values, 0) / self.unit, market.costs / self.unit
+        self.types, self.actions, self.outcomes = market.shape
+        self.gains = self.values[:, None, :] * self.odds  # [type, action, outcome]
+        self.full_values = self.gains.sum(axis=2)
+        self.welfare = np.maximum(self.full_values - self.costs, 0)
+
+        # No contract need sell below cost. Barring what a type values at 0 only cuts envy, and so does
+        # opening, at its full value, what it values as much as anyone.
+        self.worthwhile = self.welfare > 0
+        self.may_bar = may_bar and bool((self.gains.any(axis=0).sum(axis=1) > 1).any())
+        everything = np.ones(self.values.shape, bool)
+        self.may_open = self.values > 0 if self.may_bar else everything
+        self.must_open = self.may_open & (self.values >= self.values.max(axis=0)) if self.may_bar else everything
+
+    def domain(self) -> Domain:
+        """Every contract that survives the reductions."""
+        must, may = (np.repeat(mask[:, None], self.actions, axis=1) for mask in (self.must_open, self.may_open))
+        return Domain(self.worthwhile.copy(), must, may, np.zeros(self.types, bool))
+
+    def nothing(self) -> Plan:
+        zeros = np.zeros(self.types)
+        return Plan(0.0, np.full(self.types, NOBODY), np.zeros(self.values.shape, bool), zeros, zeros)
+
+    def worths(self, actions: np.ndarray, opened: np.ndarray) -> np.ndarray:
+        """[type, contract]."""
+        return self.values @ (self.odds[actions] * opened).T
+
+    def slack(self, plan: Plan) -> np.ndarray:
+        """[u, t]: how much u prefers its own contract to t's. Infinite for itself, and where t has none."""
+        slack = plan.surplus[:, None] - self.worths(plan.actions, plan.opened) + plan.prices
+        return np.where((plan.actions == NOBODY) | np.eye(self.types, dtype=bool), np.inf, slack)
+
+    def settle(self, actions: np.ndarray, opened: np.ndarray, prices: np.ndarray, nudge: float = 1e-10) -> Plan:
+        """Turn any priced contracts into a plan: buyers choose, prices rise as far as they can, and so on.
+
+        Cutting every margin by the share `nudge` tips near-ties toward the seller.
+        """
+        best = self.nothing()
+        for _ in range(50):
+            margins = prices - self.costs[actions]
+            offered = (actions != NOBODY) & (margins > 0)
+            utility = np.where(offered, self.worths(actions, opened) - prices + nudge * margins, -np.inf)
+            taken, buys = utility.argmax(axis=1), utility.max(axis=1) >= 0
+            actions = np.where(buys, actions[taken], NOBODY)
+            opened = (opened[taken] & self.may_open | self.must_open) & buys[:, None]
+            if (plan := self._priced(actions, opened)) is None or plan.profit <= best.profit + 1e-12:
+                break
+            best, prices, nudge = plan, plan.prices, 1e-10
+        return best
+
+    def round(self, guide: Guide, nudges: tuple[float, ...] = (1e-10, 1e-5, 0.01, 0.05, 0.2)) -> Plan:
+        """The best plan from giving each type its likeliest contract."""
+        actions = np.where(guide.assigned.sum(axis=1) > 0.3, guide.assigned.argmax(axis=1), NOBODY)
+        rows = np.arange(self.types)
+        opened = guide.opened[rows, actions] > 0.5
+        prices = (self.gains[rows, actions] * opened).sum(axis=1) - guide.surplus
+        return max((self.settle(actions, opened, prices, nudge) for nudge in nudges), key=lambda plan: plan.profit)
+
+    def _priced(self, actions: np.ndarray, opened: np.ndarray) -> Plan | None:
+        """Bellman-Ford on the envy graph, in terms of surplus. None if there is an envy cycle."""
+        buys = actions != NOBODY
+        worths = self.worths(actions, opened)
+        own = worths.diagonal()
+        envy, surplus = np.where(buys, worths - own, -np.inf), np.zeros(self.types)
+        noise = 1e-14 * worths.max(axis=1)
+        for _ in range(self.types + 1):
+            before, surplus = surplus, np.maximum(surplus, (envy + surplus).max(axis=1))
+            if (surplus - before <= noise).all():
+                prices = np.where(buys, own - surplus, 0.0)
+                return Plan(
+                    float(self.weights @ (prices - buys * self.costs[actions])), actions, opened, prices, surplus
+                )
+        return None
+
+    def menu(self, plan: Plan) -> tuple[Menu, Choices]:
+        """The plan in the user's names and units."""
+        market = self.market
+        terms = zip(market.types, plan.actions, plan.opened, np.maximum(plan.prices, 0) * self.unit, strict=True)
+        return direct_menu(
+            {
+                t: None if a == NOBODY else Contract(t, market.actions[a], price, open_only(market.outcomes, opened))
+                for t, a, opened, price in terms
+            }
+        )
