@@ -32,13 +32,13 @@ class BigM(Formulation):
             return m.gain[u, t, q] >= m.value[u, q] * m.reach[t, q] - m.paid[t, q]
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
-        r"""V(u;t) = \sum_{q: v_{uq} \geq v_{tq}} (v_{uq} r_{tq} - e_{tq}) + \sum_{q: 0 < v_{uq} < v_{tq}} g_{utq}"""
+        r"""$V(u;t) = \sum_{q: v_{uq} \geq v_{tq}} (v_{uq} r_{tq} - e_{tq}) + \sum_{q: v_{uq} < v_{tq}} g_{utq}$"""
         sure = [q for q in m.outcomes if m.value[u, q] >= m.value[t, q]]
         doubtful = [q for q in m.outcomes if (u, t, q) in m.in_doubt]
         return sum(m.value[u, q] * m.reach[t, q] - m.paid[t, q] for q in sure) + sum(m.gain[u, t, q] for q in doubtful)
 
     def usage_revenue(self, m: Model, t: str) -> Expression:
-        r"""R(t) = \sum_q e_{tq}"""
+        r"""$R(t) = \sum_q e_{tq}$"""
         return sum(m.paid[t, q] for q in m.outcomes)
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:

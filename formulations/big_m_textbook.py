@@ -58,11 +58,11 @@ class BigMTextbook(Formulation):
         add_product(m, "revenue_if", "R_{ta}", "y_{ta}", r"\sum_q p_{aq} e_{tq}", revenue_factors)
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
-        r"""V(u;t) = \sum_a V_{uta}"""
+        r"""$V(u;t) = \sum_a V_{uta}$"""
         return sum(m.worth_if[u, t, a] for a in m.actions)
 
     def usage_revenue(self, m: Model, t: str) -> Expression:
-        r"""R(t) = \sum_a R_{ta}"""
+        r"""$R(t) = \sum_a R_{ta}$"""
         return sum(m.revenue_if[t, a] for a in m.actions)
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:

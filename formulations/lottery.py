@@ -25,7 +25,7 @@ class Lottery(Formulation):
         m.assign.domain = m.accept.domain = pyo.UnitInterval
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
-        r"""V(u;t) = \sum_q v_{uq} r_{tq}"""
+        r"""$V(u;t) = \sum_q v_{uq} r_{tq}$"""
         return sum(m.value[u, q] * m.reach[t, q] for q in m.outcomes)
 
     def contract(self, m: Model, t: str) -> Contract | None:

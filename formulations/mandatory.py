@@ -27,11 +27,11 @@ class Mandatory(Formulation):
             return m.paid[t, q] <= m.big_m[t] * sum(m.assign[t, a] for a in m.actions if m.probability[a, q] > 0)
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
-        r"""V(u;t) = \sum_a V_{ua} y_{ta} - R(t)"""
+        r"""$V(u;t) = \sum_a V_{ua} y_{ta} - R(t)$"""
         return sum(m.full_value[u, a] * m.assign[t, a] for a in m.actions) - self.usage_revenue(m, t)
 
     def usage_revenue(self, m: Model, t: str) -> Expression:
-        r"""R(t) = \sum_q e_{tq}"""
+        r"""$R(t) = \sum_q e_{tq}$"""
         return sum(m.paid[t, q] for q in m.outcomes)
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:

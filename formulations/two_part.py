@@ -19,11 +19,11 @@ class TwoPart(Tiered):
             add_tiers(m, self.max_contracts)
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
-        r"""V(u;t) = \sum_q v_{uq} r_{tq} - R(t)"""
+        r"""$V(u;t) = \sum_q v_{uq} r_{tq} - R(t)$"""
         return sum(m.value[u, q] * m.reach[t, q] for q in m.outcomes) - self.usage_revenue(m, t)
 
     def usage_revenue(self, m: Model, t: str) -> Expression:
-        r"""R(t) = 0, \quad \mathrm{or} \ \sum_q e_{tq} \ \mathrm{with \ tiers}"""
+        r"""$R(t) = 0, \quad \mathrm{or} \ \sum_q e_{tq} \ \mathrm{with \ tiers}$"""
         return sum(m.paid[t, q] for q in m.outcomes) if self.max_contracts else 0
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:

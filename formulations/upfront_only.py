@@ -29,7 +29,7 @@ class UpfrontOnly(Limited):
                 return sum(m.offered.values()) <= self.max_contracts
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
-        r"""V(u;t) = \sum_a V_{ua} y_{ta}"""
+        r"""$V(u;t) = \sum_a V_{ua} y_{ta}$"""
         return sum(m.full_value[u, a] * m.assign[t, a] for a in m.actions)
 
     def scheme(self) -> Scheme:

@@ -32,7 +32,8 @@ _EXPORTS = {
     ".modeling.maths": ["Maths", "maths"],
     ".modeling.registry": ["formulation_names", "register"],
     ".prices": ["direct_prices", "envy_graph"],
-    ".runner.compare": ["Comparison", "compare", "size_curve"],
+    ".runner.compare": ["Comparison", "compare"],
+    ".runner.curve": ["size_curve"],
     ".runner.export": ["export"],
     ".runner.publish": ["Published", "best_prices", "publish"],
     ".runner.result": ["Result"],
@@ -103,7 +104,8 @@ if TYPE_CHECKING:
     from .modeling.maths import Maths as Maths, maths as maths
     from .modeling.registry import formulation_names as formulation_names, register as register
     from .prices import direct_prices as direct_prices, envy_graph as envy_graph
-    from .runner.compare import Comparison as Comparison, compare as compare, size_curve as size_curve
+    from .runner.compare import Comparison as Comparison, compare as compare
+    from .runner.curve import size_curve as size_curve
     from .runner.export import export as export
     from .runner.publish import Published as Published, best_prices as best_prices, publish as publish
     from .runner.result import Result as Result

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,6 +20,11 @@ def percent(share: float | None) -> str:
     return "n/a" if share is None else f"{share:.2%}"
 
 
+def letters(index: int) -> str:
+    """A, B, ... Z, AA, AB: the names of contracts and of spreadsheet columns."""
+    return (letters(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
+
+
 def printable(text: str) -> str:
     """A user's text with its control characters spelt out, so that it cannot drive a terminal."""
     return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
@@ -33,6 +38,12 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     shares: Sequence[int] = ()  # the columns that show as percentages
+
+    @classmethod
+    def of_records(cls, title: str, records: Sequence[Mapping[str, Cell]], shares: Sequence[str] = ()) -> "Table":
+        header = list(records[0]) if records else []
+        rows = [[record[key] for key in header] for record in records]
+        return cls(title, header, rows, [column for column, key in enumerate(header) if key in shares])
 
     def text(self, most: int | None = None) -> list[list[str]]:
         return [[self._text(cell, column) for column, cell in enumerate(row)] for row in self.rows[:most]]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from . import checks
-from .display import Cell, Table, Tabular
+from .display import Cell, Table, Tabular, amount, letters
 from .errors import InputError
 
 USAGES = ("voluntary", "mandatory")
@@ -55,6 +55,14 @@ class Draw:
         owner = f"the draw of {self.action!r}"
         probability = checks.number(self.probability, f"The probability of {owner}", least=0)
         _set(self, probability=probability, usage_prices=UsagePrices(self.usage_prices, owner))
+
+    def usage_in_words(self) -> str:
+        parts = [f"{q} costs {amount(price)}" for q, price in self.usage_prices.items() if price]
+        if barred := [q for q, price in self.usage_prices.items() if price is None]:
+            parts.append(f"{', '.join(barred)} {'is' if len(barred) == 1 else 'are'} barred")
+        if not parts:
+            return "every outcome is free to use"
+        return "; ".join(parts + ["the rest are free to use"] * (0 in self.usage_prices.values()))
 
     def to_dict(self) -> dict[str, Any]:
         return {"probability": self.probability, "action": self.action, "usage_prices": dict(self.usage_prices)}
@@ -153,7 +161,8 @@ class Menu(Tabular):
         """The outcomes that some contract lists."""
         return list({q: None for contract in self for draw in contract.draws for q in draw.usage_prices})
 
-    def tables(self) -> list[Table]:
+    def table(self, by_outcome: bool = True) -> Table:
+        """A row for each contract, or each draw of a lottery. Usage prices take a column each, or one in all."""
         outcomes = self.outcomes
         odds = ["probability"] if any(contract.mixture for contract in self) else []
         rows: list[list[Cell]] = []
@@ -161,10 +170,14 @@ class Menu(Tabular):
             for draw in contract.draws:
                 prices = [draw.usage_prices.get(q, 0.0) for q in outcomes]
                 cells: list[Cell] = ["barred" if price is None else price for price in prices]
-                rows.append([contract.name, draw.action, contract.upfront, *[draw.probability] * len(odds), *cells])
-        title = f"Menu: upfront price, then the {self.usage} usage price of each outcome"
-        header = ["contract", "action", "upfront", *odds, *outcomes]
-        return [Table(title if rows else "Menu: nothing is offered", header, rows, shares=[3] * len(odds))]
+                start: list[Cell] = [contract.name, draw.action, contract.upfront, *[draw.probability] * len(odds)]
+                rows.append(start + (cells if by_outcome else [draw.usage_in_words()]))
+        title = f"Menu: the upfront price, and the {self.usage} usage price of each outcome"
+        header = ["contract", "action", "upfront", *odds, *(outcomes if by_outcome else ["usage"])]
+        return Table(title if rows else "Menu: nothing is offered", header, rows, shares=[3] * len(odds))
+
+    def tables(self) -> list[Table]:
+        return [self.table(by_outcome=len(self.outcomes) <= 6)]
 
     def __iter__(self) -> Iterator[Contract]:
         return iter(self.contracts)
@@ -188,7 +201,7 @@ def direct_menu(
     names = {}
     for contract in sorted(distinct.values(), key=lambda contract: contract.upfront):
         if (terms := _terms(contract)) not in listed:
-            listed[terms] = replace(contract, name=_letters(len(listed)))
+            listed[terms] = replace(contract, name=letters(len(listed)))
         names[id(contract)] = listed[terms].name
     choices = {buyer: None if contract is None else names[id(contract)] for buyer, contract in offers.items()}
     return Menu(tuple(listed.values()), usage, commitment), choices
@@ -211,10 +224,6 @@ def _terms(contract: Contract) -> object:
     )
 
 
-def _letters(index: int) -> str:
-    return (_letters(index // 26 - 1) if index >= 26 else "") + chr(ord("A") + index % 26)
-
-
 def _set(frozen: object, **fields: object) -> None:
     for key, value in fields.items():
         object.__setattr__(frozen, key, value)
@@ -230,4 +239,4 @@ def _contract(entry: Any, place: int) -> Contract:
     if isinstance(entry, Contract):
         return entry
     fields = checks.record(entry, f"Contract {place}", ["action", "upfront"], ["name", "usage_prices", "mixture"])
-    return Contract(**{"name": _letters(place - 1), **fields})
+    return Contract(**{"name": letters(place - 1), **fields})

@@ -7,6 +7,7 @@ progress display alive during a solver call, and gives HiGHS a scheduler that no
 import ctypes
 import logging
 import math
+import os
 import sys
 import threading
 import time
@@ -122,6 +123,10 @@ class Watch:
             if (thread := self._abandonable) is not None:
                 self._abandonable = None
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(_Abandon))
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_background(work: Callable[[], T]) -> Future[T]:

@@ -41,7 +41,8 @@ class Solution:
 class Formulation:
     """A way to write the pricing problem. Subclasses hold options but no state, so one serves many models.
 
-    Most define `declare`, `worth` and `usage_prices`. Give each variable and constraint its LaTeX as `doc=`.
+    Most define `declare`, `worth` and `usage_prices`. For `maths`, give each variable and constraint its LaTeX
+    as `doc=`, and start the docstrings of `worth` and `usage_revenue` with theirs, between dollar signs.
     """
 
     name: ClassVar[str]
@@ -54,7 +55,7 @@ class Formulation:
         if "name" not in vars(cls):
             cls.name = cls.__name__
         # These describe one class's model. A subclass may add rules that they would ignore.
-        for claim in ("scheme", "shortcut"):
+        for claim in ("scheme", "shortcut", "start"):
             if claim not in vars(cls) and cls.has_model:
                 setattr(cls, claim, getattr(Formulation, claim))
 
@@ -66,7 +67,10 @@ class Formulation:
         raise NotApplicableError(f"{type(self).__name__} must define worth(self, m, u, t).")
 
     def usage_revenue(self, m: Model, t: str) -> Expression:
-        """R(t): the usage payments expected from type t."""
+        """$R(t) = 0$
+
+        The usage payments expected from type t.
+        """
         return 0
 
     def usage_prices(self, m: Model, t: str, a: str) -> Mapping[str, float | None]:
@@ -104,8 +108,12 @@ class Formulation:
     def scheme(self) -> Scheme | None:
         return None
 
+    def start(self, market: Market, watch: Watch) -> Menu | None:
+        """A menu that this model allows, to start from and to fall back on."""
+        return None
+
     def suggest(self, m: Model, menu: Menu, choices: Choices) -> None:
-        """Give the integer variables the values that describe a menu from the search, as a start."""
+        """Give the integer variables the values that describe a starting menu."""
 
     def shortcut(self, market: Market, watch: Watch) -> Solution | None:
         """Solve with no model, if there is a faster way."""

@@ -29,6 +29,7 @@ BUILT_IN = {
     "hidden-action": "HiddenAction",
     "fptas": "Fptas",
 }
+SOLVE_OPTIONS = ("solver", "time_limit", "gap", "threads", "seed", "solver_options", "accelerate", "progress", "log")
 _registered: dict[str, type[Formulation]] = {}
 
 
@@ -76,7 +77,7 @@ def find_formulation(formulation: Any, **options: Any) -> Formulation:
         formulation, options = formulation_class(name), written | options
     cls = type(formulation) if isinstance(formulation, Formulation) else _checked(formulation, "formulation")
     for key in options.keys() - set(option_names(cls)):
-        raise checks.unknown("option", key, [*option_names(cls), *_SOLVE_OPTIONS], cls.name)
+        raise checks.unknown("option", key, [*option_names(cls), *SOLVE_OPTIONS], cls.name)
     if not isinstance(formulation, Formulation):
         try:
             inspect.signature(cls).bind(**options)
@@ -86,9 +87,6 @@ def find_formulation(formulation: Any, **options: Any) -> Formulation:
     if options and not is_dataclass(formulation):
         raise InputError(f"Give {checks.listed(options)} to {cls.__name__}(...) itself.")
     return replace(formulation, **options) if options else formulation  # type: ignore[type-var]
-
-
-_SOLVE_OPTIONS = ("solver", "time_limit", "gap", "threads", "seed", "solver_options", "accelerate", "progress", "log")
 
 
 def parse_setting(text: str) -> tuple[str, Any]:

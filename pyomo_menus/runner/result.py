@@ -53,6 +53,7 @@ class Result(Tabular):
     warnings: tuple[str, ...] = ()
     market: Market | None = field(default=None, compare=False)  # not stored in a file
     program: Program | None = field(default=None, compare=False)
+    program_constant: float = field(default=0.0, compare=False)  # of the objective
     find_duals: Callable[[], Duals] | None = field(default=None, compare=False)
 
     @property

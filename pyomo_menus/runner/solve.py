@@ -10,7 +10,7 @@ from typing import Any, TextIO
 import pyomo.environ as pyo
 
 from .. import checks
-from ..audit import audit
+from ..audit import audit, evaluate
 from ..errors import InputError, NotApplicableError, warn
 from ..market import Market, check_market
 from ..modeling.base import Model
@@ -66,18 +66,15 @@ def solve(
     progress: true shows a line on standard error; a function is called with each `Progress`.
     log: true writes the solver's own log to standard error, or give a stream.
     """
-    watch = Watch(checked_time_limit(time_limit))
+    watch = Watch(_checked_time_limit(time_limit))
     settings = Settings(DEFAULT_GAP if gap is None else gap, threads, seed, solver_options or {})
     model = market if isinstance(market, pyo.Block) else None
     if model is None:
         check_market(market)
         chosen = find_formulation(DEFAULT if formulation is None else formulation, **options)
         chosen.check(market.present())
-    elif not isinstance(getattr(model, "formulation", None), Formulation):
-        raise InputError("This model did not come from pm.build, so there is no market to audit it against.")
-    elif formulation is not None or options:
-        raise InputError("A model has its formulation and options already; give them to pm.build.")
     else:
+        check_built(model, formulation, options)
         market, chosen = model.market, model.formulation
     hooks = Hooks(log=(sys.stderr if log else None) if isinstance(log, bool) else log)
     job = Job(market, chosen, find_solver(solver), settings, watch, hooks, chosen.objective)
@@ -90,7 +87,22 @@ def solve(
     return result
 
 
-def checked_time_limit(time_limit: float | None) -> float | None:
+def check_built(model: Model, formulation: FormulationLike | None, options: Mapping[str, Any]) -> Model:
+    if not isinstance(getattr(model, "formulation", None), Formulation):
+        raise InputError("This is neither a Market nor a model from pm.build, which knows its market.")
+    if formulation is not None or options:
+        raise InputError("A model has its formulation and options already; give them to pm.build.")
+    return model
+
+
+def check_settings(settings: Mapping[str, Any]) -> None:
+    """Raise now what `solve` would raise about these keywords."""
+    _checked_time_limit(settings.get("time_limit"))
+    gap, threads, seed, options = (settings.get(key) for key in ("gap", "threads", "seed", "solver_options"))
+    Settings(gap or 0.0, threads, seed, options or {})
+
+
+def _checked_time_limit(time_limit: float | None) -> float | None:
     return None if time_limit is None or time_limit == math.inf else checks.positive(time_limit, "time_limit")
 
 
@@ -100,6 +112,9 @@ def _solve_market(job: Job, accelerate: bool) -> Result:
         return _from_shortcut(job, solution)
     if accelerate and (scheme := formulation.scheme()):
         return _with_search(job, scheme)
+    if accelerate and (start := formulation.start(job.market, job.watch)) is not None:
+        evaluation = evaluate(job.market, start)
+        return solve_as_written(job, None, Finding(evaluation, getattr(evaluation, job.objective)))
     return solve_as_written(job, None)
 
 

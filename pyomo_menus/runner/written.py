@@ -104,7 +104,7 @@ class _Attempt:
             )
         if self.edited and self.x is not None and start is not None:
             compiled.load(start)
-        return job.result(best, bound, find_duals=self._duals(answer))
+        return job.result(best, bound, program_constant=compiled.constant, find_duals=self._duals(answer))
 
     def _solve(self, settings: Settings, start: np.ndarray | None) -> Answer:
         job, compiled = self.job, self.compiled
@@ -138,7 +138,7 @@ class _Attempt:
 
     def _clean(self, x: np.ndarray, last_try: bool) -> Finding | None:
         """Solver tolerances can leave a buyer on the wrong side of a tie. The LP with integers fixed cannot."""
-        job, program = self.job, self.program
+        program = self.program
         scaling = Scaling(program)
         if program.integer.any() or scaling.program.violation(x / scaling.columns) > 1e-10:
             if (exact := self._exact_optimum(program.fixed_at(x))) is not None:

@@ -1,7 +1,6 @@
 """The search from start to proof, for `two-part` and `upfront-only`."""
 
 import math
-import os
 import threading
 import time
 from collections.abc import Callable
@@ -14,7 +13,7 @@ from ..modeling.formulation import Scheme
 from ..solvers.program import Program
 from ..solvers.request import Hooks, Request, Settings
 from ..solvers.solver import Solver
-from ..watch import Watch, in_background
+from ..watch import Watch, cores, in_background
 from .lagrangian import Lagrangian
 from .model import Cuts, LeanModel
 from .neighbourhoods import Neighbourhoods, closest, support
@@ -44,10 +43,10 @@ class Search:
         self._tighten(FIRST_BEST)
         self._start()
         self._relax()
-        cores = self.settings.threads or min(2, _cores())
+        threads = self.settings.threads or min(2, cores())
         easy = self.model.base.integer.sum() < EASY
-        if self.solver.is_highs and cores > 1:
-            self._prove_and_improve(replace(self.settings, threads=cores - 1), delay=0.5 if easy else 0.0)
+        if self.solver.is_highs and threads > 1:
+            self._prove_and_improve(replace(self.settings, threads=threads - 1), delay=0.5 if easy else 0.0)
             return
         # Commercial solvers search well themselves, and a licence error should not be kept waiting.
         if not easy and not self.solver.quirks.free_limit:
@@ -85,12 +84,7 @@ class Search:
         problem, model = self.problem, self.model
         whole = problem.types * (model.width if problem.may_bar else 10 * model.width) <= WHOLE_LP
         if problem.types >= MANY_TYPES and not self._done():
-            lagrangian = Lagrangian(problem)
-            for bound, self.guide in lagrangian.descend(self._after(0.4 if whole else 0.6)):
-                self._tighten(bound)
-                self._offer(problem.round(self.guide))
-            pairs = closest(np.where(lagrangian.multipliers > 1e-3, -lagrangian.multipliers + 1e6, np.inf), 4)
-            self.cuts = Cuts.for_pairs(problem, pairs & problem.may_bar)
+            self._descend(self._after(0.3 if whole else 0.6), iterations=150 if whole else 500)
             if self.guide and not whole:
                 model = LeanModel(problem, support(problem, self.guide))
         if self._done():
@@ -106,6 +100,18 @@ class Search:
                 self._offer(plan)
         except SolverError:
             pass  # numbers too wild for an unscaled LP; the proof is scaled, and needs none of this
+
+    def _descend(self, stop: Callable[[], bool], iterations: int) -> None:
+        lagrangian, guides = Lagrangian(self.problem), []
+        for bound, guide in lagrangian.descend(stop, iterations):
+            self._tighten(bound)
+            self._offer(self.problem.round(guide))
+            guides.append(guide)
+        if guides:  # warmer answers leave more in doubt, and a dive needs the room
+            self.guide = replace(guides[:3][-1], opened=guides[0].opened)
+        multipliers = lagrangian.multipliers
+        heaviest = ((-multipliers).argsort(axis=1).argsort(axis=1) < 4) & (multipliers > 1e-3)
+        self.cuts = Cuts.for_pairs(self.problem, heaviest & self.problem.may_bar)
 
     def _improve(self, stop: Callable[[], bool], patience: float = math.inf) -> None:
         neighbourhoods = Neighbourhoods(self.problem, self.guide, self.settings.seed or 0)
@@ -178,7 +184,3 @@ class Search:
             bounded=lambda bound: self._tighten(bound) if bound >= self.best.profit else None,
             glimpsed=lambda _best, bound: self.watch.show(bound=bound and bound * unit),
         )
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -79,7 +79,7 @@ def _blas() -> Any:
 
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
-    """NumPy's own threads would break `threads=1`, and only slow arrays this small. The last solve out restores them."""
+    """NumPy's own threads would break `threads=1`, and only slow arrays this small."""
     with _blas_lock:
         _blas_limits.append(_blas().limit(limits=1, user_api="blas"))
     try:

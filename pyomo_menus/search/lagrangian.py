@@ -11,7 +11,6 @@ import numpy as np
 from .problem import FIRST_BEST, Guide, Problem
 
 TEMPERATURES = (0.03, 0.01, 0.003, 0.001, 0.0003)
-ITERATIONS = 250
 
 
 class Lagrangian:
@@ -23,7 +22,7 @@ class Lagrangian:
         self.most_surplus = problem.welfare.max(axis=1) / FIRST_BEST
         self.multipliers = np.zeros((problem.types, problem.types))  # [envier, owner]
 
-    def descend(self, stop: Callable[[], bool]) -> Iterator[tuple[float, Guide]]:
+    def descend(self, stop: Callable[[], bool], iterations: int = 250) -> Iterator[tuple[float, Guide]]:
         """A bound and a fractional menu for each temperature, until `stop`."""
         from scipy.optimize import Bounds, minimize
 
@@ -41,7 +40,7 @@ class Lagrangian:
                 jac=True,
                 method="L-BFGS-B",
                 bounds=Bounds(0, np.inf),
-                options={"maxcor": 5, "maxiter": ITERATIONS},
+                options={"maxcor": 5, "maxiter": iterations},
                 callback=check,
             ).x
             self.multipliers = np.maximum(flat, 0).reshape(self.multipliers.shape)

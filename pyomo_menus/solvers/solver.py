@@ -109,6 +109,10 @@ def find_solver(solver: Any) -> Solver:
     return _generic(solver)
 
 
+def solver_name(solver: Any) -> str:
+    return solver if isinstance(solver, str) else str(getattr(solver, "name", None) or type(solver).__name__.lower())
+
+
 def solve_lp(program: Program, seconds: float = math.inf, hooks: Hooks | None = None) -> Answer:
     """An LP of our own, such as cleaning or a relaxation: by HiGHS, to tight tolerances."""
     return BUILT_IN.solve(Request(program, Settings(strict=True), time.time() + seconds), hooks)
@@ -123,7 +127,7 @@ def _generic(solver: Any) -> Solver:
     instance = pyo.SolverFactory(solver) if named else solver
     if isinstance(instance, type) or not callable(getattr(instance, "solve", None)):
         raise InputError(f"solver is {checks.shown(solver)}; give a solver's name or a Pyomo solver object.")
-    name = solver if named else str(getattr(instance, "name", None) or type(instance).__name__.lower())
+    name = solver_name(solver)
     legacy = hasattr(instance, "set_options") or not hasattr(instance, "config")
     if named and not instance.available(exception_flag=False):
         raise SolverError(f"Pyomo cannot find {name} here. Ready to use: {', '.join(installed_solvers())}.")

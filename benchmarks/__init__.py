@@ -1,0 +1,1 @@
+"""Speed measurements. Nothing here runs in the tests but the market readers."""

@@ -1,0 +1,113 @@
+"""Checkers for exercises. They test the student's own menu or model, and explain a miss."""
+
+import html
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from .audit import Evaluation, audit, evaluate
+from .display import amount
+from .errors import MenuError, MenuWarning
+from .market import Market
+from .menu import Choices, Menu
+from .modeling.base import Model
+from .modeling.formulation import Scheme
+from .modeling.registry import DEFAULT, find_formulation
+from .prices import direct_prices
+from .runner.compare import lp_bound
+from .runner.solve import FormulationLike, solve
+
+CLOSE = 1e-3  # prices typed by hand may be a rounding short of the best
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """True if the answer is right."""
+
+    passed: bool
+    message: str
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return f"{'Correct.' if self.passed else 'Not yet:'} {self.message}"
+
+    def _repr_html_(self) -> str:
+        style = f"border-left:4px solid {'#0072B2' if self.passed else '#E69F00'};padding-left:.7em"
+        return f'<p class="tex2jax_ignore mathjax_ignore" style="{style}">{html.escape(repr(self))}</p>'
+
+
+def check_menu(
+    market: Market, menu: Menu, intended: Choices | None = None, formulation: FormulationLike = DEFAULT, **options: Any
+) -> Verdict:
+    """Is this a best menu of the formulation's kind? `intended` says who the student means to take what."""
+    try:
+        mine = audit(market, menu, intended or {})
+    except MenuError as error:
+        return Verdict(False, str(error).removeprefix("The menu failed the audit: "))
+    if breach := _breach(mine.menu, find_formulation(formulation, **options).scheme() or Scheme()):
+        return Verdict(False, breach)
+    best = solve(market, formulation, gap=0, **options)
+    earned, possible = (getattr(each, best.objective) for each in (mine, best))
+    if earned >= possible - CLOSE * abs(possible):
+        return Verdict(True, f"Your menu's {best.objective} is {amount(earned)}, the most possible.")
+    shortfall = f"your menu's {best.objective} is {amount(earned)}, and {amount(possible)} is possible."
+    return Verdict(False, f"{shortfall} {_hint(market, mine, best.evaluation)}")
+
+
+def check_model(
+    model: Model,
+    *,
+    profit: float | None = None,
+    rules: Mapping[str, Callable[[Evaluation], bool]] | None = None,
+    tightest_lp_bound: float | None = None,
+    solver: Any = "highs",
+) -> Verdict:
+    """Does the model's best menu keep the `rules` and earn `profit`, by default the two-part optimum?"""
+    try:
+        with warnings.catch_warnings(action="ignore", category=MenuWarning):  # the verdict says it better
+            result = solve(model, solver=solver, gap=0)
+        mine = result.evaluation
+    except MenuError as error:
+        return Verdict(False, str(error))
+    for rule, holds in (rules or {}).items():
+        if not holds(mine):
+            return Verdict(False, f"your model's best menu breaks the rule that {rule}.")
+    target = solve(model.market, gap=0).profit if profit is None else profit
+    if abs(mine.profit - target) > CLOSE * abs(target):
+        fault = "cuts off menus that it should allow" if mine.profit < target else "allows menus that it should not"
+        return Verdict(False, f"your model earns {amount(mine.profit)}, not {amount(target)}, so it {fault}.")
+    if tightest_lp_bound is not None and (relaxed := lp_bound(result) or 0.0) > tightest_lp_bound * (1 + 1e-6):
+        return Verdict(
+            False,
+            f"the menu is right, but your LP bound is {amount(relaxed)} where {amount(tightest_lp_bound)} is "
+            "possible, so the solver has more to search.",
+        )
+    return Verdict(True, f"Your model's best menu earns {amount(mine.profit)}.")
+
+
+def _breach(menu: Menu, scheme: Scheme) -> str | None:
+    if scheme.max_contracts and len(menu) > scheme.max_contracts:
+        return f"your menu has {len(menu)} contracts, and the limit is {scheme.max_contracts}."
+    for contract in menu:
+        if contract.mixture:
+            return f"{contract.name} is a lottery, which this exercise does not allow."
+        if contract.upfront and not scheme.upfront:
+            return f"{contract.name} has an upfront price, which this scheme does not allow."
+        if any(price != 0 for price in contract.usage_prices.values()) and not scheme.usage_prices:
+            return f"{contract.name} prices or bars an outcome, which this scheme does not allow."
+    return None
+
+
+def _hint(market: Market, mine: Evaluation, best: Evaluation) -> str:
+    free = evaluate(market, mine.menu)
+    for raised in direct_prices(market, mine.menu, free.choices):
+        if (room := raised.upfront - mine.menu[raised.name].upfront) > CLOSE * raised.upfront:
+            return f"With the same choices, {raised.name} could bring in {amount(room)} more."
+    pairs = zip(mine.buyers, best.buyers, strict=True)
+    yours, ours = max(pairs, key=lambda pair: pair[0].weight * (pair[1].profit - pair[0].profit))
+    if yours.contract is None:
+        return f"Look at {yours.type}, which buys nothing from you."
+    return f"Look at {yours.type}: it earns you {amount(yours.profit)}, and in a best menu {amount(ours.profit)}."

@@ -1,0 +1,49 @@
+"""Commands that say what is available."""
+
+import inspect
+from typing import Annotated
+
+from typer import Argument
+
+import pyomo_menus as pm
+
+from . import options as flags
+from .options import Json
+from .output import list_table, print_json
+
+
+def formulations(
+    name: Annotated[str | None, Argument(help="Print this formulation's maths as LaTeX.")] = None, json: Json = False
+) -> None:
+    """List the formulations, or print the maths of one."""
+    from ..display import Table
+    from ..modeling.registry import formulation_class, option_names
+
+    if name is not None:
+        maths = pm.maths(name)
+        if json:
+            print_json([vars(line) for line in maths.lines])
+        else:
+            print(maths)
+        return
+    rows = []
+    for known in pm.formulation_names():
+        try:
+            cls = formulation_class(known)
+            rows.append([known, ", ".join(option_names(cls)), (inspect.getdoc(cls) or "").partition("\n")[0]])
+        except pm.MenuError as error:
+            rows.append([known, "", str(error)])
+    list_table(Table("Formulations", ["name", "options", "description"], rows), json)
+
+
+def solvers(json: Json = False) -> None:
+    """List the solvers: which are installed, and how to get the rest."""
+    from ..display import Table
+    from ..solvers.quirks import SOLVERS
+
+    rows = [
+        (name, quirks.installed, quirks.free_limit or "none", None if quirks.installed else quirks.how_to_install)
+        for name, quirks in SOLVERS.items()
+    ]
+    title = "Solvers (any other that Pyomo knows works by its name too)"
+    list_table(Table(title, ["name", "installed", "free_limit", "install"], rows), json)

@@ -1,0 +1,85 @@
+"""Commands that start from a market and a menu."""
+
+from enum import StrEnum
+from typing import Annotated, Any
+
+from typer import Option
+
+import pyomo_menus as pm
+
+from . import options as flags
+from .options import Json, Margin, MarketFile, MenuFile, Output, Solver, Step, group
+from .output import check_output, emit
+
+
+class Ties(StrEnum):
+    seller = "seller"
+    against = "against"
+
+
+class Transformation(StrEnum):
+    free_or_barred = "free-or-barred"
+    upfront = "upfront"
+    open_top = "open-top"
+    upfront_lotteries = "upfront-lotteries"
+    direct_prices = "direct-prices"
+    best_prices = "best-prices"
+
+
+@group(flags.dialect)
+def evaluate(
+    market: MarketFile,
+    menu: MenuFile,
+    ties: Annotated[Ties, Option(help="Whose way ties go: the seller's, or against.")] = Ties.seller,
+    json: Json = False,
+    output: Output = None,
+    *,
+    dialect: dict[str, Any],
+) -> None:
+    """Show who buys what from a menu, and its profit."""
+    check_output(output, market, menu)
+    emit(pm.evaluate(pm.read_market(market, **dialect), pm.read_menu(menu), ties=ties.value), json, output)
+
+
+@group(flags.dialect)
+@group(flags.settings)
+def publish(
+    market: MarketFile,
+    menu: MenuFile,
+    step: Step = None,
+    margin: Margin = 0.0,
+    solver: Solver = "highs",
+    json: Json = False,
+    output: Output = None,
+    *,
+    settings: dict[str, Any],
+    dialect: dict[str, Any],
+) -> None:
+    """Round a menu's prices, and leave no buyer indifferent."""
+    check_output(output, market, menu)
+    loaded = pm.read_market(market, **dialect)
+    emit(pm.publish(loaded, pm.read_menu(menu), step=step, margin=margin, solver=solver, **settings), json, output)
+
+
+@group(flags.dialect)
+def transform(
+    market: MarketFile,
+    menu: MenuFile,
+    to: Annotated[Transformation, Option(help="direct-prices keeps each type's choice; best-prices need not.")],
+    json: Json = False,
+    output: Output = None,
+    *,
+    dialect: dict[str, Any],
+) -> None:
+    """Rewrite or reprice a menu as the paper does."""
+    check_output(output, market, menu)
+    loaded, given = pm.read_market(market, **dialect), pm.read_menu(menu)
+    changed = {
+        Transformation.free_or_barred: lambda: pm.to_free_or_barred(loaded, given),
+        Transformation.upfront: lambda: pm.mandatory_to_upfront(loaded, given),
+        Transformation.open_top: lambda: pm.open_top_contract(loaded, given),
+        Transformation.upfront_lotteries: lambda: pm.to_upfront_lotteries(loaded, given),
+        Transformation.direct_prices: lambda: pm.direct_prices(loaded, given, pm.evaluate(loaded, given).choices),
+        Transformation.best_prices: lambda: pm.best_prices(loaded, given).menu,
+    }[to]()
+    emit(pm.evaluate(loaded, changed), json, output)

@@ -1,0 +1,106 @@
+"""The flags that commands share."""
+
+import functools
+import inspect
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ..errors import InputError
+
+MarketFile = Annotated[Path, Argument(metavar="MARKET", help="A JSON, TOML, CSV, TSV or xlsx file.")]
+MenuFile = Annotated[Path, Argument(metavar="MENU", help="A JSON file that holds a menu, or a result.")]
+Formulation = Annotated[str, Option("--formulation", "-f", help="See: pyomo-menus formulations.")]
+Formulations = Annotated[list[str] | None, Option("--formulation", "-f", help="Repeat it, list with commas, or: all.")]
+Solver = Annotated[str, Option("--solver", "-s", help="See: pyomo-menus solvers.")]
+Solvers = Annotated[list[str] | None, Option("--solver", "-s", help="Repeat it, or list with commas.")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
+Output = Annotated[Path | None, Option("--output", "-o", help="Also save to a .json, .csv, .tsv or .xlsx file.")]
+Step = Annotated[float | None, Option(help="Make prices multiples of this, such as 0.01 or 5.")]
+Margin = Annotated[float, Option(help="Make each type prefer its choice by this much.")]
+
+
+def group(flags: Callable[..., dict[str, Any]]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the flags of `flags`, whose result it gets as the parameter of the same name."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        added = inspect.signature(flags).parameters
+
+        @functools.wraps(command)
+        def wrapper(**given: Any) -> None:
+            gathered = flags(**{name: given.pop(name) for name in added})
+            command(**given, **{flags.__name__: gathered})
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != flags.__name__]
+        merged = [p.replace(kind=p.KEYWORD_ONLY) for p in [*own, *added.values()]]
+        wrapper.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
+        wrapper.__annotations__ = {p.name: p.annotation for p in merged}
+        return wrapper
+
+    return decorate
+
+
+def dialect(
+    encoding: Annotated[str | None, Option(help="The input's encoding, if not Unicode: cp1251, say.")] = None,
+    decimal: Annotated[str | None, Option(help="The input's decimal mark, if it is ambiguous: . or ,")] = None,
+    sheet: Annotated[str | None, Option(help="The worksheet to read, if several fit.")] = None,
+) -> dict[str, Any]:
+    return {"encoding": encoding, "decimal": decimal, "sheet": sheet}
+
+
+def options(
+    max_contracts: Annotated[int | None, Option(help="The most contracts on the menu.")] = None,
+    epsilon: Annotated[float | None, Option(help="The share of profit that fptas may lose.")] = None,
+    option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Any option of the formulation.")] = None,
+) -> dict[str, Any]:
+    return _given(max_contracts=max_contracts, epsilon=epsilon) | _pairs(option)
+
+
+def settings(
+    time_limit: Annotated[float | None, Option(help="Seconds for each solve, building included.")] = None,
+    gap: Annotated[float | None, Option(help="Stop when proved this close to the best.  [default: 0.0001]")] = None,
+    threads: Annotated[int | None, Option(help="The most cores that a solve may use.")] = None,
+    seed: Annotated[int | None, Option(help="For the solver's and the search's random choices.")] = None,
+    solver_option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Passed to the solver.")] = None,
+    accelerate: Annotated[bool, Option(help="Use the search, or solve the formulation as written.")] = True,
+    progress: Annotated[bool | None, Option(help="Show progress.  [default: on a terminal]")] = None,
+    log: Annotated[bool, Option("--log", help="Show the solver's own log.")] = False,
+) -> dict[str, Any]:
+    return _given(
+        time_limit=time_limit,
+        gap=gap,
+        threads=threads,
+        seed=seed,
+        solver_options=_pairs(solver_option) or None,
+        accelerate=None if accelerate else False,
+        progress=sys.stderr.isatty() and not log if progress is None else progress,
+        log=log or None,
+    )
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {key: value for key, value in values.items() if value is not None}
+
+
+def _pairs(texts: list[str] | None) -> dict[str, Any]:
+    if not texts:
+        return {}
+    from ..modeling.registry import parse_setting
+
+    return dict(map(parse_setting, texts))
+
+
+def names(given: list[str] | None) -> list[str]:
+    """Split at commas, except those inside a formulation's brackets."""
+    return [name.strip() for text in given or [] for name in re.split(r",(?![^(]*\))", text) if name.strip()]
+
+
+def numbers(text: str, flag: str) -> list[float]:
+    try:
+        return [int(part) if part.strip().isdigit() else float(part) for part in text.split(",") if part.strip()]
+    except ValueError:
+        raise InputError(f"{flag} is {text!r}; give numbers with commas between them.") from None

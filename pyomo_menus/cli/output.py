@@ -1,0 +1,64 @@
+"""What happens to a command's output."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import typer
+
+from ..errors import InputError, NoMenuError, import_extra
+
+
+def check_output(output: Path | None, *inputs: Path | None, suffixes: list[str] | None = None) -> None:
+    """Fail before the work, not after it, and never write over an input."""
+    if output is None:
+        return
+    from ..files.disk import suffix_among
+
+    if suffix_among(output, suffixes or [".json", ".csv", ".tsv", ".xlsx"]) == ".xlsx":
+        import_extra("openpyxl", "excel")
+    if output.is_dir() or not output.resolve().parent.is_dir():
+        raise InputError(
+            f"Cannot write {output}: {'it is a folder' if output.is_dir() else 'its folder does not exist'}."
+        )
+    if output.exists() and any(path and path.exists() and output.samefile(path) for path in inputs):
+        raise InputError(f"{output} is an input of this command; choose another name for the output.")
+
+
+def emit(thing: Any, as_json: bool, output: Path | None = None, *also: Any) -> None:
+    """Print first, so that a file which cannot be written loses nothing."""
+    from ..runner.saving import as_document, save
+    from ..views.terminal import show
+
+    if as_json:
+        print_json(as_document(thing))
+    else:
+        for each in (*also, thing):
+            show(each)
+    if output is not None:
+        save(thing, output)
+
+
+def print_json(document: Any) -> None:
+    from ..files.documents import to_json
+
+    sys.stdout.buffer.write(to_json(document).encode())  # JSON is UTF-8, whatever the console is
+    sys.stdout.flush()
+
+
+def list_table(table: Any, as_json: bool) -> None:
+    from ..views.terminal import show
+
+    if as_json:
+        print_json([dict(zip(table.header, row, strict=True)) for row in table.rows])
+    else:
+        show(table)
+
+
+def require_menu(found: bool) -> None:
+    if not found:
+        raise NoMenuError("No menu was found.")
+
+
+def wrote(path: Path) -> None:
+    typer.echo(f"Wrote {path}", err=True)

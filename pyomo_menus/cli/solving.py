@@ -1,0 +1,174 @@
+"""Commands that start from a market."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import pyomo_menus as pm
+
+from ..errors import InputError, MenuError
+from . import options as flags
+from .options import Formulation, Formulations, Json, Margin, MarketFile, Output, Solver, Solvers, Step, group
+from .output import check_output, emit, require_menu, wrote
+
+Keywords = dict[str, Any]
+
+
+@group(flags.dialect)
+@group(flags.settings)
+@group(flags.options)
+def solve(
+    market: MarketFile,
+    formulation: Formulation = "two-part",
+    solver: Solver = "highs",
+    json: Json = False,
+    output: Output = None,
+    step: Step = None,
+    margin: Margin = 0.0,
+    *,
+    options: Keywords,
+    settings: Keywords,
+    dialect: Keywords,
+) -> None:
+    """Find the best menu. Ctrl-C returns the best so far."""
+    check_output(output, market)
+    loaded = pm.read_market(market, **dialect)
+    if step is not None or margin:
+        pm.publish(loaded, pm.Menu(), step=step, margin=margin)  # refuses a bad step or margin before the solve
+    result = pm.solve(loaded, formulation, solver=solver, **settings, **options)
+    if result.has_menu and (step is not None or margin):
+        emit(pm.publish(loaded, result, step=step, margin=margin, solver=solver, **settings), json, output)
+    else:
+        emit(result, json, output)
+    require_menu(result.has_menu)
+
+
+@group(flags.dialect)
+@group(flags.settings)
+@group(flags.options)
+def compare(
+    market: MarketFile,
+    formulation: Formulations = None,
+    solver: Solvers = None,
+    json: Json = False,
+    output: Output = None,
+    *,
+    options: Keywords,
+    settings: Keywords,
+    dialect: Keywords,
+) -> None:
+    """Show the best menu, and pricing schemes or solvers side by side."""
+    from ..runner.compare import SCHEMES
+
+    check_output(output, market)
+    loaded, chosen = pm.read_market(market, **dialect), flags.names(formulation) or SCHEMES
+    comparison = pm.compare(loaded, chosen, flags.names(solver) or None, **settings, **options)
+    found = any(row.profit is not None for row in comparison.rows)
+    emit(comparison, json, output, *([comparison.best] if found else []))
+    require_menu(found)
+
+
+@group(flags.dialect)
+@group(flags.settings)
+def curve(
+    market: MarketFile,
+    formulation: Formulation = "two-part",
+    solver: Solver = "highs",
+    up_to: Annotated[int | None, Option(help="The largest menu.  [default: until more add nothing]")] = None,
+    json: Json = False,
+    output: Output = None,
+    *,
+    settings: Keywords,
+    dialect: Keywords,
+) -> None:
+    """Show profit against the number of contracts."""
+    check_output(output, market)
+    loaded = pm.read_market(market, **dialect)
+    emit(pm.size_curve(loaded, formulation, up_to=up_to, solver=solver, **settings), json, output)
+
+
+@group(flags.dialect)
+@group(flags.settings)
+@group(flags.options)
+def sweep(
+    markets: Annotated[list[Path], Argument(metavar="MARKET...", help="One or more market files.")],
+    formulation: Formulations = None,
+    solver: Solvers = None,
+    vary: Annotated[str | None, Option(help="cost:ACTION, weight:TYPE, value:TYPE:OUTCOME or an option.")] = None,
+    values: Annotated[str | None, Option(help="A list such as 1,2,5, or FIRST:LAST:COUNT.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A .csv, .tsv, .xlsx or .jsonl file. Run again to resume.")
+    ] = None,
+    workers: Annotated[int | None, Option(help="Local processes.  [default: one per core]")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    json: Json = False,
+    *,
+    options: Keywords,
+    settings: Keywords,
+    dialect: Keywords,
+) -> None:
+    """Solve many markets, or one over a range, in parallel."""
+    check_output(output, *markets, suffixes=[".csv", ".tsv", ".xlsx", ".jsonl"])
+    result = pm.sweep(
+        {str(path): pm.read_market(path, **dialect) for path in markets},
+        flags.names(formulation) or "two-part",
+        flags.names(solver) or None,
+        vary=vary,
+        values=None if values is None else _range(values),
+        output=output,
+        workers=workers,
+        scheduler=scheduler,
+        **settings,
+        **options,
+    )
+    emit(result, json)
+    if not result.complete:
+        raise MenuError("The sweep is incomplete." + " Run the same command to resume it." * (output is not None))
+    require_menu(any(point.row.profit is not None for point in result.points))
+
+
+def _range(text: str) -> list[float]:
+    if ":" not in text:
+        return flags.numbers(text, "--values")
+    parts = flags.numbers(text.replace(":", ","), "--values")
+    if len(parts) != 3 or not isinstance(count := parts[2], int) or not 2 <= count <= 100_000:
+        raise InputError(f"--values is {text!r}; write FIRST:LAST:COUNT, with a count from 2 to 100,000.")
+    return [float(f"{parts[0] + (parts[1] - parts[0]) * i / (count - 1):.12g}") for i in range(count)]
+
+
+@group(flags.dialect)
+@group(flags.settings)
+@group(flags.options)
+def report(
+    market: MarketFile,
+    output: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path("report.html"),
+    formulation: Formulation = "two-part",
+    solver: Solver = "highs",
+    title: Annotated[str, Option(help="The page's heading.")] = "Pricing report",
+    *,
+    options: Keywords,
+    settings: Keywords,
+    dialect: Keywords,
+) -> None:
+    """Write one HTML page that explains the menu."""
+    check_output(output, market, suffixes=[".html", ".htm"])
+    pm.report(pm.read_market(market, **dialect), output, formulation, title=title, solver=solver, **settings, **options)
+    wrote(output)
+
+
+@group(flags.dialect)
+@group(flags.options)
+def export(
+    market: MarketFile,
+    output: Annotated[Path, Option("--output", "-o", help="The .lp or .mps file to write.")],
+    formulation: Formulation = "two-part",
+    *,
+    options: Keywords,
+    dialect: Keywords,
+) -> None:
+    """Write the model as an LP or MPS file, with a map of its names."""
+    check_output(output, market, suffixes=[".lp", ".mps"])
+    names = pm.export(pm.read_market(market, **dialect), output, formulation, **options)
+    wrote(output)
+    wrote(names)

@@ -1,0 +1,133 @@
+"""Markets and menus in files."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..display import Cell, Table
+from ..errors import InputError
+from ..market import Market, check_market, check_size
+from ..menu import Menu
+from ..theory.catalogue import CATALOGUE, known_market
+from .disk import PathLike, as_path, decode, read_bytes, suffix_among, write_text
+from .documents import errors_in, parse_document, read_document, to_json
+from .excel import is_workbook
+from .sheets import Dialect, Sheet, fold, parse_sheet, read_sheet
+from .tables import TABLE_SUFFIXES, write_tables
+
+HEADINGS = ["kind", "name", "cost", "weight"]
+MARKET_SUFFIXES = [".json", ".toml", *TABLE_SUFFIXES]
+EXAMPLES = {
+    "automl": "Model training at four effort levels, measured from recorded runs",
+    "llm-coding": "A coding service on four LLM settings, from the Aider polyglot benchmark",
+}
+
+
+def read_market(
+    source: Any, *, encoding: str | None = None, decimal: str | None = None, sheet: str | None = None
+) -> Market:
+    """From a JSON, TOML, CSV, TSV or xlsx file, or a data frame laid out like the CSV.
+
+    `encoding`, `decimal` and `sheet` are needed only when an error or a warning asks for them.
+    """
+    dialect = Dialect(encoding, decimal, sheet)
+    if isinstance(source, dict) and "outcomes" in source:
+        return Market.from_dict(source)
+    if not isinstance(source, str) and not hasattr(source, "__fspath__"):
+        return _from_sheet(read_sheet(source, HEADINGS, dialect))
+    path = as_path(source)
+    data, suffix = read_bytes(path), path.suffix.lower()
+    if suffix not in TABLE_SUFFIXES and not is_workbook(data, path):
+        text = decode(data, path, encoding)
+        if suffix in (".json", ".toml") or text.lstrip().startswith("{"):
+            with errors_in(path):
+                return Market.from_dict(parse_document(text, path))
+        data = text.encode("utf-8-sig")
+    return _from_sheet(parse_sheet(data, path, HEADINGS, dialect))
+
+
+def _from_sheet(sheet: Sheet) -> Market:
+    sheet.refuse_unheaded_cells()
+    columns = {heading: c for heading in HEADINGS if (c := sheet.find(heading)) is not None}
+    outcomes = [c for c in sheet.headers if c not in columns.values()]
+    rows: dict[str, list[int]] = {"action": [], "type": []}
+    for r in sheet.rows:
+        if (kind := fold(sheet.text((r, columns["kind"])))) not in rows:
+            raise sheet.error((r, columns["kind"]), f"{sheet[r, columns['kind']]!r} must be 'action' or 'type'.")
+        spare = "weight" if kind == "action" else "cost"
+        if sheet[r, columns[spare]] not in (None, "-"):
+            raise sheet.error(
+                (r, columns[spare]), f"{'an action' if kind == 'action' else 'a type'} has no {spare}; leave it empty."
+            )
+        rows[kind].append(r)
+    check_size(len(rows["type"]), len(rows["action"]), len(outcomes))
+
+    scalar = {"action": "cost", "type": "weight"}
+    numbers = sheet.numbers((r, c) for kind in rows for r in rows[kind] for c in (columns[scalar[kind]], *outcomes))
+    type_rows = set(rows["type"])
+    for (r, c), number in numbers.items():
+        if number < 0 and not (r in type_rows and c != columns["weight"]):
+            raise sheet.error((r, c), f"{number:g} is negative; only buyers' values may be.")
+
+    def records(kind: str, vector: str) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": sheet.text((r, columns["name"])),
+                scalar[kind]: numbers[r, columns[scalar[kind]]],
+                vector: [numbers[r, c] for c in outcomes],
+            }
+            for r in rows[kind]
+        ]
+
+    with errors_in(sheet.source):
+        names = [sheet.headers[c] for c in outcomes]
+        return Market(names, records("action", "probabilities"), records("type", "values"))
+
+
+def write_market(market: Market, path: PathLike) -> None:
+    """As JSON, TOML, CSV, TSV or xlsx, by the file's name. Only JSON and TOML hold the description."""
+    check_market(market)
+    document = market.to_dict()
+    if (suffix := suffix_among(path, MARKET_SUFFIXES)) == ".json":
+        write_text(path, to_json(document))
+    elif suffix == ".toml":
+        import tomli_w
+
+        write_text(path, tomli_w.dumps(document))
+    else:
+        rows: list[list[Cell]] = [
+            ["action", a["name"], a["cost"], None, *a["probabilities"]] for a in document["actions"]
+        ]
+        rows += [["type", t["name"], None, t["weight"], *t["values"]] for t in document["types"]]
+        write_tables(path, {"market": Table("market", [*HEADINGS, *market.outcomes], rows)})
+
+
+def read_menu(path: PathLike) -> Menu:
+    """From a JSON or TOML file that holds a menu, or a result."""
+    document = read_document(as_path(path))
+    with errors_in(path):
+        return Menu.from_dict(document)
+
+
+def example(name: str) -> Market:
+    """A packaged market: `automl`, `llm-coding`, or one of the catalogue."""
+    if name in EXAMPLES:
+        return read_market(examples_folder() / f"{name}.json")
+    if name.replace(" ", "-") not in CATALOGUE:
+        raise checks.unknown("example", name, [*EXAMPLES, *CATALOGUE])
+    return known_market(name)
+
+
+def copy_course(folder: Path) -> None:
+    """The classroom notebooks and their solutions."""
+    try:
+        shutil.copytree(examples_folder() / "classroom", folder, ignore=shutil.ignore_patterns("__pycache__"))
+    except OSError as error:
+        raise InputError(f"Cannot write {folder}: {error.strerror}. Name a new folder.") from None
+
+
+def examples_folder() -> Path:
+    """Inside the package once installed, beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "examples" if (package / "examples").is_dir() else package.parent / "examples"

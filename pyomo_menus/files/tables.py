@@ -1,0 +1,30 @@
+"""Writes tables as CSV, TSV or xlsx."""
+
+import csv
+import io
+import re
+from collections.abc import Mapping
+
+from ..display import Cell, Table
+from .disk import PathLike, replacing, suffix_among, write_text
+from .excel import write_workbook
+
+TABLE_SUFFIXES = [".csv", ".tsv", ".xlsx"]
+
+
+def write_tables(path: PathLike, tables: Mapping[str, Table]) -> None:
+    """A workbook gets a sheet for each table; a text file gets the first."""
+    if (suffix := suffix_among(path, TABLE_SUFFIXES)) == ".xlsx":
+        with replacing(path) as scratch:
+            write_workbook(scratch, tables)
+        return
+    table, text = next(iter(tables.values())), io.StringIO()
+    rows = ([_as_text(cell) for cell in row] for row in [table.header, *table.rows])
+    csv.writer(text, delimiter="\t" if suffix == ".tsv" else ",").writerows(rows)
+    # Excel takes a file for UTF-8 only if it has the mark.
+    write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _as_text(cell: Cell) -> Cell:
+    """An apostrophe stops a spreadsheet from running a name as a formula. Our reader removes it."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"[\t\r]|'*[-=+@]", cell) else cell

@@ -1,0 +1,102 @@
+"""A model's maths as LaTeX, from the `doc` kept beside each variable and constraint."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from ..display import printable
+from ..errors import NotApplicableError
+from ..market import Market
+from .base import Model
+from .registry import DEFAULT, find_formulation
+
+_SPECIALS = {sign: f"\\{sign}" for sign in "#$%&_{}"} | {
+    "\\": r"\backslash ",
+    "^": r"\hat{\ }",
+    "~": r"\sim ",
+    " ": "\\ ",
+    "<": r"{<}",
+    "-": r"\text{-}",
+}
+_ORDER = (pyo.Objective, pyo.Constraint, pyo.Var, pyo.Param)
+
+
+@dataclass(frozen=True)
+class Line:
+    kind: str  # objective, constraint, definition, var or param
+    name: str  # in the model
+    latex: str | None  # None if its author gave no `doc`
+
+
+@dataclass(frozen=True)
+class Maths:
+    """Prints as LaTeX, and renders in a notebook. Each row holds for all values of its free indices."""
+
+    lines: tuple[Line, ...]
+
+    def __str__(self) -> str:
+        rows, kind = [], ""
+        for line in self.lines:
+            heading = _HEADINGS[line.kind] if line.kind != kind else ""
+            kind = line.kind
+            rows.append(rf"{heading} & {line.latex or _UNSTATED} & \mathtt{{{escape(line.name)}}}")
+        return "\\begin{array}{rll}\n" + " \\\\\n".join(rows) + "\n\\end{array}"
+
+    def _repr_latex_(self) -> str:
+        return f"$${self}$$"
+
+
+_UNSTATED = r"\ldots"
+_HEADINGS = {
+    "objective": "",
+    "constraint": r"\text{subject to}",
+    "definition": r"\text{where}",
+    "var": r"\text{variables}",
+    "param": r"\text{data}",
+}
+
+
+def escape(text: str) -> str:
+    """Text for maths mode, where both LaTeX and notebooks understand these escapes."""
+    return "".join(_SPECIALS.get(letter, letter) for letter in printable(text))
+
+
+def maths(source: Any = DEFAULT, **options: Any) -> Maths:
+    """The maths of a formulation, or of a built model with your edits."""
+    model = source if isinstance(source, pyo.Block) else _sample(source, options)
+    lines = [
+        Line(ctype.__name__.lower(), component.name, _with_domain(component) if ctype is pyo.Var else component.doc)
+        for ctype in _ORDER
+        for component in model.component_objects(ctype, active=True)
+    ]
+    if model.component("own_surplus") is not None:
+        first_variable = next(place for place, line in enumerate(lines) if line.kind == "var")
+        lines[first_variable:first_variable] = [
+            Line("definition", name, _stated(getattr(model.formulation, name))) for name in ("worth", "usage_revenue")
+        ]
+    return Maths(tuple(lines))
+
+
+def _sample(formulation: Any, options: dict[str, Any]) -> Model:
+    chosen = find_formulation(formulation, **options)
+    if not chosen.has_model:
+        raise NotApplicableError(f"{chosen.name} is an algorithm, so it has no model to print.")
+    return chosen.build(Market.from_arrays([1, 1], [0, 1], [[0.75, 0.25], [0.25, 0.75]], [[1, 2], [2, 4]]))
+
+
+def _with_domain(variable: Any) -> str | None:
+    if not variable.doc or not len(variable):
+        return variable.doc
+    members = list(variable.values())
+    if all(member.fixed and member.value == 0 for member in members):
+        return f"{variable.doc} = 0"
+    if members[0].is_binary():
+        return rf"{variable.doc} \in \{{0, 1\}}"
+    return rf"{variable.doc} \geq 0" if all(member.lb == 0 for member in members) else variable.doc
+
+
+def _stated(method: Any) -> str | None:
+    """`worth` and `usage_revenue` give their maths as the first line of their docstring, between dollar signs."""
+    first = (method.__doc__ or "").strip().partition("\n")[0]
+    return first[1:-1] if len(first) > 2 and first[0] == first[-1] == "$" else None

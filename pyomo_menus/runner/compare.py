@@ -1,0 +1,229 @@
+"""Formulations and solvers side by side on one market."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .. import checks
+from ..audit import share
+from ..display import Table, Tabular
+from ..errors import InputError, MenuError, NoMenuError, NotApplicableError, SolverError
+from ..market import Market, check_market
+from ..modeling.formulation import Formulation
+from ..modeling.registry import SOLVE_OPTIONS, find_formulation, formulation_names, option_names
+from ..solvers.request import Hooks
+from ..solvers.solver import find_solver, solve_lp, solver_name
+from ..theory.ratios import h_mu
+from ..watch import Watch
+from .result import Result
+from .solve import FormulationLike, check_settings, solve
+
+SCHEMES = ("two-part", "upfront-only", "usage-only", "mandatory")
+FIGURES = ("objective", "profit", "revenue", "bound", "gap", "contracts", "accelerated")
+SIZES = ("variables", "binaries", "constraints")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One formulation on one solver: its result, or the reason that it has none."""
+
+    formulation: str
+    solver: str
+    status: str
+    result: Result | None = None
+    reason: str | None = None
+    lp_bound: float | None = None
+
+    @property
+    def profit(self) -> float | None:
+        return self.result.profit if self.result and self.result.has_menu else None
+
+    def record(self) -> dict[str, Any]:
+        """Flat and tidy: the same keys whatever happened."""
+        result = self.result
+        found: dict[str, Any] = {}
+        if result:
+            found = vars(result) | {"gap": result.gap} | (vars(result.size) if result.size else {})
+        if result and result.has_menu:
+            found |= {"profit": result.profit, "revenue": result.revenue, "contracts": len(result.menu)}
+        return {
+            "formulation": self.formulation,
+            "solver": self.solver,
+            "status": self.status,
+            **{key: found.get(key) for key in (*FIGURES, *SIZES, "build_seconds")},
+            "solve_seconds": result and result.seconds - result.build_seconds,
+            "reason": self.reason,
+        }
+
+
+def attempt(market: Market, formulation: Formulation, solver: Any, settings: Mapping[str, Any]) -> Row:
+    """Solve, with any failure of ours as the row's reason."""
+    try:
+        result = solve(market, formulation, solver=solver, **settings)
+    except MenuError as error:
+        status = "not_applicable" if isinstance(error, NotApplicableError) else "error"
+        return Row(formulation.label, solver_name(solver), status, reason=str(error))
+    return Row(formulation.label, result.solver, result.status, result)
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Tabular):
+    rows: tuple[Row, ...]
+    h_mu: float  # the most that two-part can earn, as a multiple of upfront-only
+
+    @property
+    def best(self) -> Result:
+        """The most profitable result; of near-ties, the first."""
+        top = self._top_profit
+        for row in self.rows:
+            if row.result and row.profit is not None and row.profit >= top - 1e-7 * abs(top):
+                return row.result
+        raise NoMenuError(f"No formulation found a menu. {self.rows[0].reason or ''}")
+
+    @property
+    def ratio(self) -> float | None:
+        """Two-part profit over upfront-only profit, if both were solved."""
+        both, upfront = (self._profit_of(name) for name in ("two-part", "upfront-only"))
+        return None if both is None or upfront is None else share(both, upfront)
+
+    @property
+    def _top_profit(self) -> float:
+        return max((row.profit for row in self.rows if row.profit is not None), default=0.0)
+
+    def _profit_of(self, name: str) -> float | None:
+        return max(
+            (row.profit for row in self.rows if row.formulation == name and row.profit is not None), default=None
+        )
+
+    def __getitem__(self, formulation: str) -> Result:
+        for row in self.rows:
+            if row.formulation == formulation and row.result:
+                return row.result
+        raise checks.unknown("solved formulation", formulation, [row.formulation for row in self.rows if row.result])
+
+    def records(self) -> list[dict[str, Any]]:
+        records = []
+        for row in self.rows:
+            record = {}
+            for key, value in row.record().items():
+                record[key] = value
+                if key == "profit":
+                    record["share_of_best"] = None if value is None else share(value, self._top_profit)
+                if key == "bound":
+                    record["lp_bound"] = row.lp_bound
+            records.append(record)
+        return records
+
+    def table(self) -> Table:
+        return Table.of_records("comparison", self.records(), shares=("share_of_best", "gap"))
+
+    def to_frame(self) -> Any:
+        frame = self.table().to_frame()
+        frame.attrs.update(h_mu=self.h_mu, ratio=self.ratio)
+        return frame
+
+    def to_dict(self) -> dict[str, Any]:
+        results = [row.result and row.result.to_dict() for row in self.rows]
+        rows = [record | {"result": result} for record, result in zip(self.records(), results, strict=True)]
+        return {"version": checks.FORMAT_VERSION, "h_mu": self.h_mu, "ratio": self.ratio, "rows": rows}
+
+    def tables(self) -> list[Table]:
+        records = self.records()
+        for record in records:
+            record["model"] = {True: "accelerated", False: "as written", None: None}[record["accelerated"]]
+            if record["objective"] not in (None, "profit"):
+                record["status"] += f" ({record['objective']})"
+
+        def part(title: str, keys: str, rows: list[dict[str, Any]]) -> Table:
+            short = {
+                "share_of_best": "of best",
+                "lp_bound": "LP bound",
+                "build_seconds": "build s",
+                "solve_seconds": "solve s",
+            }
+            picked = [
+                {short.get(key, key): row[key] for key in ["formulation", "solver", *keys.split()]} for row in rows
+            ]
+            return Table.of_records(title, picked, shares=("of best", "gap"))
+
+        for record in records:
+            record.update({key: record[key] and round(record[key], 2) for key in ("build_seconds", "solve_seconds")})
+        solved = [record for record in records if record["variables"] is not None]
+        failed = [record for record in records if record["reason"]]
+        tables = [part("Formulations compared", "status profit share_of_best bound lp_bound model", records)]
+        tables += [part("Model size and time", f"{' '.join(SIZES)} build_seconds solve_seconds", solved)] * bool(solved)
+        tables += [part("Not solved", "reason", failed)] * bool(failed)
+        header = ["two-part / upfront-only", "at most H_mu"]
+        return [*tables, Table("What usage prices add", header, [[self.ratio or "not measured", self.h_mu]])]
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {', '.join(f'{row.formulation} on {row.solver}' for row in self.rows)}>"
+
+
+def compare(
+    market: Market,
+    formulations: Iterable[FormulationLike] | FormulationLike = SCHEMES,
+    solvers: Any = None,
+    **keywords: Any,
+) -> Comparison:
+    """One row per formulation and solver. Keywords are those of `solve`, and apply to each row.
+
+    A formulation's option, such as `epsilon`, goes to those that take it. `formulations="all"` takes every one.
+    """
+    check_market(market)
+    chosen, solver_list, settings = plan(formulations, solvers, keywords)
+    rows: list[Row] = []
+    for formulation in chosen:
+        for solver in solver_list if formulation.has_model else solver_list[:1]:
+            if any(row.status == "interrupted" for row in rows):
+                rows.append(Row(formulation.label, solver_name(solver), "interrupted", reason="Stopped by Ctrl-C."))
+            else:
+                row = attempt(market, formulation, solver, settings)
+                rows.append(replace(row, lp_bound=row.result and lp_bound(row.result, settings.get("time_limit"))))
+    return Comparison(tuple(rows), h_mu(market))
+
+
+def plan(
+    formulations: Any, solvers: Any, keywords: Mapping[str, Any]
+) -> tuple[list[Formulation], list[Any], dict[str, Any]]:
+    """Resolve every name and option first, so that a misspelling costs no solving time."""
+    settings = {key: value for key, value in keywords.items() if key in SOLVE_OPTIONS}
+    options = {key: value for key, value in keywords.items() if key not in SOLVE_OPTIONS}
+    if "solver" in settings and solvers is not None:
+        raise InputError("Give solver or solvers, not both.")
+    solver_list = _several(settings.pop("solver", "highs") if solvers is None else solvers, "solvers")
+    check_settings(settings)
+    for solver in solver_list:
+        try:
+            find_solver(solver)
+        except SolverError:
+            continue  # known, but not installed: its rows will say so
+
+    names = _several(formulations, "formulations")
+    found = [find_formulation(each) for each in (formulation_names() if names == ["all"] else names)]
+    taken = [option_names(type(formulation)) for formulation in found]
+    for key in options.keys() - {name for own in taken for name in own}:
+        raise checks.unknown("option", key, {*SOLVE_OPTIONS, *(name for own in taken for name in own)})
+    chosen = [
+        find_formulation(formulation, **{key: value for key, value in options.items() if key in own})
+        for formulation, own in zip(found, taken, strict=True)
+    ]
+    return chosen, solver_list, settings
+
+
+def _several(value: Any, what: str) -> list[Any]:
+    several = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+    if not several:
+        raise InputError(f"{what} is empty; give at least one.")
+    return several
+
+
+def lp_bound(result: Result, time_limit: float | None = None) -> float | None:
+    """The relaxation of the model that was solved. It gets a tenth of `time_limit`, or at least a second."""
+    if result.status == "interrupted":
+        return None
+    if (program := result.program) is None or not program.integer.any():
+        return result.bound if result.status == "optimal" else None
+    watch = Watch(time_limit and max(time_limit / 10, 1))
+    answer = watch.supervise(lambda: solve_lp(program.relaxed(), watch.remaining, Hooks(lambda: watch.interrupted)))
+    return answer.bound + result.program_constant if answer.status == "optimal" else None

@@ -1,0 +1,83 @@
+"""LP and MPS files for any solver."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, warn
+from ..files.disk import PathLike, as_path, replacing, suffix_among, write_text
+from ..files.documents import to_json
+from ..market import Market
+from ..modeling.base import Model
+from ..modeling.compiled import Compiled
+from ..modeling.registry import DEFAULT
+from ..solvers.bridge import flat_model
+from .solve import FormulationLike, build, check_built
+
+
+def export(source: Market | Model, path: PathLike, formulation: FormulationLike | None = None, **options: Any) -> Path:
+    """Write a formulation as written, or a built model with your edits, as an .lp or .mps file.
+
+    The file holds none of the user's names. A map to them is written beside it, and its path returned.
+    An MPS file always minimises, as that is all that every solver reads alike: see `objective_sign` in the map.
+    """
+    suffix = suffix_among(path, [".lp", ".mps"])
+    if isinstance(source, Market):
+        model = build(source, DEFAULT if formulation is None else formulation, **options)
+    else:
+        model = check_built(source, formulation, options)
+    compiled = Compiled(model)
+    program = compiled.program
+    empty = np.diff(program.matrix.indptr) == 0
+    if compiled.breaks_own_bounds() or (empty & ((program.row_lower > 0) | (program.row_upper < 0))).any():
+        raise InputError("The model's fixed values make it infeasible; pm.solve(model) names the conflict.")
+    sizes = abs(np.concatenate([program.matrix.data, program.gains]))
+    if (peak := sizes.max(initial=1)) >= 1e9 or 0 < model.market.full_values.max() < 1e-4:
+        warn(
+            f"The file is in your units, where values reach {model.market.values.max():.3g} and coefficients "
+            f"{peak:.3g}. Solvers can misread such numbers without a word: restate the market in units nearer 1."
+        )
+
+    maximise = suffix == ".lp" and compiled.sign == 1
+    sign = compiled.sign if maximise else -compiled.sign
+    flat = flat_model(program, maximise=maximise)
+    flat.objective.expr += sign * compiled.constant
+    originals = {id(flat.x[j]): variable for j, variable in enumerate(compiled.variables)}
+    originals |= {id(row): compiled.constraints[i] for i, row in flat.row.items()}
+
+    def label(component: Any) -> str:
+        if id(component) not in originals:
+            return str(component.local_name)
+        stem = re.sub("[^a-z_]", "", originals[id(component)].parent_component().local_name.lower())[:40]
+        return f"{'x_' * (component.ctype.__name__ == 'Var')}{stem or 'row'}_{component.index()}"
+
+    with replacing(path) as scratch:
+        no_sense = {"skip_objective_sense": True} if suffix == ".mps" else {}  # GLPK rejects that section
+        flat.write(str(scratch), format=suffix[1:], io_options={"labeler": label, **no_sense})
+        written = set(re.findall(r"\w+", scratch.read_text()))
+
+    def names(components: Any, forms: list[str]) -> dict[str, Any]:
+        return {
+            name: {"component": original.parent_component().name, "index": _index(original)}
+            for each in components
+            for form in forms
+            if (name := form.format(label(each))) in written and (original := originals[id(each)]) is not None
+        }
+
+    map_path = as_path(path).with_name(f"{as_path(path).name}.names.json")
+    document = {
+        "version": 1,
+        "objective_sign": sign,
+        "variables": names(flat.x.values(), ["{}"]),
+        "constraints": names(flat.row.values(), ["c_e_{}_", "c_l_{}_", "c_u_{}_", "r_l_{}_", "r_u_{}_"]),
+    }
+    write_text(map_path, to_json(document))
+    return map_path
+
+
+def _index(component: Any) -> list[Any]:
+    index = component.index()
+    parts = () if index is None else index if isinstance(index, tuple) else (index,)
+    return [part if isinstance(part, str | int) else str(part) for part in parts]

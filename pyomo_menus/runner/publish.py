@@ -1,0 +1,90 @@
+"""New prices for contracts that are otherwise settled."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from .. import checks
+from ..audit import TOLERANCE, evaluate
+from ..display import Table, Tabular
+from ..errors import AuditError, InputError
+from ..market import Market
+from ..menu import Menu
+from ..modeling.repricing import Repricing
+from .result import Result
+from .solve import solve
+
+
+def best_prices(market: Market, menu: Menu, **settings: Any) -> Result:
+    """Lemma 6.11: the best upfront prices for these contracts when buyers choose freely among them.
+
+    `settings` are those of `solve`. To say who must take what, use `direct_prices`.
+    """
+    return solve(market, Repricing(evaluate(market, menu).menu), **settings)
+
+
+@dataclass(frozen=True)
+class Published(Tabular):
+    """A menu fit to publish, and what that cost. `result` has its status and its gap among such menus."""
+
+    result: Result
+    step: float | None
+    margin: float
+    original_profit: float
+    worst_case_profit: float  # if every tie went against the seller
+
+    @property
+    def menu(self) -> Menu:
+        return self.result.menu
+
+    @property
+    def profit(self) -> float:
+        return self.result.profit
+
+    @property
+    def profit_given_up(self) -> float:
+        return self.original_profit - self.profit
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = ("step", "margin", "original_profit", "profit_given_up", "worst_case_profit")
+        return self.result.to_dict() | {"published": {key: getattr(self, key) for key in figures}}
+
+    def summary(self) -> Table:
+        header = ["step", "margin", "profit", "given up", "if ties go against the seller"]
+        figures = [self.step, self.margin, self.profit, self.profit_given_up, self.worst_case_profit]
+        return Table(f"Published prices: {self.result.status}", header, [figures])
+
+    def tables(self) -> list[Table]:
+        return [*self.menu.tables(), self.result.evaluation.buyer_table(), self.summary()]
+
+
+def publish(
+    market: Market,
+    menu: Menu | Result,
+    *,
+    step: float | None = None,
+    margin: float = 0.0,
+    time_limit: float | None = 30,
+    **settings: Any,
+) -> Published:
+    """Reprice a menu in multiples of `step`, so that each type prefers its choice by at least `margin`.
+
+    Actions and barred outcomes stay. Contracts may be withdrawn, and a usage-only menu stays usage-only.
+    """
+    if isinstance(menu, Result) and menu.objective != "profit":
+        raise InputError(f"publish maximises profit, and this result's objective is {menu.objective}. Pass its .menu.")
+    original = evaluate(market, menu.menu if isinstance(menu, Result) else menu)
+    step = None if step is None else checks.positive(step, "step")
+    margin = checks.number(margin, "margin", least=0)
+    if step and step < 1e-9 * market.full_values.max():
+        raise InputError(f"step is {step:g}, too fine beside values of {market.full_values.max():g}; use a larger one.")
+    if any(
+        contract.mixture and any(any(d.usage_prices.values()) for d in contract.draws) for contract in original.menu
+    ):
+        raise InputError("A lottery's usage prices cannot be rounded; apply to_free_or_barred first.")
+    usage_only = not any(c.upfront for c in original.menu) and any(any(c.usage_prices.values()) for c in original.menu)
+    result = solve(market, Repricing(original.menu, step, margin, not usage_only), time_limit=time_limit, **settings)
+    for buyer in result.buyers:
+        if buyer.weight and buyer.lead is not None and buyer.lead < margin - TOLERANCE * market.full_values.max():
+            raise AuditError(f"The menu failed the audit: {buyer.type} prefers its choice by only {buyer.lead:g}.")
+    worst = evaluate(market, result.menu, ties="against").profit
+    return Published(replace(result, find_duals=None), step, margin, original.profit, worst)

@@ -1,0 +1,71 @@
+"""Results to files, and back."""
+
+from .. import checks
+from ..audit import Evaluation
+from ..display import Table
+from ..errors import InputError
+from ..files.disk import PathLike, as_path, suffix_among, write_text
+from ..files.documents import errors_in, read_document, to_json
+from ..files.markets import write_market
+from ..files.tables import TABLE_SUFFIXES, write_tables
+from ..market import Market
+from ..menu import Menu
+from .compare import Comparison
+from .publish import Published
+from .result import Result
+from .sweep import Sweep
+
+RESULT_SUFFIXES = [".json", *TABLE_SUFFIXES]
+Saveable = Market | Menu | Evaluation | Result | Published | Comparison | Sweep
+
+
+def save(thing: Saveable, path: PathLike) -> None:
+    """Write a market, menu, result, comparison or sweep as JSON, CSV, TSV or xlsx, by the file's name."""
+    if not isinstance(thing, Saveable):
+        raise InputError(f"Cannot save {checks.shown(thing)}; give a market, menu, result, comparison or sweep.")
+    if isinstance(thing, Market):
+        write_market(thing, path)
+    elif suffix_among(path, RESULT_SUFFIXES) == ".json":
+        write_text(path, to_json(as_document(thing)))
+    else:
+        write_tables(path, _sheets(thing))
+
+
+def as_document(thing: Saveable) -> dict[str, object]:
+    return {"version": checks.FORMAT_VERSION, **thing.to_dict()}
+
+
+def read_result(path: PathLike) -> Result:
+    """A result saved as JSON. To audit its menu again, pass that to `evaluate` with the market."""
+    document = read_document(as_path(path))
+    with errors_in(path):
+        return Result.from_dict(document)
+
+
+def _sheets(thing: Menu | Evaluation | Result | Published | Comparison | Sweep) -> dict[str, Table]:
+    if isinstance(thing, Menu):
+        return {"menu": thing.table()}
+    if isinstance(thing, Comparison | Sweep):
+        return {(table := thing.table()).title: table}
+    holder = thing.result if isinstance(thing, Published) else thing
+    evaluation = holder.evaluation if isinstance(holder, Result) else holder
+    document = thing.to_dict()
+    facts = {key: value for key, value in (document | document.get("published", {})).items() if key != "version"}
+    totals = [[key, value] for key, value in facts.items() if isinstance(value, str | float | int)]
+    return {
+        "buyers": _buyers_with_terms(evaluation),
+        "menu": evaluation.menu.table(),
+        "summary": Table("summary", ["figure", "value"], totals),
+    }
+
+
+def _buyers_with_terms(evaluation: Evaluation) -> Table:
+    """Each type beside the terms of its contract, so that one CSV file tells the whole story."""
+    buyers, menu = evaluation.buyer_table(), evaluation.menu.table()
+    terms = {name: [row[1:] for row in menu.rows if row[0] == name] for name in {row[0] for row in menu.rows}}
+    blank = [[None] * (len(menu.header) - 1)]
+    pairs = zip(evaluation.buyers, buyers.rows, strict=True)
+    rows = [[*row, *own] for buyer, row in pairs for own in terms.get(buyer.contract, blank)]
+    fixed = len(menu.header) - len(evaluation.menu.outcomes)
+    header = [*buyers.header, *menu.header[1:fixed], *(f"usage price: {q}" for q in menu.header[fixed:])]
+    return Table("buyers", header, rows, buyers.shares)

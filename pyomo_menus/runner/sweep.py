@@ -1,0 +1,216 @@
+"""Many solves into one tidy table, on any executor, saved as they come."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .. import checks
+from ..display import Table, Tabular
+from ..errors import InputError, warn
+from ..files.disk import PathLike, as_path, suffix_among
+from ..files.journal import Journal, read_journal
+from ..files.markets import read_market
+from ..files.tables import TABLE_SUFFIXES, write_tables
+from ..market import Market
+from ..modeling.formulation import Formulation
+from ..modeling.registry import DEFAULT, find_formulation, option_names
+from ..solvers.solver import solver_name
+from .compare import Row, attempt, plan
+from .executors import run_all
+from .progress import counter
+from .result import Result
+from .variation import Variation
+
+UNFINISHED = ("error", "interrupted")  # a resumed sweep tries these again
+
+
+@dataclass(frozen=True)
+class Point:
+    market: str
+    value: float | None  # of the swept parameter
+    row: Row
+
+    def to_dict(self) -> dict[str, Any]:
+        row = vars(self.row) | {"result": self.row.result and self.row.result.to_dict()}
+        return {"market": self.market, "value": self.value, **row}
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> "Point":
+        result = document["result"] and Result.from_dict(document["result"])
+        row = Row(document["formulation"], document["solver"], document["status"], result, document["reason"])
+        return cls(document["market"], document["value"], row)
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep(Tabular):
+    """`points` holds each solve's whole result; `to_frame` gives one row for each."""
+
+    points: tuple[Point, ...]
+    parameter: str | None = None
+    complete: bool = True
+
+    def records(self) -> list[dict[str, Any]]:
+        return [
+            {"market": point.market, **({self.parameter: point.value} if self.parameter else {}), **point.row.record()}
+            for point in self.points
+        ]
+
+    def table(self) -> Table:
+        return Table.of_records("sweep", self.records(), shares=["gap"])
+
+    def to_frame(self) -> Any:
+        return self.table().to_frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        header = {"version": checks.FORMAT_VERSION, "parameter": self.parameter, "complete": self.complete}
+        return header | {"rows": self.records()}
+
+    def tables(self) -> list[Table]:
+        keys = [self.parameter or "market", "formulation", "solver", "status", "profit", "bound", "gap", "contracts"]
+        keys = ["market"] * (bool(self.parameter) and len({point.market for point in self.points}) > 1) + keys
+        keys += ["reason"] * any(point.row.reason for point in self.points)
+        return [Table.of_records("Sweep", [{key: r[key] for key in keys} for r in self.records()], shares=["gap"])]
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __repr__(self) -> str:
+        return f"<Sweep: {len(self)} rows{'' if self.complete else ', incomplete'}>"
+
+
+@dataclass(frozen=True)
+class Task:
+    name: str
+    value: float | None
+    market: Market
+    formulation: Formulation
+    solver: Any
+    settings: Mapping[str, Any]
+    label: str
+
+    def __call__(self) -> Point:
+        row = attempt(self.market, self.formulation, self.solver, self.settings)
+        result = row.result and replace(row.result, market=None, program=None, find_duals=None)  # too big to send back
+        return Point(self.name, self.value, replace(row, formulation=self.label, result=result))
+
+    def failed(self, reason: str) -> Point:
+        return Point(self.name, self.value, Row(self.label, solver_name(self.solver), "error", reason=reason))
+
+    def identity(self) -> object:
+        formulation = type(self.formulation).__qualname__, self.formulation.label
+        settings = {key: value for key, value in self.settings.items() if value is not None and key != "threads"}
+        return self.name, self.value, self.market.to_dict(), formulation, solver_name(self.solver), settings
+
+
+def sweep(
+    markets: Any,
+    formulations: Any = DEFAULT,
+    solvers: Any = None,
+    *,
+    vary: str | Sequence[str] | None = None,
+    values: Iterable[float] | None = None,
+    output: PathLike | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: bool = False,
+    **keywords: Any,
+) -> Sweep:
+    """Solve markets x formulations x solvers. Other keywords are those of `compare`; `threads` is 1 by default.
+
+    markets: a market or a path, a list of them, or a mapping from names to them.
+    vary, values: what to vary and its values: "cost:ACTION", "weight:TYPE", "value:TYPE:OUTCOME", or an option.
+    output: a .jsonl file that takes each row as it finishes, and lets a killed sweep resume.
+        For a .csv, .tsv or .xlsx name, that file sits beside it with .jsonl added.
+    executor: any concurrent.futures executor, or a Dask client. `scheduler` is a Dask address.
+        With neither, `workers` local processes run: by default as many as the cores allow.
+    """
+    chosen, solver_list, settings = plan(formulations, solvers, keywords)
+    settings["threads"] = settings.get("threads") or 1
+    variation = Variation.of(vary, values, {name for each in chosen for name in option_names(type(each))})
+    tasks = [
+        Task(name, value, varied, _with(formulation, options), solver, settings, formulation.label)
+        for name, market in _named(markets).items()
+        for value, varied, options in variation.apply(market)
+        for formulation in chosen
+        for solver in (solver_list if formulation.has_model else solver_list[:1])
+    ]
+    journal = None if output is None else _journal(as_path(output), tasks, variation.name)
+    points = {} if journal is None else _stored(journal.entries, journal.path)
+    to_do = {
+        index: task for index, task in enumerate(tasks) if index not in points or points[index].row.status in UNFINISHED
+    }
+
+    complete = True
+    with counter(len(tasks), len(tasks) - len(to_do), progress) as advance:
+
+        def keep(index: int, outcome: Point | BaseException) -> None:
+            failed = isinstance(outcome, BaseException)
+            point = tasks[index].failed(f"{type(outcome).__name__}: {outcome}") if failed else outcome
+            assert isinstance(point, Point)
+            points[index] = point
+            if journal:
+                journal.append({"index": index, **point.to_dict()})
+            advance()
+
+        try:
+            run_all(to_do, keep, executor, scheduler, workers, settings["threads"])
+        except KeyboardInterrupt:
+            complete = False
+    if not complete:
+        warn(f"The sweep was stopped after {len(points)} of {len(tasks)} rows.")
+    result = Sweep(tuple(point for _, point in sorted(points.items())), variation.name, complete)
+    if output is not None and as_path(output).suffix.lower() in TABLE_SUFFIXES:
+        write_tables(output, {"sweep": result.table()})
+    return result
+
+
+def read_sweep(path: PathLike) -> Sweep:
+    """The rows so far of a sweep's .jsonl file."""
+    header, entries = read_journal(as_path(path))
+    points = _stored(entries, as_path(path))
+    return Sweep(
+        tuple(point for _, point in sorted(points.items())), header["parameter"], len(points) == header["rows"]
+    )
+
+
+def _journal(output: Path, tasks: list[Task], parameter: str | None) -> Journal:
+    if suffix_among(output, [".jsonl", *TABLE_SUFFIXES]) != ".jsonl":
+        table, output = output, output.with_name(f"{output.name}.jsonl")
+        if table.exists() and not output.exists():
+            raise InputError(f"{table} exists, and is not from this sweep. Choose another name, or remove it.")
+    digest = hashlib.sha256()
+    for task in tasks:
+        digest.update(json.dumps(task.identity(), sort_keys=True, default=str).encode())
+    return Journal(output, {"inputs": digest.hexdigest(), "parameter": parameter, "rows": len(tasks)})
+
+
+def _stored(entries: list[Any], path: Path) -> dict[int, Point]:
+    try:
+        return {entry["index"]: Point.from_dict(entry) for entry in entries}
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{path} has a damaged row (at {error}). Remove that line.") from None
+
+
+def _with(formulation: Formulation, options: Mapping[str, Any]) -> Formulation:
+    own = option_names(type(formulation))
+    return find_formulation(formulation, **{key: value for key, value in options.items() if key in own})
+
+
+def _named(markets: Any) -> dict[str, Market]:
+    if isinstance(markets, Market | str | os.PathLike):
+        markets = [markets]
+    if not isinstance(markets, Mapping):
+        given = checks.items(markets, "markets")
+        names = [
+            str(each) if isinstance(each, str | os.PathLike) else f"market {place}"
+            for place, each in enumerate(given, 1)
+        ]
+        markets = dict(zip(checks.unique_names(names, "market"), given, strict=True))
+    if not markets:
+        raise InputError("There are no markets to sweep; give at least one.")
+    return {str(name): each if isinstance(each, Market) else read_market(each) for name, each in markets.items()}

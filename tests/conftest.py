@@ -1,0 +1,56 @@
+import json
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib
+import pytest
+
+import pyomo_menus as pm
+from pyomo_menus.cli import main
+
+matplotlib.use("Agg")
+
+ROOT = Path(__file__).parents[1]
+SOLVERS = ["highs", "gurobi", "cplex", "xpress", "scip", "cbc", "glpk"]
+
+
+def need(present, what):
+    """Skip for a missing tool, except where every one must be there."""
+    if not present:
+        (pytest.fail if os.environ.get("PYOMO_MENUS_REQUIRE_ALL") else pytest.skip)(f"{what} is not installed")
+
+
+@pytest.fixture(params=SOLVERS)
+def solver(request):
+    need(request.param in pm.installed_solvers(), request.param)
+    return request.param
+
+
+@pytest.fixture
+def outside_data():
+    folder = Path(os.environ.get("PYOMO_MENUS_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip("third-party data is not shipped; point PYOMO_MENUS_DATA at a copy (see docs/development.md)")
+    return folder
+
+
+@pytest.fixture
+def automl():
+    return pm.example("automl")
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs the command in an empty folder that holds automl.json."""
+    monkeypatch.chdir(tmp_path)
+    pm.write_market(pm.example("automl"), "automl.json")
+
+    def run(*arguments, code=0):
+        with pytest.raises(SystemExit) as stopped:
+            main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert stopped.value.code == code, err
+        return SimpleNamespace(out=out, err=err, json=json.loads(out) if "--json" in arguments and out else None)
+
+    return run
