@@ -17,7 +17,7 @@ class UpfrontOnly(Limited):
         def full_value(m: Model, t: str, a: str) -> float:
             return sum(m.probability[a, q] * m.value[t, q] for q in m.outcomes)
 
-        if self.max_contracts:  # IC gives an action one price, so counting actions counts contracts
+        if most := self.max_contracts:  # IC gives an action one price, so counting actions counts contracts
             m.offered = pyo.Var(m.actions, domain=pyo.Binary, doc="o_a")
 
             @m.Constraint(m.types, m.actions, doc=r"y_{ta} \leq o_a")
@@ -26,7 +26,7 @@ class UpfrontOnly(Limited):
 
             @m.Constraint(doc=r"\sum_a o_a \leq k")
             def few_contracts(m: Model) -> Expression:
-                return sum(m.offered.values()) <= self.max_contracts
+                return sum(m.offered.values()) <= most
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
         r"""$V(u;t) = \sum_a V_{ua} y_{ta}$"""

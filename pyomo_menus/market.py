@@ -125,7 +125,8 @@ class Market(Tabular):
         current: dict[str, Any] = {key: value for key, value in vars(self).items() if key != "raw_weights"}
         for key in changes.keys() - current.keys():
             raise checks.unknown("field", key, current)
-        return Market.from_arrays(**current | {"weights": self.raw_weights} | changes)
+        current["weights"] = self.raw_weights
+        return Market.from_arrays(**current | changes)
 
     def present(self) -> "Market":
         """Without the types of weight 0, which do not constrain the menu."""

@@ -74,7 +74,7 @@ def test_warnings_go_to_standard_error(cli):
         ("solve automl.json -f nope", "Unknown formulation 'nope'"),
         ("solve automl.json -f single-parameter", "not single-parameter"),
         ("solve automl.json --option x", "name=value"),
-        ("solve automl.json --time-limit soon", "not a valid"),
+        ("solve automl.json --time-limit soon", "--time-limit"),
         ("solve automl.json -o automl.json", "is an input"),
         ("solve automl.json -o nowhere/r.json", "folder does not exist"),
         ("solve automl.json -o r.pdf", "Cannot tell the format"),

@@ -162,8 +162,7 @@ def test_duals_are_the_slopes_of_the_optimum(solver):
     market = pm.Market.from_arrays([3, 4, 1, 2], [0], [[1]], [[10], [30], [40], [60]])
     duals = pm.solve(market, "single-parameter", solver=solver).duals
     assert duals["best_action"][None] == approx(30 * 0.7 / 1)  # revenue per unit of level
-    assert duals["monotone"]["t3"] == approx(0)
-    assert abs(duals["monotone"]["t2"]) <= 21
+    assert duals["monotone"] == approx({"t1": 0, "t2": 9, "t3": 9})  # the virtual values are -11, 9, 0 and 12
 
 
 def test_only_lps_have_duals():

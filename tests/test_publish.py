@@ -19,13 +19,15 @@ def test_prices_are_round_and_choices_strict(automl, formulation, step, margin):
     assert step is None or all(price == round(round(price / step) * step, 2) for price in prices)
     assert min(buyer.lead for buyer in published.result.buyers) >= margin - 1e-9
     assert checked_profit(automl, published.result) == approx(result.profit - published.profit_given_up)
-    assert 0.8 * result.profit < published.profit <= result.profit + 1e-6
+    assert 0.8 * result.profit < published.profit <= pm.solve(automl, "lottery").profit
     assert (
         published.worst_case_profit == approx(published.profit)
         if margin
         else published.worst_case_profit <= published.profit
     )
-    assert formulation != "usage-only" or not any(contract.upfront for contract in published.menu)
+    assert formulation != "usage-only" or all(
+        c.upfront <= max(step or 0, margin) * bool(margin) for c in published.menu
+    )
 
 
 @pytest.mark.parametrize("margin", [0, 0.3])

@@ -116,9 +116,9 @@ def test_the_limit_cuts_building_short(capfd):
 @pytest.mark.skipif(os.name != "posix", reason="sends SIGINT")
 def test_ctrl_c_returns_the_best_so_far(solver):
     def interrupt(state):
-        if (state.best is not None and state.seconds > 1.5) or state.seconds > 5:
-            if not sent:
-                sent.append(signal.raise_signal(signal.SIGINT))
+        if not sent and state.seconds > (6 if state.best is None else 1.5):
+            sent.append(state)
+            signal.raise_signal(signal.SIGINT)
 
     sent = []
     result = pm.solve(hard_model(), solver=solver, progress=interrupt)
@@ -178,7 +178,7 @@ def test_solver_options_pass_through():
 
 def test_the_log_is_shown_on_request_only(solver, capfd):
     pm.solve(SMALL, solver=solver, log=(log := io.StringIO()))
-    word = {"highs": "highs", "scip": "scip status"}.get(solver, solver)
+    word = {"cplex": "cpxparam"}.get(solver, solver)
     assert word in log.getvalue().lower()
     assert capfd.readouterr() == ("", "")
 

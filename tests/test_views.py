@@ -68,9 +68,9 @@ def test_the_report_fits_a_browser(tmp_path, automl, width):
     # The page forbids scripts, so a wrapper of the right width measures it.
     pm.report(automl, tmp_path / "report.html")
     (tmp_path / "frame.html").write_text(
-        f'<iframe src="report.html" width="{width}" onload="const d = contentDocument.documentElement; document.title = '
-        "`overflow ${d.scrollWidth - d.clientWidth}, images ${[...contentDocument.images].filter(i => i.naturalWidth).length}`"
-        '"></iframe>'
+        f'<iframe src="report.html" width="{width}" onload="const d = contentDocument.documentElement;'
+        "const drawn = [...contentDocument.images].filter(image => image.naturalWidth).length;"
+        'document.title = `overflow ${d.scrollWidth - d.clientWidth}, images ${drawn}`"></iframe>'
     )
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
     flags += " --disable-component-update --allow-file-access-from-files --dump-dom"

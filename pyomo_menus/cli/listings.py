@@ -7,7 +7,6 @@ from typer import Argument
 
 import pyomo_menus as pm
 
-from . import options as flags
 from .options import Json
 from .output import list_table, print_json
 

@@ -11,7 +11,8 @@ _CURRENCY = re.compile(rf"{_CODES}|[¢-¥\u20a0-\u20bf]")
 _PLAIN = re.compile(r"-?\d{1,15}")
 _DIGITS = {
     mark: re.compile(
-        rf"(?:\d*|[1-9]\d{{0,2}}(?P<group>[{other} '])(?:\d{{2,3}}(?P=group))*\d{{3}})(?:[{mark}]\d*)?(?:e[-+]?\d{{1,3}})?",
+        rf"(?:\d*|[1-9]\d{{0,2}}(?P<group>[{other} '])(?:\d{{2,3}}(?P=group))*\d{{3}})"  # plain, or in thousands
+        rf"(?:[{mark}]\d*)?(?:e[-+]?\d{{1,3}})?",
         re.ASCII,
     )
     for mark, other in (MARKS, MARKS[::-1])

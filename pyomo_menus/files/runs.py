@@ -142,7 +142,7 @@ def _cuts(bands: int | Sequence[float] | None, scores: np.ndarray, names: list[s
             raise InputError(f"The bands' starting scores, {cuts.tolist()}, must rise.")
     if len(cuts) + 1 != len(names):
         raise InputError(
-            f"That makes {len(cuts) + 1} bands, but the buyer table has values for {len(names)}: {checks.listed(names)}. "
-            "Give one column per band; the lowest band needs no starting score."
+            f"That makes {len(cuts) + 1} bands, but the buyer table has values for {len(names)}: "
+            f"{checks.listed(names)}. Give one column per band; the lowest band needs no starting score."
         )
     return cuts

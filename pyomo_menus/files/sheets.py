@@ -99,8 +99,8 @@ class Sheet:
     def numbers(self, cells: Iterable[Cell]) -> dict[Cell, float]:
         """Read all of a table's numbers together, since one may show what the comma in another means."""
         found, ambiguous = {}, {}
-        witness: dict[str, Cell] = {}
-        currencies: dict[str, Cell] = {}
+        witness: dict[str, Cell] = {}  # for a decimal mark, the first cell that fits no other
+        currencies: set[str] = set()
         for cell in cells:
             if (value := self[cell]) is None:
                 raise self.error(cell, "the cell is empty; give a number, 0 if that is what you mean.")
@@ -109,11 +109,14 @@ class Sheet:
                 continue
             reading = read_number(value)
             if self.decimal not in (reading.values if self.decimal else [None]) or not reading.values:
-                mark = f" with {self.decimal!r} as its decimal mark" if reading.values else ""
-                raise self.error(cell, f"{value!r} is not a number{mark}.")
-            if reading.currency and currencies.setdefault(reading.currency, cell) and len(currencies) > 1:
-                raise self.error(cell, f"{value!r} mixes currencies ({checks.listed(currencies)}); use one throughout.")
-            if len(reading.values) == 1 and witness.setdefault(*reading.values, cell) and len(witness) > 1:
+                how = f" with {self.decimal!r} as its decimal mark" if reading.values else ""
+                raise self.error(cell, f"{value!r} is not a number{how}.")
+            currencies |= {reading.currency} - {""}
+            if len(currencies) > 1:
+                raise self.error(cell, f"{value!r} mixes currencies ({checks.listed(sorted(currencies))}); use one.")
+            if len(reading.values) == 1:
+                witness.setdefault(next(iter(reading.values)), cell)
+            if len(witness) > 1:
                 first = next(iter(witness.values()))
                 raise self.error(
                     cell, f"{value!r} and {self[first]!r} in row {first[0] + 1} use different decimal marks."

@@ -26,14 +26,14 @@ class Repricing(Formulation):
     """Lemma 6.11 as a MILP: buyers choose freely among fixed contracts, any of which may be withdrawn.
 
     Prices are multiples of `step`, and each type prefers its choice to every other by `margin`. With either,
-    a usage price may also fall, as long as the same types accept it.
+    a usage price may also move, as long as the same types accept it.
     """
 
     name = "repricing"
-    menu: Menu = Menu()
+    menu: Menu
     step: float | None = None
     margin: float = 0.0
-    upfront: bool = True  # false keeps every upfront price at 0
+    usage_only: bool = False  # then upfront prices may only be the token that keeps non-buyers away by the margin
 
     @property
     def options(self) -> dict[str, object]:
@@ -54,7 +54,7 @@ class Repricing(Formulation):
         values = {k: _gross(market, offer, self.menu.usage) for k, offer in m.offers.items()}
         rows = {t: row for row, t in enumerate(market.types)}
         outcomes = {k: [q for key, q in ranges if key == k] for k in m.offers}
-        whole = pyo.NonNegativeIntegers if self.step else pyo.NonNegativeReals
+        whole = pyo.Integers if self.step else pyo.Reals
 
         def uses(t: str, k: str, q: str) -> bool:
             return self.menu.usage == "mandatory" or m.value[t, q] >= m.offers[k].usage_prices[q] * (1 - 1e-12)
@@ -67,8 +67,8 @@ class Repricing(Formulation):
         m.big_m = pyo.Param(initialize=2 * max(m.ceiling.values()) + self.margin + (self.step or 0))
         m.choose = pyo.Var(m.types, m.contracts, domain=pyo.Binary)
         m.offered = pyo.Var(m.contracts, domain=pyo.Binary)
-        m.steps = pyo.Var(m.contracts, domain=whole, bounds=(0, self.upfront * self._steps(max(m.ceiling.values()))))
-        m.cut = pyo.Var(m.adjustable, domain=whole, bounds=lambda m, k, q: (0, ranges[k, q]))
+        m.steps = pyo.Var(m.contracts, domain=whole, bounds=(0, self._most_steps(max(m.ceiling.values()))))
+        m.cut = pyo.Var(m.adjustable, domain=whole, bounds=lambda m, k, q: ranges[k, q])
         m.surplus = pyo.Var(m.types, bounds=lambda m, t: (0, m.ceiling[t]))
 
         @m.Expression(m.types, m.contracts)
@@ -107,8 +107,9 @@ class Repricing(Formulation):
             """Implied by the rest, but much tighter: a price cancels out of two types' utilities."""
 
             def least_lead(k: str) -> float:
-                unshared = [q for q in outcomes[k] if uses(t, k, q) and not uses(u, k, q)]
-                saved = sum(m.probability[m.offers[k].action, q] * ranges[k, q] * grid for q in unshared)
+                shifts = {q: (int(uses(t, k, q)) - int(uses(u, k, q))) * grid for q in outcomes[k]}
+                odds = {q: m.probability[m.offers[k].action, q] for q in shifts}
+                saved = sum(odds[q] * max(shift * cut for cut in ranges[k, q]) for q, shift in shifts.items())
                 return float(worths[k][rows[u]] - worths[k][rows[t]]) - saved
 
             lead = sum(least_lead(k) * m.choose[t, k] for k in m.contracts)
@@ -126,7 +127,9 @@ class Repricing(Formulation):
                 for q, x in charged.items()
             )
             saving = m.cost[offer.action] - m.cost[b]
-            return extra >= saving - (abs(saving) + max(charged.values(), default=0)) * (1 - m.choose[t, k])
+            return extra >= saving - (abs(saving) + sum(max(m.value[t, q], x) for q, x in charged.items())) * (
+                1 - m.choose[t, k]
+            )
 
         costs = {k: sum(d.probability * m.cost[d.action] for d in offer.draws) for k, offer in m.offers.items()}
         welfare = sum(m.weight[t] * (gross(t, k) - costs[k]) * m.choose[t, k] for t, k in m.choose)
@@ -189,18 +192,22 @@ class Repricing(Formulation):
             prices[q] = price
         return replace(contract, usage_prices=prices)
 
-    def _ranges(self, market: Market, offer: Contract) -> dict[str, float]:
-        """How many steps each usage price may fall before another type would accept it."""
+    def _ranges(self, market: Market, offer: Contract) -> dict[str, tuple[float, float]]:
+        """The least and most steps by which each usage price may be cut, if the same types are to accept it."""
         ranges = {}
         for q, price in offer.usage_prices.items() if self.step or self.margin else ():
-            values = market.values[:, market.outcomes.index(q)]
             if price:
-                rejecting = (
-                    values[(values > 0) & (values < price * (1 - 1e-12))] if self.menu.usage == "voluntary" else []
-                )
-                floor = max(rejecting) + max(self.margin, 1e-6 * price) if len(rejecting) else 0.0
-                ranges[q] = self._steps(max(price - floor, 0))
+                values = market.values[:, market.outcomes.index(q)] if self.menu.usage == "voluntary" else np.zeros(0)
+                accepts = values >= price * (1 - 1e-12)
+                below, above = values[~accepts].max(initial=0), min(values[accepts], default=price)
+                lowest = below and below + max(self.margin, 1e-6 * price)
+                ranges[q] = -self._steps(max(above - self.margin - price, 0)), self._steps(max(price - lowest, 0))
         return ranges
+
+    def _most_steps(self, ceiling: float) -> float:
+        if not self.usage_only:
+            return self._steps(ceiling)
+        return math.ceil(self.margin / self.step - 1e-9) if self.step else self.margin
 
     def _steps(self, price: float) -> float:
         return math.floor(price / self.step + 1e-9) if self.step else float(price)

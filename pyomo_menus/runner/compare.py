@@ -179,7 +179,8 @@ def compare(
                 rows.append(Row(formulation.label, solver_name(solver), "interrupted", reason="Stopped by Ctrl-C."))
             else:
                 row = attempt(market, formulation, solver, settings)
-                rows.append(replace(row, lp_bound=row.result and lp_bound(row.result, settings.get("time_limit"))))
+                relaxed = lp_bound(row.result, settings.get("time_limit")) if row.result else None
+                rows.append(replace(row, lp_bound=relaxed))
     return Comparison(tuple(rows), h_mu(market))
 
 

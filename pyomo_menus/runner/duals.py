@@ -24,6 +24,8 @@ def duals_of(program: Program, rows: list[tuple[str, Any]], sign: int, duals: np
     """Not every solver gives duals; HiGHS then supplies them, and they fit any optimum."""
     if duals is None and (duals := Watch().supervise(lambda: solve_lp(program)).duals) is None:
         raise SolverError("The LP could not be solved again for its duals.")
+    # Pyomo may turn an inequality around, so its right-hand side says little; loosening it has one meaning.
+    duals = np.where(program.row_lower == program.row_upper, duals, abs(duals))
     labelled: Duals = {}
     for (name, index), dual in zip(rows, (sign * duals + 0.0).tolist(), strict=True):
         labelled.setdefault(name, {})[index] = dual

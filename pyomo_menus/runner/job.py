@@ -63,7 +63,7 @@ class Job:
             audited=finding.evaluation if finding else None,
             accelerated=self.accelerated,
             build_seconds=self.build_seconds,
-            size=self.program and Size.of(self.program),
+            size=Size.of(self.program) if self.program else None,
             warnings=tuple(self.watch.warnings),
             market=self.market,
             program=self.program,

@@ -68,7 +68,8 @@ def publish(
 ) -> Published:
     """Reprice a menu in multiples of `step`, so that each type prefers its choice by at least `margin`.
 
-    Actions and barred outcomes stay. Contracts may be withdrawn, and a usage-only menu stays usage-only.
+    Actions and barred outcomes stay. Contracts may be withdrawn, and a usage-only menu gets no more
+    upfront than the margin: with nothing at all upfront, buying and never using would tie with not buying.
     """
     if isinstance(menu, Result) and menu.objective != "profit":
         raise InputError(f"publish maximises profit, and this result's objective is {menu.objective}. Pass its .menu.")
@@ -82,7 +83,7 @@ def publish(
     ):
         raise InputError("A lottery's usage prices cannot be rounded; apply to_free_or_barred first.")
     usage_only = not any(c.upfront for c in original.menu) and any(any(c.usage_prices.values()) for c in original.menu)
-    result = solve(market, Repricing(original.menu, step, margin, not usage_only), time_limit=time_limit, **settings)
+    result = solve(market, Repricing(original.menu, step, margin, usage_only), time_limit=time_limit, **settings)
     for buyer in result.buyers:
         if buyer.weight and buyer.lead is not None and buyer.lead < margin - TOLERANCE * market.full_values.max():
             raise AuditError(f"The menu failed the audit: {buyer.type} prefers its choice by only {buyer.lead:g}.")

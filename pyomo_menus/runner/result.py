@@ -99,7 +99,10 @@ class Result(Tabular):
 
     @cached_property
     def duals(self) -> Duals:
-        """For an LP: by constraint name and index, how the objective moves as the right-hand side rises."""
+        """For an LP: by constraint name and index, how the objective moves per unit that the row is loosened.
+
+        For an equation, that is per unit added to its right-hand side.
+        """
         if self.find_duals is None:
             raise NotApplicableError(
                 "Only a solved LP has duals: lottery, single-parameter or single-parameter-profit, or a model "

@@ -72,7 +72,7 @@ class _Attempt:
             watch.warn(caveat)
         else:
             own_bound = job.sign * min(job.sign * own_bound, job.sign * compiled.value(self.program.dual_bound()))
-        watch.show(best and best.value, job.sign * own_bound, job.sign)
+        watch.show(best.value if best else None, job.sign * own_bound, job.sign)
         bound, start = own_bound, self._start(best)
 
         for strict in (False, True):
@@ -115,7 +115,8 @@ class _Attempt:
 
         def show(best: float | None = None, bound: float | None = None) -> None:
             shift = job.sign * compiled.constant
-            job.watch.show(*(None if figure is None else figure + shift for figure in (best, bound)), sign=job.sign)
+            best, bound = (None if figure is None else figure + shift for figure in (best, bound))
+            job.watch.show(best, bound, job.sign)
 
         hooks = replace(
             job.hooks,
@@ -140,7 +141,8 @@ class _Attempt:
         """Solver tolerances can leave a buyer on the wrong side of a tie. The LP with integers fixed cannot."""
         program = self.program
         scaling = Scaling(program)
-        if program.integer.any() or scaling.program.violation(x / scaling.columns) > 1e-10:
+        exact_already = not program.integer.any() and scaling.program.violation(x / scaling.columns) <= 1e-10
+        if not exact_already or self.job.objective not in ("profit", "revenue"):
             if (exact := self._exact_optimum(program.fixed_at(x))) is not None:
                 return self._read(exact)
             if not last_try:

@@ -86,7 +86,7 @@ class Search:
         if problem.types >= MANY_TYPES and not self._done():
             self._descend(self._after(0.3 if whole else 0.6), iterations=150 if whole else 500)
             if self.guide and not whole:
-                model = LeanModel(problem, support(problem, self.guide))
+                model = LeanModel(problem, support(problem, self.guide, doubt=0.001))
         if self._done():
             return
         try:
@@ -108,7 +108,7 @@ class Search:
             self._offer(self.problem.round(guide))
             guides.append(guide)
         if guides:  # warmer answers leave more in doubt, and a dive needs the room
-            self.guide = replace(guides[:3][-1], opened=guides[0].opened)
+            self.guide = replace(guides[:4][-1], opened=guides[0].opened)
         multipliers = lagrangian.multipliers
         heaviest = ((-multipliers).argsort(axis=1).argsort(axis=1) < 4) & (multipliers > 1e-3)
         self.cuts = Cuts.for_pairs(self.problem, heaviest & self.problem.may_bar)

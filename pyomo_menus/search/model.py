@@ -90,7 +90,7 @@ class LeanModel:
         """The variable is the discount from the most that anyone would pay, so it is 0 for an unsold action."""
         problem = self.problem
         top = problem.full_values.max(axis=0)
-        self.discount = self._add(self.domain.allowed.any(axis=0), 0, upper=problem.welfare.max(axis=0))
+        self.discount = self._add(self.domain.allowed.sum(axis=0) > 0, 0, upper=problem.welfare.max(axis=0))
         below_top = top - problem.full_values
         t, a = np.nonzero(self.domain.allowed)
         pays_list_price = [(self.share[t, a], 1), (self.assign[t, a], below_top[t, a]), (self.discount[a], -1)]

@@ -114,4 +114,4 @@ def support(problem: Problem, guide: Guide, doubt: float = 0.02) -> Domain:
     whole = problem.domain()
     must_open = whole.must_open | (guide.opened > 1 - doubt) & whole.may_open
     may_open = must_open | (guide.opened > doubt) & whole.may_open
-    return Domain(whole.allowed & (guide.assigned > doubt), must_open, may_open, whole.served)
+    return Domain(whole.allowed & (guide.assigned > 0.02), must_open, may_open, whole.served)

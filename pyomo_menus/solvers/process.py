@@ -28,6 +28,7 @@ from .request import Answer, Hooks, Request
 from .worker import END_OF_LOG
 
 OVERRUN = 1.0  # seconds that a solver gets to wind up before it is killed
+_LICENCE_VARIABLES = "LICEN|GRB|GUROBI|CPLEX|ILOG|XPRESS|PATH"
 _idle: list["Worker"] = []
 _lock = threading.Lock()
 
@@ -137,7 +138,7 @@ def _relay(line: str, quirks: Quirks, hooks: Hooks) -> None:
 
 def _context() -> object:
     """What a worker inherits. Licences are found through the environment and the working directory."""
-    return Path.cwd(), dict(os.environ)
+    return Path.cwd(), {key: value for key, value in os.environ.items() if re.search(_LICENCE_VARIABLES, key)}
 
 
 def _take() -> Worker:

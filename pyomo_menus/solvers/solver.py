@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import checks
 from ..errors import InputError, LicenceError, SolverError
+from ..watch import in_background
 from . import highs, process
 from .program import Program, Scaling
 from .quirks import HIGHS, SOLVERS, Quirks, installed_solvers
@@ -24,8 +25,7 @@ _pyomo_lock = threading.Lock()  # Pyomo swaps the process's standard output duri
 class Solver:
     name: str
     quirks: Quirks
-    generic: bool = False  # outside our table, and so run in this process
-    instance: Any = None
+    instance: Any = None  # a Pyomo solver from outside our table, which runs in this process
 
     @property
     def is_highs(self) -> bool:
@@ -45,7 +45,8 @@ class Solver:
             )
             start = None if request.start is None else request.start / columns
             answer = self._run(replace(request, program=program, start=start), scaled_hooks)
-        if answer.status == "unbounded" and program.gains.any():  # often "infeasible or unbounded": ask which
+        # Solvers confuse these two, CBC both ways. With no objective, only one of them is possible.
+        if answer.status in ("unbounded", "infeasible") and math.isinf(program.dual_bound()) and not _obvious(program):
             any_point = replace(request, program=replace(program, gains=0 * program.gains), start=None)
             status = self._run(any_point, Hooks(hooks.stop)).status
             return Answer("unbounded" if status == "optimal" else "stopped" if status == "stopped" else "infeasible")
@@ -59,8 +60,8 @@ class Solver:
 
     def _run(self, request: Request, hooks: Hooks) -> Answer:
         try:
-            if self.generic:
-                return self._run_here(request, hooks)
+            if self.instance is not None:  # on a new thread, in case it is a HiGHS with another thread count
+                return in_background(lambda: self._run_here(request, hooks)).result()
             if self.is_highs and (request.program.matrix.nnz < LARGE or not request.program.integer.any()):
                 return highs.solve(request, hooks)
             return process.solve(self.quirks, request, hooks)
@@ -76,8 +77,7 @@ class Solver:
 
         with _pyomo_lock:
             try:
-                solver = bridge.make(self.quirks) if self.instance is None else self.instance
-                return bridge.solve(solver, self.quirks, request, tee=[hooks.log] if hooks.log else False)
+                return bridge.solve(self.instance, self.quirks, request, tee=[hooks.log] if hooks.log else False)
             except Exception as error:  # each solver has exceptions of its own
                 if hooks.stop():
                     return Answer("stopped")
@@ -128,7 +128,7 @@ def _generic(solver: Any) -> Solver:
     if isinstance(instance, type) or not callable(getattr(instance, "solve", None)):
         raise InputError(f"solver is {checks.shown(solver)}; give a solver's name or a Pyomo solver object.")
     name = solver_name(solver)
-    legacy = hasattr(instance, "set_options") or not hasattr(instance, "config")
+    legacy = hasattr(instance, "options") or not hasattr(instance, "config")
     if named and not instance.available(exception_flag=False):
         raise SolverError(f"Pyomo cannot find {name} here. Ready to use: {', '.join(installed_solvers())}.")
     # Another interface to a solver that we know takes the same options.
@@ -137,7 +137,7 @@ def _generic(solver: Any) -> Solver:
     quirks = replace(family, interface=name, legacy=legacy, warm_start=None)
     if not family.words:
         quirks = replace(quirks, states_bound=False)
-    return Solver(name, quirks, generic=True, instance=None if named else instance)
+    return Solver(name, quirks, instance)
 
 
 def _obvious(program: Program) -> Answer | None:

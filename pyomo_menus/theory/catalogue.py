@@ -70,11 +70,11 @@ CATALOGUE: dict[str, tuple[str, Callable[[], Market]]] = {
     ),
     "top-payer": (
         "The highest payer must be barred from something, against Proposition 5.4",
-        lambda: _market([[1, 0, 0], [0, 0.5, 0.5]], [[8, 0, 24], [0, 20, 0]], [0, 9]),
+        lambda: _market([[1.0, 0.0, 0.0], [0.0, 0.5, 0.5]], [[8, 0, 24], [0, 20, 0]], [0, 9]),
     ),
     "negative": (
         "With a negative value, mandatory usage wins, against Theorem 4.5",
-        lambda: _market([[0.5, 0.5, 0], [0, 0, 1]], [[2, 0, 0], [10, -10, 10]]),
+        lambda: _market([[0.5, 0.5, 0.0], [0.0, 0.0, 1.0]], [[2, 0, 0], [10, -10, 10]]),
     ),
     "exclusion": ("A type that is not worth its cost must be able to opt out", lambda: _market([[1]], [[2], [9]], [5])),
     "shirking": (

@@ -213,7 +213,7 @@ def _room_for_notes(ax: "Axes") -> None:
 
 def _legend(ax: "Axes", handles: list[Any] | None = None, labels: list[str] | None = None) -> None:
     handles = handles or ax.get_legend_handles_labels()[0]
-    labels = labels or [handle.get_label() for handle in handles]
+    labels = labels or [str(handle.get_label()) for handle in handles]
     legend = ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
     for text in legend.get_texts():
         text.set_parse_math(False)
