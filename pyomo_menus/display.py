@@ -9,9 +9,9 @@ from typing import Any
 Cell = str | float | int | bool | None
 
 
-def amount(value: float) -> str:
-    """Money for people: cents where cents matter, four significant digits where they do not."""
-    if value == 0 or 1 <= abs(value) < 1e12:
+def amount(value: float, beside: float = 0.0) -> str:
+    """Money for people: to the cent, unless it and the figures `beside` it are too small or too large for that."""
+    if value == 0 or 1 <= abs(value) < 1e12 or (0.005 <= abs(value) < 1 and abs(beside) >= 10):
         return f"{value + 0.0:,.2f}"
     return f"{value:.2f}" if abs(value) < 1 and math.isclose(value, round(value, 2)) else f"{value:.4g}"
 
@@ -46,13 +46,15 @@ class Table:
         return cls(title, header, rows, [column for column, key in enumerate(header) if key in shares])
 
     def text(self, most: int | None = None) -> list[list[str]]:
-        return [[self._text(cell, column) for column, cell in enumerate(row)] for row in self.rows[:most]]
+        rows = self.rows[:most]
+        peak = max((abs(cell) for row in rows for cell in row if isinstance(cell, float)), default=0.0)
+        return [[self._text(cell, column, peak) for column, cell in enumerate(row)] for row in rows]
 
-    def _text(self, cell: Cell, column: int) -> str:
+    def _text(self, cell: Cell, column: int, peak: float) -> str:
         if isinstance(cell, bool):
             return "yes" if cell else "no"
         if isinstance(cell, float):
-            return percent(cell) if column in self.shares else amount(cell)
+            return percent(cell) if column in self.shares else amount(cell, peak)
         if isinstance(cell, int):
             return f"{cell:,}"
         return "" if cell is None else printable(cell)

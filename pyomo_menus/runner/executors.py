@@ -22,9 +22,11 @@ class LocalProcesses(Executor):
     def __init__(self, workers: int) -> None:
         self._lanes = ThreadPoolExecutor(workers)
         self._pools: dict[int, Any] = {}
+        self._futures: list[Future[Any]] = []
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        return self._lanes.submit(self._run, fn, *args, **kwargs)
+        self._futures.append(self._lanes.submit(self._run, fn, *args, **kwargs))
+        return self._futures[-1]
 
     def _run(self, fn: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         from loky import ProcessPoolExecutor
@@ -40,7 +42,7 @@ class LocalProcesses(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._lanes.shutdown(wait=False, cancel_futures=True)
         for pool in list(self._pools.values()):
-            pool.shutdown(kill_workers=True)
+            pool.shutdown(kill_workers=any(future.running() for future in self._futures))
 
 
 def run_all(

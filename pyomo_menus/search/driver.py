@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from .tariffs import TariffSearch
 EASY = 600  # binaries; below this the proof finds its own menus
 FEW_TYPES = 24  # up to this the proof gets every IC row
 MANY_TYPES = 40  # from this the Lagrangian bound comes before the LP
-WHOLE_LP = 1_000_000  # types squared, times actions, times outcomes in doubt: past this the whole LP is too slow
+LARGE = 1_000_000  # types times variables; past this even the whole LP is too slow
 
 
 class Search:
@@ -36,6 +37,7 @@ class Search:
         self.cuts = Cuts.for_pairs(problem, np.zeros((problem.types, problem.types), bool))
         self.model = LeanModel(problem, problem.domain())
         self.program: Program = self.model.base  # the last one solved
+        self.large = problem.types * self.model.width * (1 if problem.may_bar else 3) > LARGE
         self.stopped = False  # the solver reached a limit
         self._lock = threading.Lock()
 
@@ -45,11 +47,19 @@ class Search:
         self._relax()
         threads = self.settings.threads or min(2, cores())
         easy = self.model.base.integer.sum() < EASY
+        # Commercial solvers search well themselves, and a licence error should not be kept waiting.
+        if self.solver.quirks.free_limit:
+            self._prove(self.settings)
+            return
+        if self.large:  # a proof is out of reach, so menus come first
+            stop = self._after(1.0 if self.solver.is_highs else 0.8)
+            helpers = [in_background(partial(self._improve, stop, self.problem.types, lane)) for lane in range(threads)]
+            for helper in helpers:
+                helper.result()
         if self.solver.is_highs and threads > 1:
             self._prove_and_improve(replace(self.settings, threads=threads - 1), delay=0.5 if easy else 0.0)
             return
-        # Commercial solvers search well themselves, and a licence error should not be kept waiting.
-        if not easy and not self.solver.quirks.free_limit:
+        if not easy and not self.large:
             self._improve(self._after(0.6), patience=self.problem.types)
         self._prove(self.settings)
 
@@ -82,10 +92,9 @@ class Search:
     def _relax(self) -> None:
         """Bound the profit, then dive to a plan."""
         problem, model = self.problem, self.model
-        whole = problem.types * (model.width if problem.may_bar else 10 * model.width) <= WHOLE_LP
         if problem.types >= MANY_TYPES and not self._done():
-            self._descend(self._after(0.3 if whole else 0.6), iterations=150 if whole else 500)
-            if self.guide and not whole:
+            self._descend(self._after(0.6 if self.large else 0.3), iterations=500 if self.large else 150)
+            if self.guide and self.large:
                 model = LeanModel(problem, support(problem, self.guide, doubt=0.001))
         if self._done():
             return
@@ -96,7 +105,7 @@ class Search:
             if model is self.model and relaxation.x is not None:
                 self._tighten(bound)
                 self.guide, self.program = model.guide(relaxation.x), model.program(self.cuts)
-            for plan in relaxation.dive(0.4 * self.watch.remaining):
+            for plan in relaxation.dive(0.25 * self.watch.remaining):
                 self._offer(plan)
         except SolverError:
             pass  # numbers too wild for an unscaled LP; the proof is scaled, and needs none of this
@@ -113,15 +122,18 @@ class Search:
         heaviest = ((-multipliers).argsort(axis=1).argsort(axis=1) < 4) & (multipliers > 1e-3)
         self.cuts = Cuts.for_pairs(self.problem, heaviest & self.problem.may_bar)
 
-    def _improve(self, stop: Callable[[], bool], patience: float = math.inf) -> None:
-        neighbourhoods = Neighbourhoods(self.problem, self.guide, self.settings.seed or 0)
+    def _improve(self, stop: Callable[[], bool], patience: float = math.inf, lane: int = 0) -> None:
+        neighbourhoods = Neighbourhoods(self.problem, self.guide, (self.settings.seed or 0, lane))
         idle = 0
         while idle < patience and not stop():
             before = self.best
             try:
-                self._offer(neighbourhoods.step(before, stop))
+                found = neighbourhoods.step(before, stop)
             except SolverError:
                 return
+            if found.profit > before.profit and self.best is not before:  # another thread moved on meanwhile
+                self._offer(self.problem.graft(self.best, before, found))
+            self._offer(found)
             idle = 0 if self.best is not before else idle + 1
 
     def _prove_and_improve(self, settings: Settings, delay: float) -> None:

@@ -34,7 +34,7 @@ class Kind:
 
 
 class Neighbourhoods:
-    def __init__(self, problem: Problem, guide: Guide | None, seed: int) -> None:
+    def __init__(self, problem: Problem, guide: Guide | None, seed: int | tuple[int, int]) -> None:
         self.problem, self.guide, self.whole = problem, guide, problem.domain()
         self.random = np.random.default_rng(seed)
         self.step_seconds = 0.2 + problem.types / 500

@@ -117,6 +117,14 @@ class Problem:
         prices = (self.gains[rows, actions] * opened).sum(axis=1) - guide.surplus
         return max((self.settle(actions, opened, prices, nudge) for nudge in nudges), key=lambda plan: plan.profit)
 
+    def graft(self, plan: Plan, before: Plan, after: Plan) -> Plan:
+        """`plan`, with the changes that led from `before` to `after`."""
+        changed = (before.actions != after.actions) | (before.opened != after.opened).any(axis=1)
+        actions = np.where(changed, after.actions, plan.actions)
+        opened = np.where(changed[:, None], after.opened, plan.opened)
+        prices = (self._priced(actions, opened) or after).prices
+        return self.settle(actions, opened, prices)
+
     def _priced(self, actions: np.ndarray, opened: np.ndarray) -> Plan | None:
         """Bellman-Ford on the envy graph, in terms of surplus. None if there is an envy cycle."""
         buys = actions != NOBODY

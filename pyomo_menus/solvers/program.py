@@ -70,11 +70,12 @@ class Scaling:
         peak = swings[winnable].max(initial=0) or swings.max(initial=0)
         self.objective = float(1 / _power_of_two(np.array(peak / OBJECTIVE_MAGNITUDE)))
 
-        matrix = (sparse.diags_array(self.rows) @ program.matrix @ sparse.diags_array(self.columns)).tocsr()
+        factors = np.where(sizes > 0, self.columns, 0)  # a variable held at 0 has no size, and needs no coefficients
+        matrix = (sparse.diags_array(self.rows) @ program.matrix @ sparse.diags_array(factors)).tocsr()
         matrix.data[abs(matrix.data) < NEGLIGIBLE] = 0
         matrix.eliminate_zeros()
         self.program = Program(
-            program.gains * self.columns * self.objective,
+            program.gains * factors * self.objective,
             matrix,
             program.row_lower * self.rows,
             program.row_upper * self.rows,

@@ -4,6 +4,8 @@ import base64
 import io
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ..audit import Buyer, audit, evaluate
@@ -47,12 +49,13 @@ def report(
     settings = {key: keywords[key] for key in ("solver", "gap", "threads", "seed", "progress") if key in keywords}
     others = [name for name in SIMPLER if name != result.label]
     simpler = compare(market, others, time_limit=keywords.get("time_limit") or SIMPLER_SECONDS, **settings)
-    own = Row(result.label, result.solver, result.status, result)
+    own = Row("This menu", result.solver, result.status, result)
+    named = [replace(row, formulation=SIMPLER[row.formulation]) for row in simpler.rows]
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(amount=amount, percent=percent)
+    environment.filters.update(amount=partial(amount, beside=evaluation.revenue), percent=percent)
     page = environment.get_template("report.html").render(
         title=title,
         market=market,
@@ -60,13 +63,13 @@ def report(
         evaluation=evaluation,
         worst_case=evaluate(market, result.menu, ties="against").profit,
         buyers=[(buyer, _why(buyer)) for buyer in evaluation.buyers[:MOST_LISTED]],
-        simpler=[(SIMPLER[row.formulation], row) for row in simpler.rows],
+        simpler=named,
         market_tables=[table.html() for table in market.tables()],
         pictures={
             "menu": _picture(plots.plot_menu, evaluation),
             "split": _picture(plots.plot_split, evaluation),
             "envy": _picture(plots.plot_envy, evaluation),
-            "schemes": _picture(plots.plot_comparison, Comparison((own, *simpler.rows), simpler.h_mu)),
+            "schemes": _picture(plots.plot_comparison, Comparison((own, *named), simpler.h_mu)),
         },
     )
     if path is not None:
