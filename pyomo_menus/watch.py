@@ -48,8 +48,9 @@ class _Abandon(BaseException):
     """Thrown into model building when time is up."""
 
 
-# Pyomo logs any exception that passes through a rule; ours is no fault of the rule.
-logging.getLogger("pyomo.core").addFilter(lambda _record: sys.exc_info()[0] is not _Abandon)
+def _not_abandoning(_record: logging.LogRecord) -> bool:
+    """Pyomo logs any exception that passes through a rule; ours is no fault of the rule."""
+    return sys.exc_info()[0] is not _Abandon
 
 
 class Watch:
@@ -122,6 +123,8 @@ class Watch:
         with self._lock:
             if (thread := self._abandonable) is not None:
                 self._abandonable = None
+                for name in [name for name in list(logging.root.manager.loggerDict) if name.startswith("pyomo.")]:
+                    logging.getLogger(name).addFilter(_not_abandoning)
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(_Abandon))
 
 

@@ -96,7 +96,7 @@ class Search:
             self._descend(self._after(0.6 if self.large else 0.3), iterations=500 if self.large else 150)
             if self.guide and self.large:
                 model = LeanModel(problem, support(problem, self.guide, doubt=0.001))
-        if self._done():
+        if self._done() or (self.large and self.guide is None and problem.types >= MANY_TYPES):
             return
         try:
             relaxation = Relaxation(model, self.cuts, self._after(0.7))
@@ -112,7 +112,9 @@ class Search:
 
     def _descend(self, stop: Callable[[], bool], iterations: int) -> None:
         lagrangian, guides = Lagrangian(self.problem), []
-        for bound, guide in lagrangian.descend(stop, iterations):
+        for bound, guide in lagrangian.descend(
+            lambda: stop() or not lagrangian.fits_in(self.watch.remaining), iterations
+        ):
             self._tighten(bound)
             self._offer(self.problem.round(guide))
             guides.append(guide)

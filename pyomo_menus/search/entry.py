@@ -55,7 +55,8 @@ def head_start(market: Market, scheme: Scheme, settings: Settings, watch: Watch)
     problem, bound = Problem(market, may_bar=scheme.usage_prices), market.first_best
     if bound == 0:
         return Solution(Menu(), {}, 0.0)
-    end = watch.seconds + min(0.25 * watch.remaining, np.prod(market.shape) / 100)
+    share = 0.25 if problem.types < 25 else 0.6  # the larger the model, the less its solver will add
+    end = watch.seconds + min(share * watch.remaining, np.prod(market.shape) / 100)
 
     def stop() -> bool:
         return watch.expired or watch.seconds > end
@@ -65,7 +66,9 @@ def head_start(market: Market, scheme: Scheme, settings: Settings, watch: Watch)
         menu = search.menu(search.run(restarts=problem.types**2 // 2))
         if problem.types >= 15:  # no scheme earns more than two-part
             end = watch.seconds + 0.2 * watch.remaining
-            bound = min([bound, *(figure * problem.unit for figure, _ in Lagrangian(problem).descend(stop))])
+            lagrangian = Lagrangian(problem)
+            for figure, _ in lagrangian.descend(lambda: stop() or not lagrangian.fits_in(watch.remaining)):
+                bound = min(bound, figure * problem.unit)
     return Solution(menu, {}, bound)
 
 

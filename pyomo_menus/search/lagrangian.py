@@ -22,6 +22,10 @@ class Lagrangian:
         self.most_surplus = problem.welfare.max(axis=1) / FIRST_BEST
         self.multipliers = np.zeros((problem.types, problem.types))  # [envier, owner]
 
+    def fits_in(self, seconds: float) -> bool:
+        """SciPy takes some microseconds per multiplier to set up, and cannot be stopped meanwhile."""
+        return seconds > 1e-5 * self.multipliers.size
+
     def descend(self, stop: Callable[[], bool], iterations: int = 250) -> Iterator[tuple[float, Guide]]:
         """A bound and a fractional menu for each temperature, until `stop`."""
         from scipy.optimize import Bounds, minimize
