@@ -43,6 +43,7 @@ class Evaluation(Tabular):
     menu: Menu
     buyers: tuple[Buyer, ...]
     first_best: float
+    shirking: tuple[str, ...] = ()  # where a seller who cannot commit would rather take another action
 
     @property
     def choices(self) -> dict[str, str | None]:
@@ -75,6 +76,7 @@ class Evaluation(Tabular):
             "first_best_share": self.first_best_share,
             "menu": self.menu.to_dict(),
             "choices": self.choices,
+            **({"shirking": list(self.shirking)} if self.shirking else {}),
             "buyers": [asdict(buyer) | {"indifferent_to": list(buyer.indifferent_to)} for buyer in self.buyers],
         }
 
@@ -94,7 +96,8 @@ class Evaluation(Tabular):
     def tables(self) -> list[Table]:
         totals = [(self.profit, self.revenue, self.first_best_share)]
         summary = Table("Per buyer", ["profit", "revenue", "of first best"], totals, shares=[2])
-        return [*self.menu.tables(), self.buyer_table(), summary]
+        shirking = Table("The seller would not keep this menu", ["because"], [[reason] for reason in self.shirking])
+        return [*self.menu.tables(), self.buyer_table(), summary, *[shirking] * bool(self.shirking)]
 
     def to_frame(self) -> Any:
         """One row per type."""
@@ -127,9 +130,10 @@ def audit(market: Market, menu: Menu, choices: Choices) -> Evaluation:
         if buyer not in rows or contract not in columns:
             raise AuditError(f"The choice of {contract!r} by {buyer!r} names no type or no contract of the menu.")
         chosen[rows[buyer]] = columns[contract]
-    if objections := replay.buyer_objections(chosen) + ([] if menu.commitment else replay.seller_objections(chosen)):
+    evaluation = replay.evaluation(chosen)
+    if objections := [*replay.buyer_objections(chosen), *evaluation.shirking]:
         raise AuditError(f"The menu failed the audit: {'; '.join(objections[:5])}.")
-    return replay.evaluation(chosen)
+    return evaluation
 
 
 class Replay:
@@ -228,4 +232,5 @@ class Replay:
             )
             for t, column in enumerate(chosen)
         )
-        return Evaluation(self.menu, buyers, market.first_best)
+        shirking = () if self.menu.commitment else tuple(self.seller_objections(chosen))
+        return Evaluation(self.menu, buyers, market.first_best, shirking)

@@ -31,7 +31,7 @@ def solver(request):
 def outside_data():
     folder = Path(os.environ.get("PYOMO_MENUS_DATA", ROOT.parent / "shared" / "data"))
     if not folder.is_dir():
-        pytest.skip("third-party data is not shipped; point PYOMO_MENUS_DATA at a copy (see docs/development.md)")
+        pytest.skip("third-party data is not shipped; point PYOMO_MENUS_DATA at a copy (see docs/architecture.md)")
     return folder
 
 

@@ -78,6 +78,7 @@ def test_code_pages_are_never_guessed_in_silence(read):
         (CSV.replace("NA,,3", "NA,3,"), "a type has no cost"),
         (CSV.replace("weight", "wieght"), "needs a column 'weight'"),
         ("sep=;\nkind;name;cost;weight;q\naction;a;1;;1\ntype;t;;1;1.250\n", "row 4, column E .*could be 1.25 or 1250"),
+        (CSV.replace("4000", '"4000'), "row 3: a quote is not closed"),
         ("", "is empty"),
     ],
 )

@@ -60,6 +60,11 @@ def test_the_audit_catches_a_buyer_and_a_seller():
         audit(TWO, pm.Menu([pm.Contract("B", "slow", 50)], commitment=False), {})
 
 
+def test_evaluate_shows_a_seller_who_would_shirk():
+    evaluation = pm.evaluate(TWO, pm.Menu([pm.Contract("B", "slow", 50)], commitment=False))
+    assert "rather do quick" in evaluation.to_dict()["shirking"][0]
+
+
 def test_a_wrong_formulation_fails_the_audit():
     class Blind(UpfrontOnly):
         def worth(self, m, u, t):

@@ -173,13 +173,17 @@ def parse_sheet(data: bytes, path: Path, headings: Sequence[str], dialect: Diale
 
 
 def _split(lines: list[str], delimiter: str, path: Path, strict: bool = True) -> list[list[str]]:
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ")
+    rows: list[list[str]] = []
     try:
-        return list(reader)
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"{path}, row {reader.line_num}: {error}. Look for a quote that is not closed.") from None
-        return []
+        # A quote that is never closed would swallow every later row; it shows by swallowing this last one too.
+        rows.extend(csv.reader([*lines, "\n"], delimiter=delimiter, skipinitialspace=delimiter != " "))
+        closed = rows[-1] == []
+    except csv.Error:
+        closed = False
+        rows.append([])
+    if strict and not closed:
+        raise InputError(f"{path}, row {len(rows)}: a quote is not closed, or a cell is far too long.")
+    return rows[:-1]
 
 
 def _best_header(grid: Sequence[Sequence[Any]], headings: Sequence[str]) -> tuple[int, tuple[int, int]]:

@@ -84,7 +84,7 @@ class Comparison(Tabular):
     def ratio(self) -> float | None:
         """Two-part profit over upfront-only profit, if both were solved."""
         both, upfront = (self._profit_of(name) for name in ("two-part", "upfront-only"))
-        return None if both is None or upfront is None else share(both, upfront)
+        return None if both is None or upfront is None or upfront == 0 < both else share(both, upfront)
 
     @property
     def _top_profit(self) -> float:

@@ -102,7 +102,7 @@ class Task:
 
     def identity(self) -> object:
         formulation = type(self.formulation).__qualname__, self.formulation.label
-        settings = {key: value for key, value in self.settings.items() if value is not None and key != "threads"}
+        settings = {k: v for k, v in self.settings.items() if v is not None and k not in ("threads", "log")}
         return self.name, self.value, self.market.to_dict(), formulation, solver_name(self.solver), settings
 
 

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -18,13 +19,12 @@ from ..watch import Watch, cores, in_background
 from .lagrangian import Lagrangian
 from .model import Cuts, LeanModel
 from .neighbourhoods import Neighbourhoods, closest, support
-from .problem import FIRST_BEST, Guide, Plan, Problem
+from .problem import FIRST_BEST, MANY_TYPES, Guide, Plan, Problem
 from .relaxation import Relaxation
 from .tariffs import TariffSearch
 
 EASY = 600  # binaries; below this the proof finds its own menus
 FEW_TYPES = 24  # up to this the proof gets every IC row
-MANY_TYPES = 40  # from this the Lagrangian bound comes before the LP
 LARGE = 1_000_000  # types times variables; past this even the whole LP is too slow
 
 
@@ -34,18 +34,26 @@ class Search:
         self.best = problem.nothing()
         self.bound = FIRST_BEST
         self.guide: Guide | None = None
-        self.cuts = Cuts.for_pairs(problem, np.zeros((problem.types, problem.types), bool))
+        self.cuts = Cuts.none(problem)
         self.model = LeanModel(problem, problem.domain())
         self.program: Program = self.model.base  # the last one solved
         self.large = problem.types * self.model.width * (1 if problem.may_bar else 3) > LARGE
+        self.hard = problem.may_bar and problem.types >= MANY_TYPES
+        self.root: Relaxation | None = None  # of the whole model, with its optimum in root_point
+        self.root_point = np.zeros(0)
         self.stopped = False  # the solver reached a limit
         self._lock = threading.Lock()
 
     def run(self) -> None:
         self._tighten(FIRST_BEST)
-        self._start()
-        self._relax()
         threads = self.settings.threads or min(2, cores())
+        self._start()
+        if self.hard and threads > 1:
+            _alongside(self._relax, partial(self._improve_upfront, self.best))
+        else:
+            if self.hard:
+                self._improve_upfront(self.best, self._after(0.15))
+            self._relax()
         easy = self.model.base.integer.sum() < EASY
         # Commercial solvers search well themselves, and a licence error should not be kept waiting.
         if self.solver.quirks.free_limit:
@@ -57,10 +65,11 @@ class Search:
             for helper in helpers:
                 helper.result()
         if self.solver.is_highs and threads > 1:
-            self._prove_and_improve(replace(self.settings, threads=threads - 1), delay=0.5 if easy else 0.0)
+            proof = partial(self._prove, replace(self.settings, threads=threads - 1))
+            _alongside(proof, self._dive_and_improve, delay=0.5 if easy else 0.0)
             return
         if not easy and not self.large:
-            self._improve(self._after(0.6), patience=self.problem.types)
+            self._dive_and_improve(self._after(0.6), patience=self.problem.types)
         self._prove(self.settings)
 
     def _closed(self) -> bool:
@@ -100,10 +109,11 @@ class Search:
             return
         try:
             relaxation = Relaxation(model, self.cuts, self._after(0.7))
-            bound = relaxation.solve_root()
+            bound = relaxation.solve_root(slice_rounds=8 if self.hard and not self.large else 0)
             self.cuts = relaxation.binding
             if model is self.model and relaxation.x is not None:
                 self._tighten(bound)
+                self.root, self.root_point = relaxation, relaxation.x
                 self.guide, self.program = model.guide(relaxation.x), model.program(self.cuts)
             for plan in relaxation.dive(0.25 * self.watch.remaining):
                 self._offer(plan)
@@ -124,6 +134,33 @@ class Search:
         heaviest = ((-multipliers).argsort(axis=1).argsort(axis=1) < 4) & (multipliers > 1e-3)
         self.cuts = Cuts.for_pairs(self.problem, heaviest & self.problem.may_bar)
 
+    def _improve_upfront(self, plan: Plan, stop: Callable[[], bool]) -> None:
+        """What upfront-only would be doing by now, so that a short time limit cannot leave two-part behind it."""
+        upfront = Problem(self.problem.market, may_bar=False)
+        neighbourhoods, idle = Neighbourhoods(upfront, None, self.settings.seed or 0), 0
+        plan = upfront.settle(plan.actions, upfront.must_open, plan.prices)
+
+        def ended() -> bool:
+            return stop() or self._done()
+
+        with suppress(SolverError):
+            relaxation = Relaxation(LeanModel(upfront, upfront.domain()), Cuts.none(upfront), ended)
+            relaxation.solve_root()
+            trials = relaxation.dive()
+            while idle < 12 and not ended():
+                found = next(trials, None) or neighbourhoods.step(plan, ended)
+                plan, idle = (found, 0) if found.profit > plan.profit else (plan, idle + 1)
+                self._offer(self.problem.settle(plan.actions, plan.opened, plan.prices))
+
+    def _dive_and_improve(self, stop: Callable[[], bool], patience: float = math.inf) -> None:
+        if self.hard and self.root:
+            with suppress(SolverError):
+                relaxation = Relaxation(self.model, self.root.cuts, lambda: stop() or self._done())
+                relaxation.solve_root()
+                for plan in relaxation.dive(0.25 * self.watch.remaining, careful=True):
+                    self._offer(plan)
+        self._improve(lambda: stop() or self._done(), patience)
+
     def _improve(self, stop: Callable[[], bool], patience: float = math.inf, lane: int = 0) -> None:
         neighbourhoods = Neighbourhoods(self.problem, self.guide, (self.settings.seed or 0, lane))
         idle = 0
@@ -138,20 +175,6 @@ class Search:
             self._offer(found)
             idle = 0 if self.best is not before else idle + 1
 
-    def _prove_and_improve(self, settings: Settings, delay: float) -> None:
-        proved = threading.Event()
-
-        def improve() -> None:
-            if not proved.wait(delay):
-                self._improve(lambda: proved.is_set() or self._done())
-
-        helper = in_background(improve)
-        try:
-            self._prove(settings)
-        finally:
-            proved.set()
-            helper.result()
-
     def _prove(self, settings: Settings) -> None:
         """Branch and bound with the IC rows that seem to matter, again with more if its optimum breaks others."""
         problem = self.problem
@@ -160,9 +183,14 @@ class Search:
         pairs = closest(problem.slack(self.best), 4) | (problem.types <= FEW_TYPES)
         pairs[self.cuts.envier, self.cuts.owner] = True
         settings = replace(settings, gap=0.98 * settings.gap, guided=True)
+        focus = self.hard and self.root is not None
         while not self.watch.expired and (insist or not self._closed()):
             self.program = self.model.program(self.cuts + Cuts.for_pairs(problem, pairs & problem.may_bar))
-            request = Request(self.program, settings, time.time() + self.watch.remaining, self.model.point(self.best))
+            if self.root and self.root.slices:
+                self.program = self.program.with_rows(*self.root.slices)
+            start = self.model.point(self.best)
+            program = self._focused(start) if focus else self.program
+            request = Request(program, settings, time.time() + self.watch.remaining, start)
             answer = self.solver.solve(request, self._proof_hooks(insist))
             insist = False
             for warning in answer.warnings:
@@ -179,7 +207,17 @@ class Search:
             if self.stopped or (settings.strict and not violated.any()):
                 return
             pairs |= violated
-            settings = replace(settings, strict=settings.strict or not violated.any())
+            settings = replace(settings, strict=settings.strict or not (focus or violated.any()))
+            focus = False
+
+    def _focused(self, start: np.ndarray) -> Program:
+        """Branching on actions, and on what the LP and the best plan dispute, lowers the bound fastest.
+
+        The other binaries are relaxed for a first pass, which keeps the bound valid.
+        """
+        disputed = abs(self.root_point - start) > 1e-3
+        disputed[self.model.assign[self.problem.worthwhile]] = True
+        return replace(self.program, integer=self.program.integer & disputed)
 
     def _proof_hooks(self, insist: bool) -> Hooks:
         unit, shared = self.problem.unit, [self.best]
@@ -198,3 +236,14 @@ class Search:
             bounded=lambda bound: self._tighten(bound) if bound >= self.best.profit else None,
             glimpsed=lambda _best, bound: self.watch.show(bound=bound and bound * unit),
         )
+
+
+def _alongside(main: Callable[[], None], helper: Callable[[Callable[[], bool]], None], delay: float = 0.0) -> None:
+    """Run `main` here, and `helper` on another thread, with a stop signal for when `main` has ended."""
+    ended = threading.Event()
+    helping = in_background(lambda: None if ended.wait(delay) else helper(ended.is_set))
+    try:
+        main()
+    finally:
+        ended.set()
+        helping.result()

@@ -17,6 +17,7 @@ from .problem import NOBODY, Domain, Guide, Plan, Problem
 
 ABSENT = -1  # the column of a variable that the domain leaves out; it reads as 0
 Term = tuple[np.ndarray, ArrayLike]  # columns and coefficients, with one leading entry per row
+Rows = tuple[sparse.csr_array, np.ndarray, np.ndarray]  # a matrix, and its lower and upper sides
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,10 @@ class Cuts:
         """The rows that settle IC for these [envier, owner] pairs. No type envies an action sold above its value."""
         envier, owner = np.nonzero(pairs & ~np.eye(problem.types, dtype=bool))
         return cls(envier, owner, problem.worthwhile[envier])
+
+    @classmethod
+    def none(cls, problem: Problem) -> "Cuts":
+        return cls.for_pairs(problem, np.zeros((problem.types, problem.types), bool))
 
     def __add__(self, other: "Cuts") -> "Cuts":
         return Cuts(*(np.concatenate(pair) for pair in zip(vars(self).values(), vars(other).values(), strict=True)))
@@ -86,7 +91,7 @@ class LeanModel:
             integer.astype(bool),
         )
 
-    def _one_price_per_action(self) -> list[tuple[sparse.csr_array, np.ndarray, np.ndarray]]:
+    def _one_price_per_action(self) -> list[Rows]:
         """The variable is the discount from the most that anyone would pay, so it is 0 for an unsold action."""
         problem = self.problem
         top = problem.full_values.max(axis=0)
@@ -107,9 +112,7 @@ class LeanModel:
         )
         return columns
 
-    def _rows(
-        self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = 0.0
-    ) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    def _rows(self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = 0.0) -> Rows:
         count, parts = len(terms[0][0]), []
         for columns, given in terms:
             coefficients = np.broadcast_to(given, columns.shape)
@@ -120,15 +123,18 @@ class LeanModel:
         matrix.eliminate_zeros()
         return matrix, np.full(count, lower, float), np.full(count, upper, float)
 
-    def rows_for(self, cuts: Cuts) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    def rows_for(self, cuts: Cuts) -> Rows:
         """surplus[u] >= the sum, over counted actions, of t's surplus plus what u values more than t does."""
         problem, u, t = self.problem, cuts.envier, cuts.owner
         row, a = np.nonzero(cuts.counted & self.domain.allowed[t])
         more = (problem.values[u[row]] - problem.values[t[row]]) * problem.odds[a]
-        by_action, _, _ = self._rows([(self.share[t[row], a], 1), (self.accept[t[row], a], more)])
-        summing = sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), shape=(len(cuts), len(row)))
-        own, lower, upper = self._rows([(self.surplus[u], -1)])
-        return (summing @ by_action + own).tocsr(), lower, upper
+        return self.envy_rows(u, row, [(self.share[t[row], a], 1), (self.accept[t[row], a], more)])
+
+    def envy_rows(self, enviers: np.ndarray, row: np.ndarray, parts: Sequence[Term]) -> Rows:
+        """For each envier, its surplus >= the sum of the parts that `row` assigns to it."""
+        summing = sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), shape=(len(enviers), len(row)))
+        own, lower, upper = self._rows([(self.surplus[enviers], -1)])
+        return (summing @ self._rows(parts)[0] + own).tocsr(), lower, upper
 
     def program(self, cuts: Cuts) -> Program:
         return self.base.with_rows(*self.rows_for(cuts))
@@ -155,3 +161,10 @@ class LeanModel:
         if not problem.may_bar:
             x[self.discount[a]] = problem.full_values.max(axis=0)[a] - plan.prices[t]
         return np.clip(x[:-1], 0, self.base.upper)
+
+
+def worst_pairs(excess: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Of the [envier, owner] pairs with an excess, each type's worst envy and each contract's two worst enviers."""
+    excess = np.where(np.eye(len(excess), dtype=bool), 0, excess)
+    worst = (excess >= np.sort(excess, axis=0)[-2:].min(axis=0)) | (excess >= excess.max(axis=1, keepdims=True))
+    return np.nonzero(worst & (excess > 0))

@@ -9,7 +9,7 @@ import numpy as np
 from ..solvers.request import Hooks, Request, Settings
 from ..solvers.solver import BUILT_IN
 from .model import Cuts, LeanModel
-from .problem import NOBODY, Domain, Guide, Plan, Problem
+from .problem import MANY_TYPES, NOBODY, Domain, Guide, Plan, Problem
 
 RIVALS = 6  # IC rows kept for each type among the contracts that stay as they are
 _QUICK = Settings(
@@ -37,7 +37,7 @@ class Neighbourhoods:
     def __init__(self, problem: Problem, guide: Guide | None, seed: int | tuple[int, int]) -> None:
         self.problem, self.guide, self.whole = problem, guide, problem.domain()
         self.random = np.random.default_rng(seed)
-        self.step_seconds = 0.2 + problem.types / 500
+        self.step_seconds = self.quickest = 0.2 + problem.types / 500
         self.kinds = [Kind(self._everything, 4), Kind(self._runner_up, 8)]
         if problem.may_bar:
             self.kinds.append(Kind(self._outcomes, 8))
@@ -64,6 +64,11 @@ class Neighbourhoods:
         took = time.time() - began
         kind.size = np.clip(kind.size * (1.1 if took < self.step_seconds else 0.85), 1, problem.types)
         kind.merit = 0.8 * kind.merit + 0.2 * (found.profit > plan.profit + 1e-9)
+        if problem.types >= MANY_TYPES:  # the longer nothing improves, the more types are freed at once
+            stalled = found.profit <= plan.profit + 1e-9
+            self.step_seconds = np.clip(
+                self.step_seconds * (1.03 if stalled else 0.9), self.quickest, 1.5 + self.quickest
+            )
         kind.seconds += max(took, self.step_seconds / 4) / (kind.merit + 0.3)
         return found
 

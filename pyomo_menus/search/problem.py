@@ -8,6 +8,7 @@ from ..market import Market
 from ..menu import Choices, Contract, Menu, direct_menu, open_only
 
 NOBODY = -1  # the action of a type that opts out
+MANY_TYPES = 40  # from here a proof is unlikely, and the search aims at a small gap instead
 FIRST_BEST = 64.0  # money is rescaled so that first-best welfare is this
 
 

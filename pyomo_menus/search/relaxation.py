@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..solvers.highs import IncrementalLp
-from .model import ABSENT, Cuts, LeanModel
+from .model import ABSENT, Cuts, LeanModel, Rows, worst_pairs
 from .problem import Plan
+from .slices import violated_slices
 
 VIOLATION = 1e-5
 WHOLE = 1e-6
@@ -17,19 +18,29 @@ WHOLE = 1e-6
 class Relaxation:
     def __init__(self, model: LeanModel, cuts: Cuts, stop: Callable[[], bool]) -> None:
         self.model, self.cuts, self.stop = model, cuts, stop
-        self.lp = IncrementalLp(model.program(cuts), stop)
+        self.program = model.program(cuts)
+        self.lp = IncrementalLp(self.program, stop)
         self.x: np.ndarray | None = None  # the last optimum
-        self.binding = cuts  # the rows that hold up the root bound
+        self.binding = cuts  # the IC rows that hold up the root bound
+        self.slices: Rows | None = None  # and the slice cuts that do
+        self._is_cut = np.ones(len(cuts), bool)  # for each row past the model's own; if not, it is a slice
 
-    def solve_root(self) -> float:
+    def solve_root(self, slice_rounds: int = 0) -> float:
         """A valid bound for the model's domain, however far the LP got."""
+        for _ in range(slice_rounds):
+            if not self._solve() or self.x is None or (rows := violated_slices(self.model, self.x)) is None:
+                break
+            self._add(rows, is_cut=False)
         self._solve()
         if (duals := self.lp.duals) is None:
             return math.inf
-        rows = len(self.model.base.row_lower)
-        duals = np.pad(duals, (0, rows + len(self.cuts) - len(duals)))
-        self.binding = self.cuts[abs(duals[rows:]) > 1e-9]
-        return self.model.program(self.cuts).dual_bound(duals)
+        program, own = self.program, len(self.model.base.row_lower)
+        duals = np.pad(duals, (0, len(program.row_lower) - len(duals)))
+        binds = abs(duals[own:]) > 1e-9
+        self.binding = self.cuts[binds[self._is_cut]]
+        if len(kept := own + np.flatnonzero(binds & ~self._is_cut)):
+            self.slices = program.matrix[kept], program.row_lower[kept], program.row_upper[kept]
+        return program.dual_bound(duals)
 
     def _solve(self) -> bool:
         while (x := self.lp.solve()) is not None:
@@ -37,27 +48,33 @@ class Relaxation:
             if not len(violated := self._violated(x)):
                 return True
             self.cuts += violated
-            self.lp.add_rows(*self.model.rows_for(violated))
+            self._add(self.model.rows_for(violated), is_cut=True)
         return False
 
+    def _add(self, rows: Rows, is_cut: bool) -> None:
+        self.lp.add_rows(*rows)
+        self.program = self.program.with_rows(*rows)
+        self._is_cut = np.append(self._is_cut, np.full(len(rows[1]), is_cut))
+
     def _violated(self, x: np.ndarray) -> Cuts:
-        """For each type its worst envy, and for each contract its two worst enviers."""
         problem, envy = self.model.problem, self.model.envy(x)
         counted = (envy >= -1e-9) & problem.worthwhile[:, None]
         excess = (envy * counted).sum(axis=2) - x[self.model.surplus][:, None]
         excess[excess <= VIOLATION * np.maximum(problem.full_values.max(axis=1), 1)[:, None]] = 0
-        np.fill_diagonal(excess, 0)
-        worst = (excess >= np.sort(excess, axis=0)[-2:].min(axis=0)) | (excess >= excess.max(axis=1, keepdims=True))
-        u, t = np.nonzero(worst & (excess > 0))
+        u, t = worst_pairs(excess)
         return Cuts(u, t, counted[u, t])
 
-    def dive(self, seconds: float = math.inf) -> Iterator[Plan]:
-        """Fix the surest actions, then the surest outcomes, a batch at a time. Yields rounded plans on the way."""
+    def dive(self, seconds: float = math.inf, careful: bool = False) -> Iterator[Plan]:
+        """Fix the surest actions, then the surest outcomes, a batch at a time. Yields rounded plans on the way.
+
+        A careful dive rules out the least likely actions instead. It is slower, and often ends somewhere better.
+        """
+        next_actions = self._least_likely if careful else self._next_actions
         problem, deadline = self.model.problem, time.perf_counter() + seconds
         pace = 0.0  # the share to fix at once in order to finish in time
         while self.x is not None and not self.stop():
             began = time.perf_counter()
-            columns, targets = self._next_actions(self.x, max(pace, 1 / 8))
+            columns, targets = next_actions(self.x, max(pace, 1 / 8))
             if not len(columns):
                 columns, targets = self._next_outcomes(self.x, max(pace, 1 / 20))
             if not len(columns):
@@ -82,6 +99,12 @@ class Relaxation:
         columns = self.model.assign[batch]
         targets = options[batch].argmax(axis=1)[:, None] == np.arange(assigned.shape[1])
         return columns[columns != ABSENT], targets[columns != ABSENT].astype(float)
+
+    def _least_likely(self, x: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
+        columns = self.model.assign[self.model.domain.allowed]
+        torn = columns[abs(x[columns] - 0.5) < 0.5 - WHOLE]
+        batch = torn[np.argsort(x[torn])[: 1 + int(len(torn) * share * 2 / 3)]]
+        return batch, (x[batch] > 0.85).astype(float)
 
     def _next_outcomes(self, x: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
         columns = self.model.accept[self.model.in_doubt]

@@ -1,0 +1,118 @@
+"""The manual's examples run, and its tables match the code.
+
+After changing a formulation, rewrite the equations in docs/model.md with: python tests/test_docs.py
+"""
+
+import json
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pandas as pd
+import pytest
+from conftest import ROOT
+
+import pyomo_menus as pm
+
+PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODEL = ROOT / "docs" / "model.md"
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def commands(page):
+    lines = [line.rpartition("&&")[2] for block in blocks(page, "sh") for line in block.splitlines()]
+    return [words[1:] for line in lines if (words := shlex.split(line, comments=True))[0] == "pyomo-menus"]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_examples_run_and_links_resolve(page, cli):
+    shutil.copytree(ROOT / "examples", "examples")
+    namespace = {}
+    for block in blocks(page, "python"):
+        exec(block, namespace)
+    plt.close("all")
+    for arguments in commands(page):
+        cli(*arguments)
+    for target in re.findall(r"\]\((?!https)([^)#]+)", page.read_text(encoding="utf-8")):
+        assert (page.parent / target).exists()
+
+
+def test_the_readme_shows_real_output(cli):
+    printed = {line.rstrip() for line in cli("compare", ROOT / "examples" / "automl.json").out.splitlines()}
+    assert set(blocks(ROOT / "README.md", "text")[0].splitlines()) - {"..."} <= printed
+
+
+def test_the_formats_page_is_true(tmp_path):
+    page = ROOT / "docs" / "formats.md"
+    market, result = map(json.loads, blocks(page, "json"))
+    (tmp_path / "m.csv").write_text(blocks(page, "csv")[0])
+    assert pm.read_market(tmp_path / "m.csv") == pm.Market.from_dict(market)
+    solved = pm.solve(pm.Market.from_dict(market)).to_dict() | {"seconds": result["seconds"]}
+    assert {key: solved[key] for key in result} == result
+
+
+def with_equations(page):
+    """Each marker is followed by a table of the lines that no earlier table has."""
+    seen = set()
+
+    def table(match):
+        lines = pm.maths("two-part" if match[1] == "base" else match[1]).lines
+        if match[1] == "base":
+            lines = [line for line in lines if line.kind != "definition" and line in pm.maths("mandatory").lines]
+        new = [line for line in lines if line not in seen]
+        seen.update(new)
+        rows = "".join(f"| {line.kind} | `{line.name}` | $`{line.latex}`$ |\n" for line in new)
+        return f"<!-- maths: {match[1]} -->\n\n| kind | name | maths |\n|---|---|---|\n{rows}"
+
+    return re.sub(r"<!-- maths: (.*) -->\n(?:\n(?:\|.*\n)+)?", table, page)
+
+
+def test_the_equations_are_the_codes():
+    page = MODEL.read_text(encoding="utf-8")
+    assert with_equations(page) == page
+
+
+def test_the_automl_market_comes_from_its_runs(cli):
+    shutil.copytree(ROOT / "examples", "examples")
+    cli(*commands(ROOT / "examples" / "README.md")[0])
+    assert pm.read_market("measured.json").replace(description="") == pm.example("automl").replace(description="")
+
+
+def test_the_recording_script_writes_a_usable_log(tmp_path):
+    runpy.run_path(ROOT / "examples" / "record_automl_runs.py")["main"](tmp_path / "runs.csv", 2)
+    fresh, shipped = pd.read_csv(tmp_path / "runs.csv"), pd.read_csv(ROOT / "examples" / "automl_runs.csv")
+    assert (list(fresh.columns), set(fresh.effort)) == (list(shipped.columns), set(shipped.effort))
+    assert fresh.accuracy.max() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [("own_formulation.py", r"quality-cap +highs +optimal +69\.33"), ("reproduce_paper.py", "A.6")],
+)
+def test_scripts(script, expected):
+    run = subprocess.run([sys.executable, ROOT / "examples" / script], capture_output=True, text=True, check=True)
+    assert re.search(expected, run.stdout)
+
+
+def test_a_wheel_runs_outside_the_checkout(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    shutil.unpack_archive(next(tmp_path.glob("*.whl")), tmp_path / "site", "zip")
+    # With -S the dependencies are on the path, but an editable install of the checkout is not.
+    paths = [str(tmp_path / "site"), sysconfig.get_path("purelib"), sysconfig.get_path("platlib")]
+    code = f"import sys; sys.path[:0] = {paths}; import pyomo_menus as pm; print(pm.report(pm.example('automl')))"
+    run = subprocess.run([sys.executable, "-S", "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "profit of 69.33" in run.stdout
+    assert Path(tmp_path, "site", "pyomo_menus", "py.typed").exists()
+
+
+if __name__ == "__main__":
+    MODEL.write_text(with_equations(MODEL.read_text(encoding="utf-8")), encoding="utf-8")
