@@ -157,7 +157,7 @@ class Search:
             with suppress(SolverError):
                 relaxation = Relaxation(self.model, self.root.cuts, lambda: stop() or self._done())
                 relaxation.solve_root()
-                for plan in relaxation.dive(0.25 * self.watch.remaining, careful=True):
+                for plan in relaxation.dive(0.25 * self.watch.remaining, tolerance=0.002):
                     self._offer(plan)
         self._improve(lambda: stop() or self._done(), patience)
 

@@ -11,7 +11,8 @@ from ..solvers.solver import BUILT_IN
 from .model import Cuts, LeanModel
 from .problem import MANY_TYPES, NOBODY, Domain, Guide, Plan, Problem
 
-RIVALS = 6  # IC rows kept for each type among the contracts that stay as they are
+EVERY_ROW = 64  # types; past this, of the contracts that stay as they are, each type heeds only its closest RIVALS
+RIVALS = 6
 _QUICK = Settings(
     guided=True,
     options={
@@ -56,7 +57,7 @@ class Neighbourhoods:
         kind.free(domain, plan, freed)
 
         model = LeanModel(problem, domain)
-        pairs = (closest(slack, RIVALS) | freed) & problem.may_bar
+        pairs = (closest(slack, RIVALS if problem.types > EVERY_ROW else problem.types) | freed) & problem.may_bar
         program = model.program(Cuts.for_pairs(problem, pairs))
         answer = BUILT_IN.solve(Request(program, _QUICK, began + 4 * self.step_seconds, model.point(plan)), Hooks(stop))
         found = plan if answer.x is None else problem.round(model.guide(answer.x), (1e-10, 1e-5, 0.01))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..solvers.highs import IncrementalLp
-from .model import ABSENT, Cuts, LeanModel, Rows, worst_pairs
+from .model import Cuts, LeanModel, Rows, worst_pairs
 from .problem import Plan
 from .slices import violated_slices
 
@@ -64,50 +64,64 @@ class Relaxation:
         u, t = worst_pairs(excess)
         return Cuts(u, t, counted[u, t])
 
-    def dive(self, seconds: float = math.inf, careful: bool = False) -> Iterator[Plan]:
+    def dive(self, seconds: float = math.inf, tolerance: float = math.inf) -> Iterator[Plan]:
         """Fix the surest actions, then the surest outcomes, a batch at a time. Yields rounded plans on the way.
 
-        A careful dive rules out the least likely actions instead. It is slower, and often ends somewhere better.
+        A batch that costs more than the share `tolerance` of the objective is taken back, while time allows.
         """
-        next_actions = self._least_likely if careful else self._next_actions
         problem, deadline = self.model.problem, time.perf_counter() + seconds
-        pace = 0.0  # the share to fix at once in order to finish in time
+        share = 1 / 8
         while self.x is not None and not self.stop():
             began = time.perf_counter()
-            columns, targets = next_actions(self.x, max(pace, 1 / 8))
+            columns, targets = self._next_actions(self.x)
             if not len(columns):
-                columns, targets = self._next_outcomes(self.x, max(pace, 1 / 20))
+                columns, targets = self._next_outcomes(self.x)
             if not len(columns):
                 break
-            self.lp.fix(columns, targets)
-            if not self._solve():
-                self.lp.fix(columns, 0 * targets)
-                if not self._solve():
-                    break
+            count, before = 1 + int(len(columns) * share), self._value()
+            room = math.inf if began > deadline or math.isinf(tolerance) else tolerance * abs(before)
+            if not self._fix(columns[:count], targets[:count], before - room):
+                break
             now = time.perf_counter()
-            pace = min(6 * (now - began) / max(deadline - now, 1e-3), 1.0)
+            harmless = before - self._value() < 1e-4 * abs(before)
+            hurry = min(3 * (now - began) / max(deadline - now, 1e-3), 1.0)  # the share that finishes in time
+            share = max(min(2 * share, 1 / 3) if harmless else max(share / 2, 1 / 16), hurry)
             if now - began > 0.1:
                 yield problem.round(self.model.guide(self.x))
         if self.x is not None:
             yield problem.round(self.model.guide(self.x))
 
-    def _next_actions(self, x: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
+    def _fix(self, columns: np.ndarray, targets: np.ndarray, floor: float) -> bool:
+        """Fix as many of these as keep the objective above `floor`. A single one that cannot goes its better way."""
+        while True:
+            self.lp.bound(columns, targets, targets)
+            value = self._value() if self._solve() else -math.inf
+            if value > floor or self.stop():
+                return value > floor
+            if len(columns) == 1:
+                break
+            self.lp.bound(columns, np.zeros(len(columns)), np.ones(len(columns)))
+            columns, targets = columns[: len(columns) // 3 or 1], targets[: len(columns) // 3 or 1]
+        self.lp.bound(columns, 1 - targets, 1 - targets)
+        if self._solve() and self._value() >= value:
+            return True
+        self.lp.bound(columns, targets, targets)
+        return self._solve()
+
+    def _value(self) -> float:
+        return float(self.program.gains @ self.x) if self.x is not None else -math.inf
+
+    def _next_actions(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each undecided type its likeliest action, and whether to take it. The surest come first."""
         assigned = self.model.guide(x).assigned
-        options = np.column_stack([assigned, 1 - assigned.sum(axis=1)])
-        torn = np.flatnonzero(options.max(axis=1) < 1 - WHOLE)
-        batch = torn[np.argsort(-options[torn].max(axis=1))[: 1 + int(len(torn) * share)]]
-        columns = self.model.assign[batch]
-        targets = options[batch].argmax(axis=1)[:, None] == np.arange(assigned.shape[1])
-        return columns[columns != ABSENT], targets[columns != ABSENT].astype(float)
+        likeliest, unserved = assigned.max(axis=1), 1 - assigned.sum(axis=1)
+        sureness = np.maximum(likeliest, unserved)
+        torn = np.flatnonzero((sureness < 1 - WHOLE) & (likeliest > WHOLE))
+        torn = torn[np.argsort(-sureness[torn])]
+        return self.model.assign[torn, assigned[torn].argmax(axis=1)], (likeliest >= unserved)[torn].astype(float)
 
-    def _least_likely(self, x: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
-        columns = self.model.assign[self.model.domain.allowed]
-        torn = columns[abs(x[columns] - 0.5) < 0.5 - WHOLE]
-        batch = torn[np.argsort(x[torn])[: 1 + int(len(torn) * share * 2 / 3)]]
-        return batch, (x[batch] > 0.85).astype(float)
-
-    def _next_outcomes(self, x: np.ndarray, share: float) -> tuple[np.ndarray, np.ndarray]:
+    def _next_outcomes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         columns = self.model.accept[self.model.in_doubt]
         torn = columns[abs(x[columns] - 0.5) < 0.5 - WHOLE]
-        batch = torn[np.argsort(-self.model.base.gains[torn] * abs(x[torn] - 0.5))[: 1 + int(len(torn) * share)]]
-        return batch, (x[batch] > 0.6).astype(float)
+        torn = torn[np.argsort(-self.model.base.gains[torn] * abs(x[torn] - 0.5))]
+        return torn, (x[torn] > 0.6).astype(float)

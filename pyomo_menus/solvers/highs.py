@@ -155,5 +155,5 @@ class IncrementalLp:
         if status == highspy.HighsStatus.kError:
             raise SolverError("highs refused a row. Look for a coefficient of extreme size.")
 
-    def fix(self, columns: np.ndarray, values: np.ndarray) -> None:
-        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), values, values)
+    def bound(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
