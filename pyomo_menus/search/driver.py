@@ -17,7 +17,7 @@ from ..solvers.request import Hooks, Request, Settings
 from ..solvers.solver import Solver
 from ..watch import Watch, cores, in_background
 from .lagrangian import Lagrangian
-from .model import Cuts, LeanModel
+from .model import Cuts, LeanModel, Rows
 from .neighbourhoods import Neighbourhoods, closest, support
 from .problem import FIRST_BEST, MANY_TYPES, Guide, Plan, Problem
 from .relaxation import Relaxation
@@ -109,7 +109,7 @@ class Search:
             return
         try:
             relaxation = Relaxation(model, self.cuts, self._after(0.7))
-            bound = relaxation.solve_root(slice_rounds=8 if self.hard and not self.large else 0)
+            bound = relaxation.solve_root()
             self.cuts = relaxation.binding
             if model is self.model and relaxation.x is not None:
                 self._tighten(bound)
@@ -184,12 +184,13 @@ class Search:
         pairs[self.cuts.envier, self.cuts.owner] = True
         settings = replace(settings, gap=0.98 * settings.gap, guided=True)
         focus = self.hard and self.root is not None
+        slices = self._slices() if focus else None
         while not self.watch.expired and (insist or not self._closed()):
             self.program = self.model.program(self.cuts + Cuts.for_pairs(problem, pairs & problem.may_bar))
-            if self.root and self.root.slices:
-                self.program = self.program.with_rows(*self.root.slices)
+            if slices:
+                self.program = self.program.with_rows(*slices)
             start = self.model.point(self.best)
-            program = self._focused(start) if focus else self.program
+            program = self._focused(start) if focus and slices else self.program
             request = Request(program, settings, time.time() + self.watch.remaining, start)
             answer = self.solver.solve(request, self._proof_hooks(insist))
             insist = False
@@ -207,8 +208,19 @@ class Search:
             if self.stopped or (settings.strict and not violated.any()):
                 return
             pairs |= violated
-            settings = replace(settings, strict=settings.strict or not (focus or violated.any()))
+            settings = replace(settings, strict=settings.strict or not (program is not self.program or violated.any()))
             focus = False
+
+    def _slices(self) -> Rows | None:
+        """Slice cuts, if they are worth their weight. They can stall the simplex, so they get an LP of their own."""
+        end = self.watch.seconds + min(3, 0.1 * self.watch.remaining)
+        with suppress(SolverError):
+            relaxation = Relaxation(self.model, self.cuts, lambda: self._done() or self.watch.seconds > end)
+            if (bound := relaxation.solve_root(slice_rounds=8)) < 0.999 * self.bound and relaxation.x is not None:
+                self._tighten(bound)
+                self.root_point = relaxation.x
+                return relaxation.slices
+        return None
 
     def _focused(self, start: np.ndarray) -> Program:
         """Branching on actions, and on what the LP and the best plan dispute, lowers the bound fastest.

@@ -134,7 +134,7 @@ class IncrementalLp:
     """A program's relaxation, kept in HiGHS so that each re-solve starts from the last basis."""
 
     def __init__(self, program: Program, stop: Callable[[], bool]) -> None:
-        self._highs, _ = load(program.relaxed(), {"threads": 1, "presolve": "off"})
+        self._highs, _ = load(program.relaxed(), {"threads": 1, "presolve": "off", "simplex_iteration_limit": 200_000})
         self._highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stop()))
         self._stop = stop
         self.duals: np.ndarray | None = None  # of the last optimum
