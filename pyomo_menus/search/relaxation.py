@@ -43,9 +43,10 @@ class Relaxation:
         return program.dual_bound(duals)
 
     def _solve(self) -> bool:
+        previous = np.zeros(0)
         while (x := self.lp.solve()) is not None:
-            self.x = x
-            if not len(violated := self._violated(x)):
+            stuck, self.x, previous = np.array_equal(x, previous), x, x  # on violations too small for the LP to see
+            if stuck or not len(violated := self._violated(x)):
                 return True
             self.cuts += violated
             self._add(self.model.rows_for(violated), is_cut=True)

@@ -134,16 +134,25 @@ class IncrementalLp:
     """A program's relaxation, kept in HiGHS so that each re-solve starts from the last basis."""
 
     def __init__(self, program: Program, stop: Callable[[], bool]) -> None:
-        self._highs, _ = load(program.relaxed(), {"threads": 1, "presolve": "off", "simplex_iteration_limit": 200_000})
-        self._highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stop()))
-        self._stop = stop
+        # Tiny coefficients stall the simplex. Dropping them is safe, since any duals give a valid bound.
+        self._highs, _ = load(program.relaxed(), {"threads": 1, "presolve": "off", "small_matrix_value": 1e-6})
+        self._highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stop() or time.time() > self._give_up))
+        self._stop, self._give_up = stop, math.inf
+        self._longest: float | None = None
         self.duals: np.ndarray | None = None  # of the last optimum
 
     def solve(self) -> np.ndarray | None:
-        """The optimum, or None if there is none or `stop` came first."""
-        if self._stop():
-            return None
-        self._highs.run()
+        """The optimum, or None if there is none or `stop` came first. A re-solve that stalls starts afresh, once."""
+        for patience in (5, 50):
+            if self._stop():
+                return None
+            began = time.time()
+            self._give_up = math.inf if self._longest is None else began + patience * max(self._longest, 0.2)
+            self._highs.run()
+            if self._highs.getModelStatus() in (Status.kOptimal, Status.kInfeasible):
+                self._longest = max(self._longest or 0, time.time() - began)
+                break
+            self._highs.clearSolver()
         if self._highs.getModelStatus() != Status.kOptimal:
             return None
         solution = self._highs.getSolution()
