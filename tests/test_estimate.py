@@ -47,6 +47,7 @@ def test_warnings():
         (RUNS.replace({2: None}), {}, r"row 3, column D \(time\): the cell is empty"),
         (RUNS.replace({2: -2}), {}, "row 3, column D .*negative"),
         (RUNS.replace({0.5: "good"}), {}, "row 2, column C .*not a number"),
+        (RUNS.assign(Model=[*"aaaab", "Total"]), {}, "row 7, column A .*row of totals"),
         (RUNS[:0], {}, "no runs"),
     ],
 )

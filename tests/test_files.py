@@ -44,6 +44,7 @@ def read(tmp_path):
         CSV.replace(",", "\t"),
         EUROPEAN,
         "sep=;\n" + EUROPEAN,
+        CSV.replace("good", "good,Notes").replace("4000", "4000,ask sales"),
         EUROPEAN.replace("1250,5", "1.250,50 €").replace("4000", "4.000"),
         EUROPEAN.replace("1250,5", "1\u202f250,5"),
         "Our market, 2026; draft\n\n" + CSV.replace("\n", ",,\n,,,\n"),

@@ -50,7 +50,7 @@ def read_market(
 def _from_sheet(sheet: Sheet) -> Market:
     sheet.refuse_unheaded_cells()
     columns = {heading: c for heading in HEADINGS if (c := sheet.find(heading)) is not None}
-    outcomes = [c for c in sheet.headers if c not in columns.values()]
+    outcomes = sheet.other_columns(*columns.values())
     rows: dict[str, list[int]] = {"action": [], "type": []}
     for r in sheet.rows:
         if (kind := fold(sheet.text((r, columns["kind"])))) not in rows:

@@ -1,5 +1,6 @@
 """From a log of runs and a table of buyer types to a market."""
 
+import unicodedata
 from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
@@ -86,6 +87,7 @@ def _read_log(log: Sheet, labels: Sequence[str], score: str, spend: str) -> tupl
         raise InputError(f"{log.source} has no runs under its header.")
     log.refuse_unheaded_cells()
     label_columns, scored, spent = [log.column(label) for label in labels], log.column(score), log.column(spend)
+    _refuse_totals(log, label_columns)
     for r in log.rows if log.delimiter else ():
         # A line that stops short was cut off, which is not the same as a run with no score.
         if len(log.grid[r]) <= max(scored, spent):
@@ -99,11 +101,11 @@ def _read_log(log: Sheet, labels: Sequence[str], score: str, spend: str) -> tupl
     for (r, c), number in numbers.items():
         if c == spent and number < 0:
             raise log.error((r, c), f"{number:g} is negative; a run cannot cost less than 0.")
-    names = [" / ".join(log.text((r, c)) for c in label_columns) for r in log.rows]
+    names = [unicodedata.normalize("NFC", " / ".join(log.text((r, c)) for c in label_columns)) for r in log.rows]
     spellings: dict[str, str] = {}
     for name in dict.fromkeys(names):
-        if (other := spellings.setdefault(name.casefold(), name)) != name:
-            warn(f"{log.source}: {other!r} and {name!r} differ only in case, and count as different actions.")
+        if (other := spellings.setdefault(fold(name).rstrip("."), name)) != name:
+            warn(f"{log.source}: {other!r} and {name!r} look alike, but count as different actions.")
     figures = np.array([[numbers.get((r, c), np.nan) for r in log.rows] for c in (scored, spent)])
     return np.array(names), figures[0], figures[1]
 
@@ -112,10 +114,11 @@ def _read_buyers(table: Sheet) -> tuple[list[str], list[dict[str, Any]]]:
     """The bands' names, and the types with their value for a failed run first."""
     table.refuse_unheaded_cells()
     name, weight, failed = table.column("name"), table.column("weight"), table.find(FAILED)
-    bands = [c for c in table.headers if c not in (name, weight, failed)]
+    bands = table.other_columns(name, weight, failed)
     if not bands:
         raise InputError(f"{table.source} has no values; add a column for each band of the score, lowest first.")
-    numbers = table.numbers((r, c) for r in table.rows for c in table.headers if c != name)
+    _refuse_totals(table, [name])
+    numbers = table.numbers((r, c) for r in table.rows for c in (weight, failed, *bands) if c is not None)
     records = [
         {
             "name": table.text((r, name)),
@@ -125,6 +128,12 @@ def _read_buyers(table: Sheet) -> tuple[list[str], list[dict[str, Any]]]:
         for r in table.rows
     ]
     return [table.headers[c] for c in bands], records
+
+
+def _refuse_totals(table: Sheet, columns: Sequence[int]) -> None:
+    for cell in ((r, c) for r in table.rows[-1:] for c in columns):
+        if fold(table[cell]) in ("total", "totals", "grand total", "sum"):
+            raise table.error(cell, "this looks like a row of totals. Remove it, or rename it if it is not.")
 
 
 def _cuts(bands: int | Sequence[float] | None, scores: np.ndarray, names: list[str]) -> np.ndarray:

@@ -21,6 +21,7 @@ from .numbers import MARKS, read_number
 MOST_CELLS = 6_000_000
 HEADER_WITHIN = 50  # rows
 DELIMITERS = ",;\t|"
+REMARKS = {"note", "notes", "remark", "remarks", "comment", "comments", "description"}
 Cell = tuple[int, int]  # row and column, from 0
 
 
@@ -79,6 +80,15 @@ class Sheet:
         if len(matches) > 1 and len(exact) != 1:
             raise self.error((self.header_row, matches[1]), "this heading appears twice; rename one.")
         return (exact or matches)[0]
+
+    def other_columns(self, *known: int | None) -> list[int]:
+        """The headed columns besides these, less any of remarks."""
+
+        def is_remarks(c: int) -> bool:
+            cells = (self.grid[r][c] for r in self.rows if c < len(self.grid[r]))
+            return not any(read_number(str(cell)).values for cell in cells)
+
+        return [c for c, h in self.headers.items() if c not in known and not (fold(h) in REMARKS and is_remarks(c))]
 
     def refuse_unheaded_cells(self) -> None:
         """A cell under no heading usually means that its row has slipped. A running row number is let through."""

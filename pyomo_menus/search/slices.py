@@ -45,7 +45,7 @@ def violated_slices(model: LeanModel, x: np.ndarray) -> Rows | None:
     envy = (on_accept * z).sum(axis=2) + on_assign * y + keeps_rent * shares[t, a]
 
     worst = np.zeros((problem.types, *assigned.shape))
-    np.maximum.at(worst, (slice(None), t, a), envy)
+    np.maximum.at(worst.reshape(problem.types, -1).T, t * problem.actions + a, envy.T)
     excess = worst.sum(axis=2) - x[model.surplus][:, None]
     enviers, owners = worst_pairs(excess - VIOLATION)
     if not len(enviers):

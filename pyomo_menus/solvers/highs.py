@@ -134,10 +134,11 @@ class IncrementalLp:
     """A program's relaxation, kept in HiGHS so that each re-solve starts from the last basis."""
 
     def __init__(self, program: Program, stop: Callable[[], bool]) -> None:
+        self._stop = stop
+        self._give_up: float = math.inf
         # Tiny coefficients stall the simplex. Dropping them is safe, since any duals give a valid bound.
         self._highs, _ = load(program.relaxed(), {"threads": 1, "presolve": "off", "small_matrix_value": 1e-6})
         self._highs.cbSimplexInterrupt.subscribe(lambda event: event.interrupt(stop() or time.time() > self._give_up))
-        self._stop, self._give_up = stop, math.inf
         self._longest: float | None = None
         self.duals: np.ndarray | None = None  # of the last optimum
 
