@@ -62,6 +62,7 @@ class Watch:
         self.best: float | None = None
         self.bound: float | None = None
         self._abandonable: int | None = None
+        self._thrown_at = -math.inf
         self._lock = threading.Lock()
 
     @property
@@ -98,6 +99,7 @@ class Watch:
                 with self._lock:
                     self._abandonable = None
         except _Abandon:
+            self._abandonable = None
             return None
 
     def supervise(self, work: Callable[[], T], on_progress: Callable[[Progress], None] | None = None) -> T:
@@ -121,8 +123,9 @@ class Watch:
 
     def _abandon(self) -> None:
         with self._lock:
-            if (thread := self._abandonable) is not None:
-                self._abandonable = None
+            # Again until it takes: Python ignores an exception that lands in a finaliser.
+            if (thread := self._abandonable) is not None and self.seconds > self._thrown_at + 0.25:
+                self._thrown_at = self.seconds
                 for name in [name for name in list(logging.root.manager.loggerDict) if name.startswith("pyomo.")]:
                     logging.getLogger(name).addFilter(_not_abandoning)
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(_Abandon))
