@@ -145,7 +145,7 @@ def test_a_licence_limit_is_in_our_words(solver):
         assert pm.solve(pm.random_market("niche", 8, 3, 6), solver=solver).status == "optimal"
         return
     try:
-        pm.solve(pm.random_market("uniform", 25, 6, 20), solver=solver, time_limit=20, gap=0.5)
+        pm.solve(pm.random_market("uniform", 25, 6, 20), solver=solver, gap=0.5)
     except pm.LicenceError as error:
         assert re.search(
             rf"[\d,]+ variables and [\d,]+ constraints.*free {solver} licence allows \d,000.*highs", str(error)
