@@ -1,9 +1,9 @@
 """Measure every speed figure in docs/speed.md, and rewrite its table and plot.
 
-    python -m benchmarks.speed                      # about 50 minutes, on an otherwise idle machine
+    python -m benchmarks.speed                      # about an hour, on an otherwise idle machine
     python -m benchmarks.speed --only 10x4x10       # one part, printed and not saved
 
-The search was tuned on seeds 1 to 3, so those are not used here.
+The search was tuned on seeds up to 10, so those are not used here.
 """
 
 import argparse
