@@ -69,7 +69,9 @@ def install_command(extra: str) -> str:
     except metadata.PackageNotFoundError:
         origin = {}
     url = origin.get("url", Path(__file__).parents[1].as_uri())
-    return f'pip install "pyomo-menus[{extra}] @ {"git+" if "vcs_info" in origin else ""}{url}"'
+    if "vcs_info" in origin:
+        url = f"git+{url.replace('file:///', 'file://localhost/')}"  # older pips insist on a host
+    return f'pip install "pyomo-menus[{extra}] @ {url}"'
 
 
 def import_extra(module: str, extra: str) -> ModuleType:
