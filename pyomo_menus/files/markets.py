@@ -1,4 +1,4 @@
-"""Markets and menus in files."""
+"""Markets in files."""
 
 import shutil
 from pathlib import Path
@@ -8,10 +8,9 @@ from .. import checks
 from ..display import Cell, Table
 from ..errors import InputError
 from ..market import Market, check_market, check_size
-from ..menu import Menu
 from ..theory.catalogue import CATALOGUE, known_market
 from .disk import PathLike, as_path, decode, read_bytes, suffix_among, write_text
-from .documents import errors_in, parse_document, read_document, to_json
+from .documents import errors_in, parse_document, to_json
 from .excel import is_workbook
 from .sheets import Dialect, Sheet, fold, parse_sheet, read_sheet
 from .tables import TABLE_SUFFIXES, write_tables
@@ -101,13 +100,6 @@ def write_market(market: Market, path: PathLike) -> None:
         ]
         rows += [["type", t["name"], None, t["weight"], *t["values"]] for t in document["types"]]
         write_tables(path, {"market": Table("market", [*HEADINGS, *market.outcomes], rows)})
-
-
-def read_menu(path: PathLike) -> Menu:
-    """From a JSON or TOML file that holds a menu, or a result."""
-    document = read_document(as_path(path))
-    with errors_in(path):
-        return Menu.from_dict(document)
 
 
 def example(name: str) -> Market:

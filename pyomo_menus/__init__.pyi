@@ -1,0 +1,73 @@
+# The public names. lazy_loader reads this file, and imports each on first use.
+
+from .audit import Buyer as Buyer, Evaluation as Evaluation, evaluate as evaluate
+from .errors import (
+    AuditError as AuditError,
+    EnvyCycleError as EnvyCycleError,
+    InputError as InputError,
+    LicenceError as LicenceError,
+    MenuError as MenuError,
+    MenuWarning as MenuWarning,
+    MissingExtraError as MissingExtraError,
+    NoMenuError as NoMenuError,
+    NotApplicableError as NotApplicableError,
+    SolverError as SolverError,
+    TooLargeError as TooLargeError,
+)
+from .files.markets import example as example, read_market as read_market, write_market as write_market
+from .files.menus import read_menu as read_menu
+from .files.runs import estimate as estimate
+from .market import Market as Market
+from .menu import (
+    Choices as Choices,
+    Contract as Contract,
+    Draw as Draw,
+    Menu as Menu,
+    direct_menu as direct_menu,
+    open_only as open_only,
+)
+from .modeling.base import Expression as Expression, Model as Model
+from .modeling.formulation import Formulation as Formulation, Scheme as Scheme, Solution as Solution
+from .modeling.maths import Maths as Maths, maths as maths
+from .modeling.registry import formulation_names as formulation_names, register as register
+from .prices import direct_prices as direct_prices, envy_graph as envy_graph
+from .runner.compare import Comparison as Comparison, compare as compare
+from .runner.curve import size_curve as size_curve
+from .runner.export import export as export
+from .runner.publish import Published as Published, best_prices as best_prices, publish as publish
+from .runner.result import Result as Result
+from .runner.saving import read_result as read_result, save as save
+from .runner.solve import build as build, solve as solve
+from .runner.sweep import Sweep as Sweep, read_sweep as read_sweep, sweep as sweep
+from .solvers.quirks import installed_solvers as installed_solvers
+from .theory.catalogue import (
+    CATALOGUE as CATALOGUE,
+    known_market as known_market,
+    partition as partition,
+    partition_split as partition_split,
+    proposition_4_2 as proposition_4_2,
+    proposition_4_4 as proposition_4_4,
+)
+from .theory.fptas import approximate as approximate
+from .theory.ladder import Ladder as Ladder
+from .theory.random_markets import random_market as random_market
+from .theory.ratios import h_mu as h_mu
+from .theory.transforms import (
+    mandatory_to_upfront as mandatory_to_upfront,
+    open_top_contract as open_top_contract,
+    to_free_or_barred as to_free_or_barred,
+    to_upfront_lotteries as to_upfront_lotteries,
+    two_type_prices as two_type_prices,
+)
+from .views.plots import (
+    plot_comparison as plot_comparison,
+    plot_curve as plot_curve,
+    plot_envy as plot_envy,
+    plot_menu as plot_menu,
+    plot_split as plot_split,
+)
+from .views.report import report as report
+from .views.terminal import show as show
+from .watch import Progress as Progress, Watch as Watch
+
+__version__: str
