@@ -1,18 +1,19 @@
 """Replays buyers on a menu. This shares no code with any model, so it can judge them all."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 
 from . import checks
-from .display import Table, Tabular, amount
-from .errors import AuditError, InputError
-from .market import Market, check_market
-from .menu import Choices, Contract, Draw, Menu
+from .display import Cell, Table, Tabular, close_amount
+from .errors import AuditError
+from .market import Market
+from .menu import Choices, Menu
+from .printing import short_prices
+from .replay import Replay
 
-TOLERANCE = 1e-9
 TIE_RULES = ("seller", "against")
 
 
@@ -44,6 +45,7 @@ class Evaluation(Tabular):
     buyers: tuple[Buyer, ...]
     first_best: float
     shirking: tuple[str, ...] = ()  # where a seller who cannot commit would rather take another action
+    market: Market | None = field(default=None, compare=False)  # not stored in a file
 
     @property
     def choices(self) -> dict[str, str | None]:
@@ -65,6 +67,22 @@ class Evaluation(Tabular):
     def first_best_share(self) -> float:
         """The share of first-best welfare that the seller keeps as profit."""
         return share(self.profit, self.first_best)
+
+    def as_printed(self, *, margin: float = 0.0, keep_round: bool = False) -> "Evaluation":
+        """The same choices at prices short enough to read, which earn at least 99.9% of this profit.
+
+        Each type's lead stays within a hundredth of `margin`. With `keep_round`, a price that is round already is not
+        shaved. If no short prices will do, or the market is not at hand, this is the evaluation itself.
+        """
+        if self.market is None:
+            return self
+        exact = Replay(self.market, self.menu)
+        for replay, chosen in short_prices(exact, _columns(exact, self.choices), keep_round):
+            printed = _evaluation(replay, chosen)
+            leads = (buyer.lead or 0.0 for buyer in printed.buyers if buyer.weight)
+            if min(leads) >= 0.99 * margin and len(printed.shirking) <= len(self.shirking):
+                return printed
+        return self
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -94,17 +112,22 @@ class Evaluation(Tabular):
         return Table("Who buys what", header, rows, shares=[1])
 
     def tables(self) -> list[Table]:
-        totals = [(self.profit, self.revenue, self.first_best_share)]
-        summary = Table("Per buyer", ["profit", "revenue", "of first best"], totals, shares=[2])
+        totals = {"profit": self.profit, "revenue": self.revenue, "of first best": self.first_best_share}
         shirking = Table("The seller would not keep this menu", ["because"], [[reason] for reason in self.shirking])
-        return [*self.menu.tables(), self.buyer_table(), summary, *[shirking] * bool(self.shirking)]
+        return [*self.as_printed().tables_under("Per buyer", totals), *[shirking] * bool(self.shirking)]
+
+    def tables_under(self, title: str, totals: Mapping[str, Cell]) -> list[Table]:
+        """The menu and its buyers, then totals. Those may be of the exact menu, of which this is the printed one."""
+        if self.profit != totals["profit"]:
+            totals = {**totals, "profit as printed": self.profit}
+        return [*self.menu.tables(), self.buyer_table(), Table.of_records(title, [totals], ("gap", "of first best"))]
 
     def to_frame(self) -> Any:
         """One row per type."""
         return self.buyer_table().to_frame()
 
     def __repr__(self) -> str:
-        return f"<Evaluation: profit {amount(self.profit)} from {len(self.menu)} contracts>"
+        return f"<Evaluation: profit {close_amount(self.profit)} from {len(self.menu)} contracts>"
 
 
 def share(part: float, whole: float) -> float:
@@ -117,120 +140,54 @@ def evaluate(market: Market, menu: Menu | Mapping[str, Any], *, ties: str = "sel
     if ties not in TIE_RULES:
         raise checks.unknown("tie rule", ties, TIE_RULES)
     replay = Replay(market, menu, generous=ties == "seller")
-    return replay.evaluation(replay.best_responses())
+    return _evaluation(replay, replay.best_responses())
 
 
 def audit(market: Market, menu: Menu, choices: Choices) -> Evaluation:
     """Confirm that each claimed choice is a best response. Types with no claim choose freely."""
     replay = Replay(market, menu)
-    chosen = replay.best_responses()
-    columns = {name: column for column, name in enumerate(replay.names)}
-    rows = {name: row for row, name in enumerate(market.types)}
-    for buyer, contract in choices.items():
-        if buyer not in rows or contract not in columns:
-            raise AuditError(f"The choice of {contract!r} by {buyer!r} names no type or no contract of the menu.")
-        chosen[rows[buyer]] = columns[contract]
-    evaluation = replay.evaluation(chosen)
+    chosen = _columns(replay, choices)
+    evaluation = _evaluation(replay, chosen)
     if objections := [*replay.buyer_objections(chosen), *evaluation.shirking]:
         raise AuditError(f"The menu failed the audit: {'; '.join(objections[:5])}.")
     return evaluation
 
 
-class Replay:
-    """Every type's value, payment and utility under every option. Column 0 is opting out."""
+def _columns(replay: Replay, choices: Choices) -> np.ndarray:
+    chosen = replay.best_responses()
+    columns = {name: column for column, name in enumerate(replay.names)}
+    rows = {name: row for row, name in enumerate(replay.market.types)}
+    for buyer, contract in choices.items():
+        if buyer not in rows or contract not in columns:
+            raise AuditError(f"The choice of {contract!r} by {buyer!r} names no type or no contract of the menu.")
+        chosen[rows[buyer]] = columns[contract]
+    return chosen
 
-    def __init__(self, market: Market, menu: Menu | Mapping[str, Any], generous: bool = True) -> None:
-        check_market(market)
-        self.market, self.generous = market, generous
-        self.menu = menu if isinstance(menu, Menu) else Menu.from_dict(menu)
-        self.names = [None, *(contract.name for contract in self.menu)]
-        self.value = np.zeros((len(market.types), len(self.names)))
-        self.payment = np.zeros_like(self.value)
-        self.cost = np.zeros(len(self.names))
-        for column, contract in enumerate(self.menu, 1):
-            self.payment[:, column] = contract.upfront
-            for draw in contract.draws:
-                action, used, charged = self.usage(contract, draw)
-                odds = draw.probability * market.probabilities[action]
-                self.value[:, column] += (used * market.values) @ odds
-                self.payment[:, column] += charged @ odds
-                self.cost[column] += draw.probability * market.costs[action]
-        self.utility = self.value - self.payment
-        # Each type is held to its own scale, so a large type cannot hide a small one's envy.
-        scale = market.full_values.max(axis=1)
-        self.tolerance = TOLERANCE * np.maximum(scale, 0.01 * scale[market.weights > 0].max())
 
-    def usage(self, contract: Contract, draw: Draw) -> tuple[int, np.ndarray, np.ndarray]:
-        """The action's index, and by type and outcome whether it is used and what is charged."""
-        market, where = self.market, f"Contract {contract.name!r}"
-        if draw.action not in market.actions:
-            raise checks.unknown("action", draw.action, market.actions, where)
-        for outcome in draw.usage_prices.keys() - set(market.outcomes):
-            raise checks.unknown("outcome", outcome, market.outcomes, where)
-        listed = [draw.usage_prices.get(outcome, 0.0) for outcome in market.outcomes]
-        prices = np.array([np.inf if price is None else price for price in listed])
-        if self.menu.usage == "mandatory":
-            used = np.ones(market.values.shape, dtype=bool)
-        elif self.generous:
-            used = market.values >= prices * (1 - 1e-12)
-        else:
-            used = market.values > prices * (1 + 1e-12)
-        return market.actions.index(draw.action), used, np.where(used, prices, 0.0)
-
-    def best_responses(self) -> np.ndarray:
-        tied = self.utility >= (self.utility.max(axis=1) - self.tolerance)[:, None]
-        appeal = np.where(tied, (self.payment - self.cost) * (1 if self.generous else -1), -np.inf)
-        return appeal.argmax(axis=1)
-
-    def buyer_objections(self, chosen: np.ndarray) -> list[str]:
-        regret = self.utility.max(axis=1) - self.utility[np.arange(len(chosen)), chosen]
-        objections = []
-        for t in np.flatnonzero(regret > self.tolerance):
-            better = self.names[self.utility[t].argmax()]
-            wish = "buy nothing" if better is None else f"take {better}"
-            objections.append(f"{self.market.types[t]} would rather {wish}, by {amount(regret[t])}")
-        return objections
-
-    def seller_objections(self, chosen: np.ndarray) -> list[str]:
-        market, objections = self.market, []
-        for column, contract in enumerate(self.menu, 1):
-            if contract.mixture:
-                raise InputError(f"Contract {contract.name!r} is a lottery, which needs a seller who can commit.")
-            action, _, charged = self.usage(contract, contract.draws[0])
-            for t in np.flatnonzero((chosen == column) & (market.weights > 0)):
-                earnings = market.probabilities @ charged[t] - market.costs
-                gain = earnings.max() - earnings[action]
-                if gain > self.tolerance[t] + TOLERANCE * market.costs[action]:
-                    objections.append(
-                        f"on {market.types[t]}'s contract {contract.name} the seller would rather do "
-                        f"{market.actions[earnings.argmax()]} than {contract.action}, by {amount(gain)}"
-                    )
-        return objections
-
-    def evaluation(self, chosen: np.ndarray) -> Evaluation:
-        market, rows = self.market, np.arange(len(chosen))
-        surplus = self.utility[rows, chosen]
-        others = self.utility.copy()
-        others[rows, chosen] = -np.inf
-        lead = surplus - others.max(axis=1)
-        others[:, 0] = -np.inf
-        rival = np.where(others.max(axis=1) >= -self.tolerance, others.argmax(axis=1), 0)
-        tied = others >= (surplus - self.tolerance)[:, None]
-        surplus, lead = (np.where(abs(figure) <= self.tolerance, 0.0, figure) for figure in (surplus, lead))
-        buyers = tuple(
-            Buyer(
-                type=market.types[t],
-                weight=float(market.weights[t]),
-                contract=self.names[column],
-                value=float(self.value[t, column]),
-                payment=float(self.payment[t, column]),
-                cost=float(self.cost[column]),
-                surplus=float(surplus[t]),
-                tempted_by=self.names[rival[t]],
-                lead=float(lead[t]) if self.menu.contracts else None,
-                indifferent_to=tuple(str(self.names[other]) for other in tied[t].nonzero()[0]),
-            )
-            for t, column in enumerate(chosen)
+def _evaluation(replay: Replay, chosen: np.ndarray) -> Evaluation:
+    market, rows, tolerance = replay.market, np.arange(len(chosen)), replay.tolerance
+    surplus = replay.utility[rows, chosen]
+    others = replay.utility.copy()
+    others[rows, chosen] = -np.inf
+    lead = surplus - others.max(axis=1)
+    others[:, 0] = -np.inf
+    runner_up = np.where(others.max(axis=1) >= -tolerance, others.argmax(axis=1), 0)
+    tied = others >= (surplus - tolerance)[:, None]
+    surplus, lead = (np.where(abs(figure) <= tolerance, 0.0, figure) for figure in (surplus, lead))
+    buyers = tuple(
+        Buyer(
+            type=market.types[t],
+            weight=float(market.weights[t]),
+            contract=replay.names[column],
+            value=float(replay.value[t, column]),
+            payment=float(replay.payment[t, column]),
+            cost=float(replay.cost[column]),
+            surplus=float(surplus[t]),
+            tempted_by=replay.names[runner_up[t]],
+            lead=float(lead[t]) if replay.menu.contracts else None,
+            indifferent_to=tuple(str(replay.names[other]) for other in tied[t].nonzero()[0]),
         )
-        shirking = () if self.menu.commitment else tuple(self.seller_objections(chosen))
-        return Evaluation(self.menu, buyers, market.first_best, shirking)
+        for t, column in enumerate(chosen)
+    )
+    shirking = () if replay.menu.commitment else tuple(replay.seller_objections(chosen))
+    return Evaluation(replay.menu, buyers, market.first_best, shirking, market if replay.generous else None)

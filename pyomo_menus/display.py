@@ -2,8 +2,10 @@
 
 import html
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 Cell = str | float | int | bool | None
@@ -14,6 +16,22 @@ def amount(value: float, beside: float = 0.0) -> str:
     if value == 0 or 1 <= abs(value) < 1e12 or (0.005 <= abs(value) < 1 and abs(beside) >= 10):
         return f"{value + 0.0:,.2f}"
     return f"{value:.2f}" if abs(value) < 1 and math.isclose(value, round(value, 2)) else f"{value:.4g}"
+
+
+def close_amount(value: float) -> str:
+    """A profit: to the cent, or to four digits where the cent would misstate it by over 0.05%."""
+    return amount(value) if abs(value) >= 10 or math.isclose(value, round(value, 2)) else f"{value:.4g}"
+
+
+def decimals_of(price: float) -> int:
+    """How many decimals state a price in full. Digits past the 13th are noise, and can move no buyer."""
+    return max(-int(Decimal(f"{price:.13g}").normalize().as_tuple().exponent), 0)
+
+
+def in_full(price: float, decimals: int = 2) -> str:
+    """A price with all its digits, and at least `decimals` decimals. Rounding it could move a buyer."""
+    decimals = max(decimals, decimals_of(price))
+    return f"{price:.13g}" if decimals > 16 or price >= 1e15 else f"{Decimal(f'{price:.13g}'):,.{decimals}f}"
 
 
 def percent(share: float | None) -> str:
@@ -38,6 +56,7 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     shares: Sequence[int] = ()  # the columns that show as percentages
+    terms: Sequence[int] = ()  # the columns that hold a contract's terms, which show in full
 
     @classmethod
     def of_records(cls, title: str, records: Sequence[Mapping[str, Cell]], shares: Sequence[str] = ()) -> "Table":
@@ -48,13 +67,24 @@ class Table:
     def text(self, most: int | None = None) -> list[list[str]]:
         rows = self.rows[:most]
         peak = max((abs(cell) for row in rows for cell in row if isinstance(cell, float)), default=0.0)
-        return [[self._text(cell, column, peak) for column, cell in enumerate(row)] for row in rows]
+        decimals = {column: self._decimals(column) for column in self.terms}
+        return [[self._text(cell, c, peak, decimals.get(c)) for c, cell in enumerate(row)] for row in rows]
 
-    def _text(self, cell: Cell, column: int, peak: float) -> str:
+    def _decimals(self, column: int) -> int:
+        """Enough for the column's longest number, so that its points line up."""
+        factor = 100 if column in self.shares else 1
+        needed = [decimals_of(factor * cell) for row in self.rows if isinstance(cell := row[column], float)]
+        return max([2, *(count for count in needed if count <= 8)])
+
+    def _text(self, cell: Cell, column: int, peak: float, decimals: int | None) -> str:
         if isinstance(cell, bool):
             return "yes" if cell else "no"
+        if isinstance(cell, float) and decimals is not None:
+            return f"{in_full(100 * cell, decimals)}%" if column in self.shares else in_full(cell, decimals)
+        if isinstance(cell, float) and column in self.shares:
+            return percent(cell)
         if isinstance(cell, float):
-            return percent(cell) if column in self.shares else amount(cell, peak)
+            return close_amount(cell) if re.search("profit|bound", self.header[column]) else amount(cell, peak)
         if isinstance(cell, int):
             return f"{cell:,}"
         return "" if cell is None else printable(cell)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from . import checks
-from .display import Cell, Table, Tabular, amount, letters
+from .display import Cell, Table, Tabular, in_full, letters
 from .errors import InputError
 
 USAGES = ("voluntary", "mandatory")
@@ -57,7 +57,7 @@ class Draw:
         _set(self, probability=probability, usage_prices=UsagePrices(self.usage_prices, owner))
 
     def usage_in_words(self) -> str:
-        parts = [f"{q} costs {amount(price)}" for q, price in self.usage_prices.items() if price]
+        parts = [f"{q} costs {in_full(price)}" for q, price in self.usage_prices.items() if price]
         if barred := [q for q, price in self.usage_prices.items() if price is None]:
             parts.append(f"{', '.join(barred)} {'is' if len(barred) == 1 else 'are'} barred")
         if not parts:
@@ -174,7 +174,8 @@ class Menu(Tabular):
                 rows.append(start + (cells if by_outcome else [draw.usage_in_words()]))
         title = f"Menu: the upfront price, and the {self.usage} usage price of each outcome"
         header = ["contract", "action", "upfront", *odds, *(outcomes if by_outcome else ["usage"])]
-        return Table(title if rows else "Menu: nothing is offered", header, rows, shares=[3] * len(odds))
+        terms = range(2, len(header))
+        return Table(title if rows else "Menu: nothing is offered", header, rows, [3] * len(odds), terms)
 
     def tables(self) -> list[Table]:
         return [self.table(by_outcome=len(self.outcomes) <= 6)]

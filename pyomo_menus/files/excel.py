@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
-from ..display import Table, printable
+from ..display import Table, decimals_of, in_full, printable
 from ..errors import InputError, MenuError, TooLargeError, import_extra
 
 MOST_UNPACKED = 200_000_000
@@ -96,10 +96,26 @@ def write_workbook(path: Path, tables: Mapping[str, Table]) -> None:
                     cell.data_type = "s"  # or a name that starts with = would be a formula
                 else:
                     cell.value = value
-                    cell.number_format = "0.00%" if c - 1 in table.shares else "General"
+                    cell.number_format = _number_format(table, c - 1, value)
         for c, (title, cell) in enumerate(zip(table.header, sheet[1], strict=True)):
             cell.font = openpyxl.styles.Font(bold=True)
-            longest = max(len(text) for text in [title, *(row[c] for row in table.rows)] if isinstance(text, str))
+            longest = max(len(text) for text in [title, *(_as_shown(table, c, row[c]) for row in table.rows)])
             sheet.column_dimensions[cell.column_letter].width = min(max(longest, 9) + 3, 50)
         sheet.freeze_panes = "A2"
     workbook.save(path)
+
+
+def _number_format(table: Table, column: int, value: Any) -> str:
+    """The General format rounds to fit its column, which a contract's terms cannot bear."""
+    is_share, decimals = column in table.shares, 2
+    if column in table.terms and isinstance(value, float):
+        decimals = max(decimals, decimals_of(100 * value if is_share else value))
+    elif not is_share:
+        return "General"
+    return "0.000000000000E+00" if decimals > 16 else f"0.{'0' * decimals}{'%' * is_share}"
+
+
+def _as_shown(table: Table, column: int, value: Any) -> str:
+    if column in table.terms and isinstance(value, float):
+        return in_full(value)
+    return value if isinstance(value, str) else ""

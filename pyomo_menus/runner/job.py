@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from ..audit import TOLERANCE, Evaluation
+from ..audit import Evaluation
 from ..market import Market
 from ..modeling.formulation import Formulation
+from ..replay import TOLERANCE
 from ..solvers.program import Program
 from ..solvers.request import Hooks, Settings
 from ..solvers.solver import Solver

@@ -1,15 +1,17 @@
 """New prices for contracts that are otherwise settled."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from .. import checks
-from ..audit import TOLERANCE, evaluate
-from ..display import Table, Tabular
+from ..audit import Evaluation, evaluate
+from ..display import Cell, Table, Tabular
 from ..errors import AuditError, InputError
 from ..market import Market
 from ..menu import Menu
 from ..modeling.repricing import Repricing
+from ..replay import TOLERANCE
 from .result import Result
 from .solve import solve
 
@@ -44,17 +46,28 @@ class Published(Tabular):
     def profit_given_up(self) -> float:
         return self.original_profit - self.profit
 
+    @cached_property
+    def printed(self) -> Evaluation:
+        """The menu as tables show it. With a step, that is the menu itself."""
+        exact = self.result.evaluation
+        return exact if self.step else exact.as_printed(margin=self.margin)
+
     def to_dict(self) -> dict[str, Any]:
         figures = ("step", "margin", "original_profit", "profit_given_up", "worst_case_profit")
         return self.result.to_dict() | {"published": {key: getattr(self, key) for key in figures}}
 
     def summary(self) -> Table:
-        header = ["step", "margin", "profit", "given up", "if ties go against the seller"]
-        figures = [self.step, self.margin, self.profit, self.profit_given_up, self.worst_case_profit]
-        return Table(f"Published prices: {self.result.status}", header, [figures])
+        return self.tables()[-1]
 
     def tables(self) -> list[Table]:
-        return [*self.menu.tables(), self.result.evaluation.buyer_table(), self.summary()]
+        totals: dict[str, Cell] = {
+            "step": self.step,
+            "margin": self.margin,
+            "profit": self.profit,
+            "given up": self.profit_given_up,
+            "if ties go against the seller": self.worst_case_profit,
+        }
+        return self.printed.tables_under(f"Published prices: {self.result.status}", totals)
 
 
 def publish(

@@ -1,13 +1,13 @@
 """The one result type."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 from .. import checks
 from ..audit import Buyer, Evaluation
-from ..display import Table, Tabular, amount, percent
+from ..display import Cell, Table, Tabular, close_amount, percent
 from ..errors import InputError, NoMenuError, NotApplicableError
 from ..market import Market
 from ..menu import Menu
@@ -55,12 +55,23 @@ class Result(Tabular):
     program: Program | None = field(default=None, compare=False)
     program_constant: float = field(default=0.0, compare=False)  # of the objective
     find_duals: Callable[[], Duals] | None = field(default=None, compare=False)
+    edits: tuple[str, ...] = ()  # what the user added to the model, or changed in it
+
+    @property
+    def edited(self) -> bool:
+        """Whether the model was edited. The status and the bound are then about menus that obey the edits."""
+        return bool(self.edits)
 
     @property
     def evaluation(self) -> Evaluation:
         if self.audited is None:
             raise NoMenuError(f"There is no menu: {self._why_no_menu()}")
         return self.audited
+
+    @cached_property
+    def printed(self) -> Evaluation:
+        """The menu as tables and pictures show it: at short prices that earn at least 99.9% of `profit`."""
+        return self.evaluation.as_printed(keep_round=self.edited)  # a round price may sit on the user's floor
 
     @property
     def has_menu(self) -> bool:
@@ -125,6 +136,7 @@ class Result(Tabular):
             "size": self.size and asdict(self.size),
             "conflicts": list(self.conflicts),
             "warnings": list(self.warnings),
+            **({"edits": list(self.edits)} if self.edits else {}),
         }
 
     @classmethod
@@ -138,28 +150,28 @@ class Result(Tabular):
                 size=document["size"] and Size(**document["size"]),
                 conflicts=tuple(document["conflicts"]),
                 warnings=tuple(document["warnings"]),
+                edits=tuple(document.get("edits", ())),
             )
         except (KeyError, TypeError) as error:
             raise InputError(f"This is not a result that pyomo-menus wrote (at {error}).") from None
+
+    def detached(self) -> "Result":
+        """Without the market and the model, which are too big to send between processes."""
+        audited = self.audited and replace(self.audited, market=None)
+        return replace(self, audited=audited, market=None, program=None, find_duals=None)
 
     def to_frame(self) -> Any:
         """One row per type."""
         return self.evaluation.to_frame()
 
     def tables(self) -> list[Table]:
-        title = f"{self.label} on {self.solver}: {self.status}"
+        title = f"{self.label}{', as edited,' * self.edited} on {self.solver}: {self.status}"
         if self.audited is None:
             return [Table(title, ["no menu"], [[self._why_no_menu()]])]
-        figures = {"profit": self.profit, "revenue": self.revenue, self.objective: self.objective_value}
-        header = [
-            *figures,
-            "bound" if self.objective == "profit" else f"{self.objective} bound",
-            "gap",
-            "of first best",
-        ]
-        totals = [*figures.values(), self.bound, self.gap, self.first_best_share]
-        summary = Table(title, header, [totals], shares=[len(header) - 2, len(header) - 1])
-        return [*self.menu.tables(), self.audited.buyer_table(), summary]
+        totals: dict[str, Cell] = {"profit": self.profit, "revenue": self.revenue}
+        totals.setdefault(self.objective, self.objective_value)
+        totals["bound" if self.objective == "profit" else f"{self.objective} bound"] = self.bound
+        return self.printed.tables_under(title, totals | {"gap": self.gap, "of first best": self.first_best_share})
 
     def _why_no_menu(self) -> str:
         if self.status != "infeasible":
@@ -169,7 +181,7 @@ class Result(Tabular):
         return "the model is infeasible."
 
     def __repr__(self) -> str:
-        found = f"profit {amount(self.profit)}, gap {percent(self.gap)}" if self.audited else self._why_no_menu()
+        found = f"profit {close_amount(self.profit)}, gap {percent(self.gap)}" if self.audited else self._why_no_menu()
         return f"<Result: {self.label} on {self.solver}, {self.status}, {found}>"
 
 

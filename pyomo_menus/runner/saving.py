@@ -47,11 +47,11 @@ def _sheets(thing: Menu | Evaluation | Result | Published | Comparison | Sweep) 
         return {"menu": thing.table()}
     if isinstance(thing, Comparison | Sweep):
         return {(table := thing.table()).title: table}
-    holder = thing.result if isinstance(thing, Published) else thing
-    evaluation = holder.evaluation if isinstance(holder, Result) else holder
+    evaluation = thing.as_printed() if isinstance(thing, Evaluation) else thing.printed
     document = thing.to_dict()
     facts = {key: value for key, value in (document | document.get("published", {})).items() if key != "version"}
     totals = [[key, value] for key, value in facts.items() if isinstance(value, str | float | int)]
+    totals += [["profit_as_printed", evaluation.profit], *(["edit", name] for name in document.get("edits", ()))]
     return {
         "buyers": _buyers_with_terms(evaluation),
         "menu": evaluation.menu.table(),
@@ -68,4 +68,4 @@ def _buyers_with_terms(evaluation: Evaluation) -> Table:
     rows = [[*row, *own] for buyer, row in pairs for own in terms.get(buyer.contract, blank)]
     fixed = len(menu.header) - len(evaluation.menu.outcomes)
     header = [*buyers.header, *menu.header[1:fixed], *(f"usage price: {q}" for q in menu.header[fixed:])]
-    return Table("buyers", header, rows, buyers.shares)
+    return Table("buyers", header, rows, buyers.shares, range(len(buyers.header) + 1, len(header)))

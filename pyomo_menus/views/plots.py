@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..audit import Evaluation
-from ..display import amount, printable
+from ..display import amount, close_amount, in_full, printable
 from ..errors import InputError, import_extra
 from ..menu import Menu
 from ..runner.compare import Comparison
@@ -25,7 +25,7 @@ FIT_FIGURE = "fit the figure to the picture"  # an Axes with this label has its 
 
 def plot_menu(source: Result | Evaluation | Menu, ax: "Axes | None" = None) -> "Axes":
     """Contracts by outcomes: open, priced or barred."""
-    menu = source if isinstance(source, Menu) else source.menu
+    menu = source if isinstance(source, Menu) else _printed(source).menu
     outcomes, draws = menu.outcomes, [(contract, draw) for contract in menu for draw in contract.draws]
     ax = _axes(ax, 4.2 + min(0.8 * len(outcomes), 8), 1.9 + 0.32 * min(len(draws), MOST_ROWS))
     _title(ax, "The menu: what each outcome costs to use", len(draws), "rows")
@@ -45,13 +45,12 @@ def plot_menu(source: Result | Evaluation | Menu, ax: "Axes | None" = None) -> "
             kind = "barred" if price is None else "priced" if price else "open"
             ax.add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, linewidth=1.5, **styles[kind]))
             if price and len(outcomes) <= 30:
-                text = f"{price:.3g}" if crowded else amount(price)
-                ax.text(column, row, text, ha="center", va="center", fontsize=6 if crowded else 8, color="black")
-    labels = [
-        f"{_short(contract.name)}: {_short(draw.action)}{f' ({draw.probability:.0%})' if contract.mixture else ''}, "
-        f"{amount(contract.upfront)} upfront"
-        for contract, draw in draws
-    ]
+                size = 6 if crowded else 8
+                ax.text(column, row, in_full(price, 0), ha="center", va="center", fontsize=size, color="black")
+    labels = []
+    for contract, draw in draws:
+        odds = f" ({in_full(100 * draw.probability, 0)}%)" if contract.mixture else ""
+        labels.append(f"{_short(contract.name)}: {_short(draw.action)}{odds}, {in_full(contract.upfront)} upfront")
     _rows(ax, labels)
     slanted = len(outcomes) * max(map(len, outcomes), default=0) > 45
     tilt: dict[str, Any] = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if slanted else {}
@@ -90,7 +89,7 @@ def plot_envy(source: Result | Evaluation, ax: "Axes | None" = None) -> "Axes":
 
     An arrow runs from a contract to one that its buyer likes just as much, and which so holds its price down.
     """
-    contracts = sorted(source.menu, key=lambda contract: -contract.upfront)
+    contracts = sorted(_printed(source).menu, key=lambda contract: -contract.upfront)
     ax = _axes(ax, 7.5, 2.0 + 0.34 * min(len(contracts), MOST_ROWS))
     _title(ax, "What holds each price down", len(contracts), "contracts")
     if not contracts:
@@ -112,7 +111,7 @@ def plot_envy(source: Result | Evaluation, ax: "Axes | None" = None) -> "Axes":
     for limit, marker, colour in ((True, "s", ORANGE), (False, "o", "white")):
         own = [row for row, flag in enumerate(at_limit) if flag == limit]
         ax.scatter([0] * len(own), own, s=90, marker=marker, color=colour, edgecolor=INK, zorder=3)
-    _rows(ax, [f"{_short(c.name)} at {amount(c.upfront)}: {_few(b.type for b in takers[c.name])}" for c in contracts])
+    _rows(ax, [f"{_short(c.name)} at {in_full(c.upfront)}: {_few(b.type for b in takers[c.name])}" for c in contracts])
     ax.set(xlim=(-1.05 if any(tail > head for tail, head in edges) else -0.2, 1.05), xticks=[])
     ax.grid(axis="y", color="#EEEEEE")
     ax.set_axisbelow(True)
@@ -139,7 +138,7 @@ def plot_comparison(comparison: Comparison, ax: "Axes | None" = None) -> "Axes":
         if record["objective"] == "profit" and (record["gap"] or 0) > 1e-3:
             end = record["bound"]
             ax.barh(row, end - profit, left=profit, color="white", edgecolor=BLUE, hatch="///", label="not ruled out")
-        _note(ax, end, row, f"{amount(profit)} ({record['share_of_best']:.0%})")
+        _note(ax, end, row, f"{close_amount(profit)} ({record['share_of_best']:.0%})")
     _rows(ax, [_short(r["formulation"], 36) + (f" on {_short(r['solver'])}" if several else "") for r in records])
     _room_for_notes(ax)
     ax.set_xlabel("profit per buyer")
@@ -175,6 +174,10 @@ def plot_curve(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
     if telling:
         _legend(ax, lines, list(series))
     return ax
+
+
+def _printed(source: Result | Evaluation) -> Evaluation:
+    return source.as_printed() if isinstance(source, Evaluation) else source.printed
 
 
 def _axes(ax: "Axes | None", width: float, height: float) -> "Axes":

@@ -9,7 +9,7 @@ from functools import partial
 from typing import Any
 
 from ..audit import Buyer, audit, evaluate
-from ..display import amount, percent
+from ..display import amount, close_amount, in_full, percent
 from ..errors import import_extra
 from ..files.disk import PathLike, write_text
 from ..market import Market
@@ -45,7 +45,8 @@ def report(
 
     import_extra("matplotlib", "plot")  # before the solving, not after
     result = result or solve(market, formulation, **keywords)
-    evaluation = audit(market, result.menu, {b.type: b.contract for b in result.buyers})
+    result = replace(result, audited=audit(market, result.menu, result.choices))
+    evaluation = result.evaluation
     settings = {key: keywords[key] for key in ("solver", "gap", "threads", "seed", "progress") if key in keywords}
     others = [name for name in SIMPLER if name != result.label]
     simpler = compare(market, others, time_limit=keywords.get("time_limit") or SIMPLER_SECONDS, **settings)
@@ -56,19 +57,21 @@ def report(
         loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(amount=partial(amount, beside=evaluation.revenue), percent=percent)
+    environment.filters.update(close_amount=close_amount, in_full=in_full)
     page = environment.get_template("report.html").render(
         title=title,
         market=market,
         result=result,
         evaluation=evaluation,
+        printed=result.printed,
         worst_case=evaluate(market, result.menu, ties="against").profit,
-        buyers=[(buyer, _why(buyer)) for buyer in evaluation.buyers[:MOST_LISTED]],
+        buyers=[(buyer, _why(buyer)) for buyer in result.printed.buyers[:MOST_LISTED]],
         simpler=named,
         market_tables=[table.html() for table in market.tables()],
         pictures={
-            "menu": _picture(plots.plot_menu, evaluation),
+            "menu": _picture(plots.plot_menu, result),
             "split": _picture(plots.plot_split, evaluation),
-            "envy": _picture(plots.plot_envy, evaluation),
+            "envy": _picture(plots.plot_envy, result),
             "schemes": _picture(plots.plot_comparison, Comparison((own, *named), simpler.h_mu)),
         },
     )

@@ -1,0 +1,93 @@
+"""What every type would get from every contract of a menu. This shares no code with any model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .display import amount
+from .errors import InputError
+from .market import Market, check_market
+from .menu import Contract, Draw, Menu
+
+TOLERANCE = 1e-9
+
+
+class Replay:
+    """Every type's value, payment and utility under every option. Column 0 is opting out."""
+
+    def __init__(self, market: Market, menu: Menu | Mapping[str, Any], generous: bool = True) -> None:
+        check_market(market)
+        self.market, self.generous = market, generous
+        self.menu = menu if isinstance(menu, Menu) else Menu.from_dict(menu)
+        self.names = [None, *(contract.name for contract in self.menu)]
+        self.value = np.zeros((len(market.types), len(self.names)))
+        self.payment = np.zeros_like(self.value)
+        self.cost = np.zeros(len(self.names))
+        for column, contract in enumerate(self.menu, 1):
+            self.payment[:, column] = contract.upfront
+            for draw in contract.draws:
+                action, used, charged = self.usage(contract, draw)
+                odds = draw.probability * market.probabilities[action]
+                self.value[:, column] += (used * market.values) @ odds
+                self.payment[:, column] += charged @ odds
+                self.cost[column] += draw.probability * market.costs[action]
+        self.utility = self.value - self.payment
+        # Each type is held to its own scale, so a large type cannot hide a small one's envy.
+        scale = market.full_values.max(axis=1)
+        self.tolerance = TOLERANCE * np.maximum(scale, 0.01 * scale[market.weights > 0].max())
+
+    def usage(self, contract: Contract, draw: Draw) -> tuple[int, np.ndarray, np.ndarray]:
+        """The action's index, and by type and outcome whether it is used and what is charged."""
+        market, where = self.market, f"Contract {contract.name!r}"
+        if draw.action not in market.actions:
+            raise checks.unknown("action", draw.action, market.actions, where)
+        for outcome in draw.usage_prices.keys() - set(market.outcomes):
+            raise checks.unknown("outcome", outcome, market.outcomes, where)
+        listed = [draw.usage_prices.get(outcome, 0.0) for outcome in market.outcomes]
+        prices = np.array([np.inf if price is None else price for price in listed])
+        if self.menu.usage == "mandatory":
+            used = np.ones(market.values.shape, dtype=bool)
+        elif self.generous:
+            used = market.values >= prices * (1 - 1e-12)
+        else:
+            used = market.values > prices * (1 + 1e-12)
+        return market.actions.index(draw.action), used, np.where(used, prices, 0.0)
+
+    def best_responses(self) -> np.ndarray:
+        tied = self.utility >= (self.utility.max(axis=1) - self.tolerance)[:, None]
+        appeal = np.where(tied, (self.payment - self.cost) * (1 if self.generous else -1), -np.inf)
+        return appeal.argmax(axis=1)
+
+    def regret(self, chosen: np.ndarray) -> np.ndarray:
+        """How much more each type could get than from its chosen column."""
+        return self.utility.max(axis=1) - self.utility[np.arange(len(chosen)), chosen]
+
+    def profit(self, chosen: np.ndarray) -> float:
+        return float(self.market.weights @ (self.payment - self.cost)[np.arange(len(chosen)), chosen])
+
+    def buyer_objections(self, chosen: np.ndarray) -> list[str]:
+        regret = self.regret(chosen)
+        objections = []
+        for t in np.flatnonzero(regret > self.tolerance):
+            better = self.names[self.utility[t].argmax()]
+            wish = "buy nothing" if better is None else f"take {better}"
+            objections.append(f"{self.market.types[t]} would rather {wish}, by {amount(regret[t])}")
+        return objections
+
+    def seller_objections(self, chosen: np.ndarray) -> list[str]:
+        market, objections = self.market, []
+        for column, contract in enumerate(self.menu, 1):
+            if contract.mixture:
+                raise InputError(f"Contract {contract.name!r} is a lottery, which needs a seller who can commit.")
+            action, _, charged = self.usage(contract, contract.draws[0])
+            for t in np.flatnonzero((chosen == column) & (market.weights > 0)):
+                earnings = market.probabilities @ charged[t] - market.costs
+                gain = earnings.max() - earnings[action]
+                if gain > self.tolerance[t] + TOLERANCE * market.costs[action]:
+                    objections.append(
+                        f"on {market.types[t]}'s contract {contract.name} the seller would rather do "
+                        f"{market.actions[earnings.argmax()]} than {contract.action}, by {amount(gain)}"
+                    )
+        return objections
