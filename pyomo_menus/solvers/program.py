@@ -8,6 +8,7 @@ from scipy import sparse
 MAGNITUDE = 64.0  # scaled rows and columns peak near this, well clear of absolute tolerances
 OBJECTIVE_MAGNITUDE = 1024.0
 NEGLIGIBLE = 2e-9  # HiGHS and SCIP drop smaller coefficients; dropping them here makes all solvers alike
+FEASIBILITY = 1e-6  # solvers' usual tolerance on a row
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Program:
     lower: np.ndarray
     upper: np.ndarray
     integer: np.ndarray
+    sizes: np.ndarray | None = None  # how large each variable gets, where its bounds overstate that
 
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))
@@ -40,6 +42,53 @@ class Program:
             row_lower=np.concatenate([self.row_lower, lower]),
             row_upper=np.concatenate([self.row_upper, upper]),
         )
+
+    def in_own_units(self) -> "Program":
+        """With the same size for every variable, so that scaling leaves them much as the user wrote them."""
+        return replace(self, sizes=np.full(len(self.gains), MAGNITUDE))
+
+    def without_rows(self, dropped: np.ndarray) -> "Program":
+        """A relaxation, in which these rows are empty and hold whatever happens."""
+        if not dropped.any():
+            return self
+        matrix = (sparse.diags_array(1.0 - dropped) @ self.matrix).tocsr()
+        matrix.eliminate_zeros()
+        lower, upper = np.where(dropped, -np.inf, self.row_lower), np.where(dropped, np.inf, self.row_upper)
+        return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)
+
+    def side_sizes(self) -> np.ndarray:
+        return np.maximum(*(np.where(np.isfinite(side), abs(side), 0) for side in (self.row_lower, self.row_upper)))
+
+    def column_sizes(self) -> np.ndarray:
+        """How large each variable gets: its bound, or less if its rows show that bound to be idle."""
+        sizes = np.maximum(abs(self.lower), abs(self.upper))
+        sizes = sizes if self.sizes is None else np.minimum(sizes, self.sizes)
+        matrix, sides = self.matrix, self.side_sizes()
+        rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        for _ in range(3):
+            terms = abs(matrix.data) * np.where(np.isfinite(sizes), sizes, 0)[matrix.indices]
+            largest = row_max(matrix, terms)[rows]
+            rest = np.maximum(row_max(matrix, np.where(terms < largest, terms, 0))[rows], sides[rows])
+            alone = (terms == largest) & (np.bincount(rows, terms == largest, matrix.shape[0])[rows] == 1)
+            implied = np.zeros(len(sizes))
+            np.maximum.at(implied, matrix.indices, np.where(alone, rest, np.maximum(largest, rest)) / abs(matrix.data))
+            loose = (implied > 0) & (sizes > 1e3 * implied) & ~(self.integer & np.isfinite(sizes))
+            if not loose.any():
+                break
+            sizes = np.where(loose, implied, sizes)
+        return np.where(np.isfinite(sizes), sizes, 1.0)
+
+    def broken_rows(self, x: np.ndarray, tolerance: float = 1e-8) -> np.ndarray:
+        """The rows that a point with whole integers breaks, as written.
+
+        Each is judged by the size of its continuous terms, or else by its smallest step, so a large M hides nothing.
+        """
+        matrix, whole = self.matrix, self.integer[self.matrix.indices]
+        continuous = row_max(matrix, np.where(whole, 0, abs(matrix.data) * self.column_sizes()[matrix.indices]))
+        steps = row_max(matrix, np.where(whole, 1 / abs(matrix.data), 0))
+        scale = np.where(continuous > 0, continuous, 1 / np.where(steps > 0, steps, np.inf))
+        rows, room = matrix @ x, tolerance * scale + 1e-14 * (abs(matrix) @ abs(x))
+        return (rows < self.row_lower - room) | (rows > self.row_upper + room)
 
     def violation(self, x: np.ndarray) -> float:
         rows = self.matrix @ x
@@ -60,10 +109,10 @@ class Scaling:
     """An equivalent program with numbers near 1. Factors are powers of two, so nothing is rounded."""
 
     def __init__(self, program: Program) -> None:
-        sizes = _column_sizes(program)
+        sizes = program.column_sizes()
         self.columns = np.where(program.integer, 1.0, _power_of_two(sizes / MAGNITUDE))
-        terms = _row_max(program.matrix, abs(program.matrix.data) * sizes[program.matrix.indices])
-        self.rows = 1 / _power_of_two(np.where(terms > 0, terms, _side_sizes(program)) / MAGNITUDE)
+        terms = row_max(program.matrix, abs(program.matrix.data) * sizes[program.matrix.indices])
+        self.rows = 1 / _power_of_two(np.where(terms > 0, terms, program.side_sizes()) / MAGNITUDE)
         # Scale by what can be won: one ruinous cost must not drown out every price.
         winnable = np.where(program.gains > 0, program.upper > 0, program.lower < 0)
         swings = abs(program.gains) * sizes
@@ -72,43 +121,27 @@ class Scaling:
 
         factors = np.where(sizes > 0, self.columns, 0)  # a variable held at 0 has no size, and needs no coefficients
         matrix = (sparse.diags_array(self.rows) @ program.matrix @ sparse.diags_array(factors)).tocsr()
-        matrix.data[abs(matrix.data) < NEGLIGIBLE] = 0
+        lower, upper = program.lower / self.columns, program.upper / self.columns
+        negligible = abs(matrix.data) < NEGLIGIBLE
+        # Where dropped terms could add up to anything, their row is loosened by as much. A bound then stays valid.
+        lost = sparse.csr_array((abs(matrix.data) * negligible, matrix.indices, matrix.indptr), matrix.shape, copy=True)
+        lost.eliminate_zeros()
+        leeway = lost @ np.maximum(abs(lower), abs(upper))
+        leeway[leeway < FEASIBILITY] = 0
+        matrix.data[negligible] = 0
         matrix.eliminate_zeros()
         self.program = Program(
             program.gains * factors * self.objective,
             matrix,
-            program.row_lower * self.rows,
-            program.row_upper * self.rows,
-            program.lower / self.columns,
-            program.upper / self.columns,
+            program.row_lower * self.rows - leeway,
+            program.row_upper * self.rows + leeway,
+            lower,
+            upper,
             program.integer,
         )
 
 
-def _column_sizes(program: Program) -> np.ndarray:
-    """How large each variable gets: its bound, or less if its rows show that bound to be idle."""
-    sizes = np.maximum(abs(program.lower), abs(program.upper))
-    matrix, sides = program.matrix, _side_sizes(program)
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    for _ in range(3):
-        terms = abs(matrix.data) * np.where(np.isfinite(sizes), sizes, 0)[matrix.indices]
-        largest = _row_max(matrix, terms)[rows]
-        rest = np.maximum(_row_max(matrix, np.where(terms < largest, terms, 0))[rows], sides[rows])
-        alone = (terms == largest) & (np.bincount(rows, terms == largest, matrix.shape[0])[rows] == 1)
-        implied = np.zeros(len(sizes))
-        np.maximum.at(implied, matrix.indices, np.where(alone, rest, np.maximum(largest, rest)) / abs(matrix.data))
-        loose = (implied > 0) & (sizes > 1e3 * implied) & ~(program.integer & np.isfinite(sizes))
-        if not loose.any():
-            break
-        sizes = np.where(loose, implied, sizes)
-    return np.where(np.isfinite(sizes), sizes, 1.0)
-
-
-def _side_sizes(program: Program) -> np.ndarray:
-    return np.maximum(*(np.where(np.isfinite(side), abs(side), 0) for side in (program.row_lower, program.row_upper)))
-
-
-def _row_max(matrix: sparse.csr_array, entries: np.ndarray) -> np.ndarray:
+def row_max(matrix: sparse.csr_array, entries: np.ndarray) -> np.ndarray:
     peaks = np.zeros(matrix.shape[0])
     if (filled := np.diff(matrix.indptr) > 0).any():
         peaks[filled] = np.maximum.reduceat(entries, matrix.indptr[:-1][filled])
