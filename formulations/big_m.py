@@ -5,15 +5,16 @@ The variable is the expected payment, price times reach, which keeps the model l
 
 import pyomo.environ as pyo
 
-from pyomo_menus import Expression, Formulation, Model
+from pyomo_menus import Expression, Model
 
-from .parts.acceptance import add_acceptance, add_usage_payments, likeliest
+from .parts.acceptance import Accepting, add_acceptance, add_usage_payments, likeliest
 
 
-class BigM(Formulation):
+class BigM(Accepting):
     """Real usage prices with a tight big-M. The same optimum as two-part."""
 
     name = "big-m"
+    allows_any_choice = True
 
     def declare(self, m: Model) -> None:
         add_acceptance(m)
@@ -42,5 +43,8 @@ class BigM(Formulation):
         return sum(m.paid[t, q] for q in m.outcomes)
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
-        reach = {q: m.probability[a, q] * m.accept[t, a, q].value for q in m.outcomes}
-        return {q: min(m.paid[t, q].value / reach[q], m.value[t, q]) if reach[q] else None for q in m.outcomes}
+        def price(q: str) -> float:
+            odds = m.probability[a, q]
+            return min(m.paid[t, q].value / odds, m.value[t, q]) if odds else 0.0
+
+        return {q: price(q) if m.accept[t, a, q].value else None for q in m.outcomes}

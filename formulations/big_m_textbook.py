@@ -13,6 +13,7 @@ class BigMTextbook(Formulation):
     """Real usage prices with one global big-M. For teaching, and the speed baseline."""
 
     name = "big-m-textbook"
+    allows_any_choice = True
     big_m: float | None = None  # by default the largest value, which no useful price exceeds
 
     def __post_init__(self) -> None:
@@ -64,6 +65,9 @@ class BigMTextbook(Formulation):
     def usage_revenue(self, m: Model, t: str) -> Expression:
         r"""$R(t) = \sum_a R_{ta}$"""
         return sum(m.revenue_if[t, a] for a in m.actions)
+
+    def barred(self, m: Model, t: str, a: str, q: str) -> Expression:
+        return m.assign[t, a] - m.accept[t, q]
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
         return {q: min(m.usage_price[t, q].value, m.value[t, q]) if m.accept[t, q].value else None for q in m.outcomes}

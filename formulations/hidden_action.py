@@ -11,6 +11,7 @@ class HiddenAction(BigM):
     """The seller cannot commit: no other action may earn it more on a contract."""
 
     name = "hidden-action"
+    allows_any_choice = True
     commitment = False
 
     def declare(self, m: Model) -> None:

@@ -8,17 +8,18 @@ from itertools import pairwise
 
 import pyomo.environ as pyo
 
-from pyomo_menus import Contract, Draw, Expression, Formulation, Model, open_only
+from pyomo_menus import Contract, Draw, Expression, Model, open_only
 
-from .parts.acceptance import add_acceptance
+from .parts.acceptance import Accepting, add_acceptance
 
 NOISE = 1e-12
 
 
-class Lottery(Formulation):
+class Lottery(Accepting):
     """Contracts that randomise over actions and barred outcomes. An LP."""
 
     name = "lottery"
+    allows_any_choice = True
 
     def declare(self, m: Model) -> None:
         add_acceptance(m)
@@ -27,6 +28,9 @@ class Lottery(Formulation):
     def worth(self, m: Model, u: str, t: str) -> Expression:
         r"""$V(u;t) = \sum_q v_{uq} r_{tq}$"""
         return sum(m.value[u, q] * m.reach[t, q] for q in m.outcomes)
+
+    def folds_usage_prices(self, m: Model) -> bool:
+        return True
 
     def contract(self, m: Model, t: str) -> Contract | None:
         draws = [draw for a in m.actions for draw in _draws(m, t, a)]

@@ -12,6 +12,7 @@ class Mandatory(Formulation):
     """Upfront and usage prices, with no right to reject an outcome."""
 
     name = "mandatory"
+    allows_any_choice = True
     usage = "mandatory"
 
     def declare(self, m: Model) -> None:

@@ -14,6 +14,7 @@ class SingleParameterProfit(Formulation):
     """Profit, in polynomial time, when all types' values are multiples of one row."""
 
     name = "single-parameter-profit"
+    allows_any_choice = True
 
     def check(self, market: Market) -> None:
         Ladder.of(market)

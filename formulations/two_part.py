@@ -11,6 +11,7 @@ class TwoPart(Tiered):
     """An upfront price, with each outcome free or barred. The most profitable scheme, and the default."""
 
     name = "two-part"
+    allows_any_choice = True
 
     def declare(self, m: Model) -> None:
         add_acceptance(m)
@@ -28,6 +29,9 @@ class TwoPart(Tiered):
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
         return {q: 0.0 if m.accept[t, a, q].value > 0.5 else None for q in m.outcomes}
+
+    def folds_usage_prices(self, m: Model) -> bool:
+        return not self.max_contracts
 
     def scheme(self) -> Scheme:
         return Scheme(max_contracts=self.max_contracts)

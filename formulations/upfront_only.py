@@ -11,6 +11,7 @@ class UpfrontOnly(Limited):
     """One price per action, paid before the outcome is known."""
 
     name = "upfront-only"
+    allows_any_choice = True
 
     def declare(self, m: Model) -> None:
         @m.Param(m.types, m.actions, doc=r"V_{ta} = \sum_q p_{aq} v_{tq}")

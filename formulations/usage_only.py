@@ -11,6 +11,7 @@ class UsageOnly(Tiered, BigM):
     """Nothing upfront: buyers pay only for the outcomes they accept."""
 
     name = "usage-only"
+    allows_any_choice = True
 
     def declare(self, m: Model) -> None:
         super().declare(m)

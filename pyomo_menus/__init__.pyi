@@ -34,6 +34,7 @@ from .prices import direct_prices as direct_prices, envy_graph as envy_graph
 from .runner.compare import Comparison as Comparison, compare as compare
 from .runner.curve import size_curve as size_curve
 from .runner.export import export as export
+from .runner.extract import extract as extract
 from .runner.publish import Published as Published, best_prices as best_prices, publish as publish
 from .runner.result import Result as Result
 from .runner.saving import read_result as read_result, save as save

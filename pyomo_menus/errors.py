@@ -23,6 +23,10 @@ class TooLargeError(NotApplicableError):
     """The input is past a stated size limit."""
 
 
+class ReadOnlyError(InputError, TypeError):
+    """A model's data cannot be set, since it comes from the market."""
+
+
 class EnvyCycleError(InputError):
     """No prices make every type keep its contract; `cycle` lists the types that envy each other."""
 

@@ -56,9 +56,10 @@ class Replay:
         return market.actions.index(draw.action), used, np.where(used, prices, 0.0)
 
     def best_responses(self) -> np.ndarray:
+        """Ties go the seller's way, or against it. Where the seller is indifferent too, the first column wins."""
         tied = self.utility >= (self.utility.max(axis=1) - self.tolerance)[:, None]
         appeal = np.where(tied, (self.payment - self.cost) * (1 if self.generous else -1), -np.inf)
-        return appeal.argmax(axis=1)
+        return (appeal >= (appeal.max(axis=1) - self.tolerance)[:, None]).argmax(axis=1)
 
     def regret(self, chosen: np.ndarray) -> np.ndarray:
         """How much more each type could get than from its chosen column."""

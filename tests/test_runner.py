@@ -2,6 +2,7 @@ import json
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pyomo.environ as pyo
 import pytest
@@ -243,3 +244,22 @@ def test_an_entry_point_registers_a_formulation(tmp_path):
     (info / "entry_points.txt").write_text("[pyomo_menus.formulations]\nmine = plugin:Mine\n")
     run = python("import pyomo_menus as pm; print(pm.solve(pm.example('exclusion'), 'mine'))", tmp_path)
     assert "mine on highs, optimal, profit 2.00" in run.stdout
+
+
+@pytest.mark.parametrize("how", ["class", "instance"])
+def test_an_option_of_ones_own_can_be_swept(how):
+    class Discounted(UpfrontOnly):
+        def __init__(self, share, style="plain"):
+            object.__setattr__(self, "share", share)
+            object.__setattr__(self, "style", style)
+
+        def declare(self, m):
+            super().declare(m)
+            m.cap = pyo.Constraint(m.types, rule=lambda m, t: m.upfront[t] <= self.share * 9)
+
+    formulation = Discounted if how == "class" else Discounted(0.1)
+    with ThreadPoolExecutor(1) as pool:
+        shares = pm.sweep(pm.known_market("exclusion"), formulation, vary="share", values=[0.8, 1], executor=pool)
+        styles = pm.sweep(TWO, formulation, vary="style", values=["a", "b"], share=1, executor=pool)
+    assert shares.to_frame().profit.tolist() == approx([1.1, 2])
+    assert [point.row.result.options["style"] for point in styles.points] == ["a", "b"]

@@ -2,7 +2,14 @@
 
 import pyomo.environ as pyo
 
-from pyomo_menus import Choices, Expression, Menu, Model
+from pyomo_menus import Choices, Expression, Formulation, Menu, Model
+
+
+class Accepting(Formulation):
+    """A formulation built on `add_acceptance`."""
+
+    def barred(self, m: Model, t: str, a: str, q: str) -> Expression:
+        return m.assign[t, a] - m.accept[t, a, q]
 
 
 def likeliest(m: Model, q: str) -> float:

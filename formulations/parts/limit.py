@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pyomo_menus import Choices, Formulation, Menu, Model, checks
 
-from .acceptance import suggest_acceptance
+from .acceptance import Accepting, suggest_acceptance
 from .tiers import read_tiers, suggest_tiers
 
 
@@ -19,7 +19,7 @@ class Limited(Formulation):
             checks.whole(self.max_contracts, "max_contracts")
 
 
-class Tiered(Limited):
+class Tiered(Limited, Accepting):
     """One that does so with `add_tiers`."""
 
     def read(self, m: Model) -> tuple[Menu, Choices]:

@@ -75,7 +75,7 @@ def read_tiers(m: Model) -> tuple[Menu, Choices]:
 def _price(m: Model, k: int, a: str, q: str, takers: list[str]) -> float | None:
     users = [t for t in takers if m.accept[t, a, q].value > 0.5]
     if not users or m.probability[a, q] == 0:
-        return None
+        return 0.0 if users else None
     return min(m.tier_paid[k, q].value / m.probability[a, q], *(m.value[t, q] for t in users))
 
 

@@ -1,6 +1,9 @@
 """Commands that start from a market and a menu."""
 
+from contextlib import suppress
+from dataclasses import replace
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -58,7 +61,20 @@ def publish(
     """Round a menu's prices, and leave no buyer indifferent."""
     check_output(output, market, menu)
     loaded = pm.read_market(market, **dialect)
-    emit(pm.publish(loaded, pm.read_menu(menu), step=step, margin=margin, solver=solver, **settings), json, output)
+    emit(
+        pm.publish(loaded, _menu_or_edited_result(menu), step=step, margin=margin, solver=solver, **settings),
+        json,
+        output,
+    )
+
+
+def _menu_or_edited_result(path: Path) -> "pm.Menu | pm.Result":
+    """A result's edits must reach `publish`, which says that it cannot keep them."""
+    menu = pm.read_menu(path)
+    with suppress(pm.InputError):
+        if (result := pm.read_result(path)).edited:
+            return replace(result, objective="profit")
+    return menu
 
 
 @group(flags.dialect)

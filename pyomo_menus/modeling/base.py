@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..market import Market
+from .components import MarketData
 
 if TYPE_CHECKING:
     from .formulation import Formulation
@@ -65,4 +66,4 @@ def add_incentives(m: Model, formulation: "Formulation") -> None:
 
 def _parameter(array: np.ndarray, *sets: Any, doc: str) -> Any:
     keys = sets[0] if len(sets) == 1 else ((row, column) for row in sets[0] for column in sets[1])
-    return pyo.Param(*sets, initialize=dict(zip(keys, array.ravel().tolist(), strict=True)), within=pyo.Any, doc=doc)
+    return MarketData(*sets, initialize=dict(zip(keys, array.ravel().tolist(), strict=True)), within=pyo.Any, doc=doc)

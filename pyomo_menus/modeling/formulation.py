@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ..errors import NotApplicableError, TooLargeError
 from ..market import Market
 from ..menu import Choices, Contract, Menu, direct_menu
 from ..watch import Watch
 from .base import Expression, Model, add_incentives, add_market
+from .components import MenuModel
+from .edits import AsBuilt
 
 MOST_TYPES = 1_000
 MOST_TERMS = 30_000_000
@@ -50,12 +51,13 @@ class Formulation:
     objective: ClassVar[str] = "profit"
     commitment: ClassVar[bool] = True
     has_model: ClassVar[bool] = True  # an algorithm has none, and defines only `shortcut`
+    allows_any_choice: ClassVar[bool] = False  # its rows ask nothing of who takes what, beyond buyers' own interest
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
             cls.name = cls.__name__
         # These describe one class's model. A subclass may add rules that they would ignore.
-        for claim in ("scheme", "shortcut", "start"):
+        for claim in ("scheme", "shortcut", "start", "allows_any_choice"):
             if claim not in vars(cls) and cls.has_model:
                 setattr(cls, claim, getattr(Formulation, claim))
 
@@ -76,6 +78,14 @@ class Formulation:
     def usage_prices(self, m: Model, t: str, a: str) -> Mapping[str, float | None]:
         """From a solved model, the usage prices of type t's contract, whose action is a."""
         return dict.fromkeys(m.outcomes, 0.0)
+
+    def barred(self, m: Model, t: str, a: str, q: str) -> Expression:
+        """1 if type t has action a and does not use outcome q, and at most 0 if not. It lets idle bars be lifted."""
+        return None
+
+    def folds_usage_prices(self, m: Model) -> bool:
+        """Whether this model relies on Theorem 5.1, which moves every usage payment into the upfront price."""
+        return False
 
     def contract(self, m: Model, t: str) -> Contract | None:
         """From a solved model, type t's contract, or None if it opts out."""
@@ -120,10 +130,11 @@ class Formulation:
         return None
 
     def build(self, market: Market) -> Model:
-        m = pyo.ConcreteModel(self.name)
+        m = MenuModel(self.name)
         m.market, m.formulation = market, self
         add_market(m, market.present(), self.usage)
         self.formulate(m)
+        m.as_built = AsBuilt(m)
         return m
 
     @property

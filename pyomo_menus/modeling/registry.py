@@ -4,8 +4,7 @@ import importlib.util
 import inspect
 import json
 import re
-from collections.abc import Callable
-from dataclasses import is_dataclass, replace
+from collections.abc import Callable, Iterable
 from importlib import metadata
 from typing import Any, TypeVar
 
@@ -30,6 +29,16 @@ BUILT_IN = {
     "fptas": "Fptas",
 }
 SOLVE_OPTIONS = ("solver", "time_limit", "gap", "threads", "seed", "solver_options", "accelerate", "progress", "log")
+# Keywords of Pyomo's own `solve`, and what takes their place.
+PYOMO_KEYWORDS = {
+    "tee": "For the solver's log, pass log=True, or a stream.",
+    "logfile": "For the solver's log in a file, pass the open file as log=.",
+    "keepfiles": "For the model as an LP or MPS file, call pm.export.",
+    "symbolic_solver_labels": "For the model as a file, with a map of its names, call pm.export.",
+    "options": "Pass the solver's own options as solver_options=.",
+    "warmstart": "A model is always started from any solution that it holds.",
+    "load_solutions": "A model always holds its solution afterwards; solve model.clone() to keep it as it is.",
+}
 _registered: dict[str, type[Formulation]] = {}
 
 
@@ -70,23 +79,40 @@ def option_names(cls: type[Formulation]) -> list[str]:
     return list(inspect.signature(cls).parameters)
 
 
+def unknown_option(key: str, known: Iterable[str], where: str = "") -> InputError:
+    if key in PYOMO_KEYWORDS:
+        return InputError(f"{key}= is a keyword of Pyomo's solvers, and not of ours. {PYOMO_KEYWORDS[key]}")
+    return checks.unknown("option", key, dict.fromkeys([*known, *SOLVE_OPTIONS]), where)
+
+
+def class_of(formulation: Any) -> type[Formulation]:
+    """From a name, a class or an instance."""
+    if isinstance(formulation, str):
+        return formulation_class(_parse(formulation)[0])
+    return type(formulation) if isinstance(formulation, Formulation) else _checked(formulation, "formulation")
+
+
 def find_formulation(formulation: Any, **options: Any) -> Formulation:
     """From a name, a class or an instance. A name may carry options, as in "two-part(max_contracts=3)"."""
-    if isinstance(formulation, str):
-        name, written = _parse(formulation)
-        formulation, options = formulation_class(name), written | options
-    cls = type(formulation) if isinstance(formulation, Formulation) else _checked(formulation, "formulation")
+    cls = class_of(formulation)
+    options = (_parse(formulation)[1] if isinstance(formulation, str) else {}) | options
     for key in options.keys() - set(option_names(cls)):
-        raise checks.unknown("option", key, [*option_names(cls), *SOLVE_OPTIONS], cls.name)
-    if not isinstance(formulation, Formulation):
-        try:
-            inspect.signature(cls).bind(**options)
-        except TypeError as error:
-            raise InputError(f"{cls.name} is {error}.") from None
-        return cls(**options)
-    if options and not is_dataclass(formulation):
-        raise InputError(f"Give {checks.listed(options)} to {cls.__name__}(...) itself.")
-    return replace(formulation, **options) if options else formulation  # type: ignore[type-var]
+        raise unknown_option(key, option_names(cls), cls.name)
+    if isinstance(formulation, Formulation):
+        if not options:
+            return formulation
+        others = [key for key in option_names(cls) if key not in options]
+        if forgotten := [key for key in others if not hasattr(formulation, key)]:
+            raise InputError(
+                f"This {cls.__name__} does not keep {checks.listed(forgotten)} as an attribute, so it cannot be made "
+                f"again with another {checks.listed(options)}. Pass the class and its options instead."
+            )
+        options |= {key: getattr(formulation, key) for key in others}
+    try:
+        inspect.signature(cls).bind(**options)
+    except TypeError as error:
+        raise InputError(f"{cls.name} is {error}.") from None
+    return cls(**options)
 
 
 def parse_setting(text: str) -> tuple[str, Any]:

@@ -1,5 +1,6 @@
 """Formulations and solvers side by side on one market."""
 
+import inspect
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +11,14 @@ from ..display import Table, Tabular
 from ..errors import InputError, MenuError, NoMenuError, NotApplicableError, SolverError
 from ..market import Market, check_market
 from ..modeling.formulation import Formulation
-from ..modeling.registry import SOLVE_OPTIONS, find_formulation, formulation_names, option_names
+from ..modeling.registry import (
+    SOLVE_OPTIONS,
+    class_of,
+    find_formulation,
+    formulation_names,
+    option_names,
+    unknown_option,
+)
 from ..solvers.request import Hooks
 from ..solvers.solver import find_solver, solve_lp, solver_name
 from ..theory.ratios import h_mu
@@ -185,9 +193,12 @@ def compare(
 
 
 def plan(
-    formulations: Any, solvers: Any, keywords: Mapping[str, Any]
+    formulations: Any, solvers: Any, keywords: Mapping[str, Any], required: Mapping[str, Any] | None = None
 ) -> tuple[list[Formulation], list[Any], dict[str, Any]]:
-    """Resolve every name and option first, so that a misspelling costs no solving time."""
+    """Resolve every name and option first, so that a misspelling costs no solving time.
+
+    `required` options go only to a formulation that has no default for them.
+    """
     settings = {key: value for key, value in keywords.items() if key in SOLVE_OPTIONS}
     options = {key: value for key, value in keywords.items() if key not in SOLVE_OPTIONS}
     if "solver" in settings and solvers is not None:
@@ -200,16 +211,28 @@ def plan(
         except SolverError:
             continue  # known, but not installed: its rows will say so
 
-    names = _several(formulations, "formulations")
-    found = [find_formulation(each) for each in (formulation_names() if names == ["all"] else names)]
-    taken = [option_names(type(formulation)) for formulation in found]
-    for key in options.keys() - {name for own in taken for name in own}:
-        raise checks.unknown("option", key, {*SOLVE_OPTIONS, *(name for own in taken for name in own)})
-    chosen = [
-        find_formulation(formulation, **{key: value for key, value in options.items() if key in own})
-        for formulation, own in zip(found, taken, strict=True)
-    ]
+    formulations = listed_formulations(formulations)
+    taken = {name for each in formulations for name in option_names(class_of(each))}
+    for key in options.keys() - taken:
+        raise unknown_option(key, sorted(taken))
+    chosen = [with_own_options(each, _without_defaults(each, required or {}) | options) for each in formulations]
     return chosen, solver_list, settings
+
+
+def listed_formulations(formulations: Any) -> list[Any]:
+    given = _several(formulations, "formulations")
+    return formulation_names() if given == ["all"] else given
+
+
+def with_own_options(formulation: Any, options: Mapping[str, Any]) -> Formulation:
+    """With those of the options that it takes."""
+    own = option_names(class_of(formulation))
+    return find_formulation(formulation, **{key: value for key, value in options.items() if key in own})
+
+
+def _without_defaults(formulation: Any, options: Mapping[str, Any]) -> dict[str, Any]:
+    parameters = inspect.signature(class_of(formulation)).parameters.values()
+    return {each.name: options[each.name] for each in parameters if each.name in options and each.default is each.empty}
 
 
 def _several(value: Any, what: str) -> list[Any]:

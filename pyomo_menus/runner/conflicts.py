@@ -8,10 +8,13 @@ import pyomo.environ as pyo
 
 from ..modeling.base import Model
 from ..modeling.compiled import Compiled
+from ..modeling.edits import Edits
 from ..solvers.program import Program
 from ..solvers.request import Hooks, Request
 from ..solvers.solver import BUILT_IN
+from ..solvers.tightening import tightened
 from ..watch import Watch
+from .points import sized_program
 
 
 def find_conflicts(model: Model, watch: Watch) -> tuple[str, ...]:
@@ -19,12 +22,11 @@ def find_conflicts(model: Model, watch: Watch) -> tuple[str, ...]:
     prepared = watch.unless_expired(lambda: _edits_as_rows(model))
     if prepared is None:
         return ()
-    program, suspects = prepared
+    program, loose, suspects = prepared
 
     def infeasible_with(rows: list[int]) -> bool:
         dropped = np.isin(np.arange(len(program.row_lower)), list(suspects.keys() - rows))
-        lower, upper = np.where(dropped, -np.inf, program.row_lower), np.where(dropped, np.inf, program.row_upper)
-        trial = replace(program, gains=0 * program.gains, row_lower=lower, row_upper=upper)
+        trial = tightened(replace(program.without_rows(dropped), gains=0 * program.gains), loose)
         request = Request(trial, deadline=time.time() + watch.remaining)
         return not watch.expired and BUILT_IN.solve(request, Hooks(lambda: watch.expired)).status == "infeasible"
 
@@ -38,29 +40,29 @@ def find_conflicts(model: Model, watch: Watch) -> tuple[str, ...]:
     return tuple(dict.fromkeys(suspects[row] for row in needed))
 
 
-def _edits_as_rows(edited: Model) -> tuple[Program, dict[int, str]]:
-    """The program, with fixed values and changed bounds as rows too, and the names of the user's rows."""
-    model, fresh = edited.clone(), edited.formulation.build(edited.market)
-    originals = {variable.name: variable for variable in fresh.component_data_objects(pyo.Var)}
-    ours = {row.name: row for row in fresh.component_data_objects(pyo.Constraint)}
-    rows = model.component_data_objects(pyo.Constraint, active=True)
-    names = {id(row): row.name for row in rows if row.name not in ours or str(row.expr) != str(ours[row.name].expr)}
+def _edits_as_rows(edited: Model) -> tuple[Program, np.ndarray, dict[int, str]]:
+    """The program, with fixed values and changed bounds as rows too; its loose columns; the user's rows' names."""
+    model = edited.clone()
+    changes = Edits.of(model)
+    names = {id(row): row.name for row in changes.rows}
+    added = [(variable, None) for variable in changes.new_variables]
 
     edits = pyo.Constraint(pyo.Any)
     model.add_component("_edits", edits)
-    for variable in list(model.component_data_objects(pyo.Var)):
-        original, found = originals.get(variable.name), {}
-        if variable.fixed and not (original is not None and original.fixed and original.value == variable.value):
+    for variable, built in [*changes.variables, *added]:
+        found = {}
+        if variable.fixed and not (built and built.fixed_at == variable.value):
             variable.unfix()
             found[f"{variable.name} fixed at {variable.value:g}"] = variable == variable.value
-        if original is not None and variable.bounds != original.bounds:
-            if variable.has_lb() and variable.lb != original.lb:
+        if built and variable.bounds != built.bounds:
+            if variable.has_lb() and variable.lb != built.bounds[0]:
                 found[f"{variable.name} >= {variable.lb:g}"] = variable >= variable.lb
-            if variable.has_ub() and variable.ub != original.ub:
+            if variable.has_ub() and variable.ub != built.bounds[1]:
                 found[f"{variable.name} <= {variable.ub:g}"] = variable <= variable.ub
-            variable.bounds = original.bounds
+            variable.bounds = built.bounds
         for name, row in found.items():
             edits[name] = row
             names[id(edits[name])] = name
     compiled = Compiled(model)
-    return compiled.program, {i: names[id(row)] for i, row in enumerate(compiled.constraints) if id(row) in names}
+    suspects = {i: names[id(row)] for i, row in enumerate(compiled.constraints) if id(row) in names}
+    return *sized_program(compiled, model), suspects

@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..audit import Evaluation
 from ..market import Market
 from ..modeling.formulation import Formulation
@@ -24,6 +26,7 @@ class Finding:
 
     evaluation: Evaluation
     value: float
+    x: np.ndarray | None = None  # the point of the model that it was read from
 
 
 @dataclass
@@ -40,6 +43,13 @@ class Job:
     build_seconds: float = 0.0
     program: Program | None = None
     stopped: bool = False  # the solver reached a limit
+    edits: tuple[str, ...] = ()
+
+    def welfare_bound(self) -> float:
+        """No audited menu takes more from buyers than the service is worth to them."""
+        if self.objective == "revenue":
+            return float(self.market.weights @ self.market.full_values.max(axis=1))
+        return self.market.first_best if self.objective in ("profit", "welfare") else self.sign * math.inf
 
     def proves(self, finding: Finding | None, bound: float) -> bool:
         if finding is None or math.isinf(bound):
@@ -68,6 +78,7 @@ class Job:
             warnings=tuple(self.watch.warnings),
             market=self.market,
             program=self.program,
+            edits=self.edits,
             **extras,
         )
 

@@ -7,7 +7,7 @@ from typing import Any
 from .. import checks
 from ..audit import Evaluation, evaluate
 from ..display import Cell, Table, Tabular
-from ..errors import AuditError, InputError
+from ..errors import AuditError, InputError, warn
 from ..market import Market
 from ..menu import Menu
 from ..modeling.repricing import Repricing
@@ -86,6 +86,7 @@ def publish(
     """
     if isinstance(menu, Result) and menu.objective != "profit":
         raise InputError(f"publish maximises profit, and this result's objective is {menu.objective}. Pass its .menu.")
+    dropped = _edits_dropped(menu) if isinstance(menu, Result) else ()
     original = evaluate(market, menu.menu if isinstance(menu, Result) else menu)
     step = None if step is None else checks.positive(step, "step")
     margin = checks.number(margin, "margin", least=0)
@@ -101,4 +102,16 @@ def publish(
         if buyer.weight and buyer.lead is not None and buyer.lead < margin - TOLERANCE * market.full_values.max():
             raise AuditError(f"The menu failed the audit: {buyer.type} prefers its choice by only {buyer.lead:g}.")
     worst = evaluate(market, result.menu, ties="against").profit
-    return Published(replace(result, find_duals=None), step, margin, original.profit, worst)
+    for message in dropped:
+        warn(message)
+    result = replace(result, find_duals=None, warnings=(*dropped, *result.warnings))
+    return Published(result, step, margin, original.profit, worst)
+
+
+def _edits_dropped(result: Result) -> tuple[str, ...]:
+    if not result.edits:
+        return ()
+    return (
+        f"This menu comes from an edited model, and publish knows nothing of {checks.listed(result.edits)}: "
+        "the new prices may break those rows. State them as rules of the market, which publish keeps.",
+    )

@@ -15,7 +15,7 @@ from ..errors import InputError, NotApplicableError, warn
 from ..market import Market, check_market
 from ..modeling.base import Model
 from ..modeling.formulation import Formulation, Scheme, Solution
-from ..modeling.registry import DEFAULT, find_formulation
+from ..modeling.registry import DEFAULT, find_formulation, option_names, unknown_option
 from ..search import entry as search
 from ..search.problem import merge_identical
 from ..solvers.request import DEFAULT_GAP, Hooks, Settings
@@ -26,7 +26,7 @@ from .job import Finding, Job
 from .progress import ProgressOption, reporter
 from .result import Result
 from .tidy import tidy
-from .written import solve_as_written
+from .written import solve_as_written, solve_model
 
 FormulationLike = str | Formulation | type[Formulation]
 
@@ -80,7 +80,7 @@ def solve(
     job = Job(market, chosen, find_solver(solver), settings, watch, hooks, chosen.objective)
 
     with reporter(progress) as on_progress:
-        work = partial(_solve_market, job, accelerate) if model is None else partial(solve_as_written, job, model)
+        work = partial(_solve_market, job, accelerate) if model is None else partial(solve_model, job, model)
         result = watch.supervise(work, on_progress)
     for message in result.warnings:
         warn(message)
@@ -89,7 +89,15 @@ def solve(
 
 def check_built(model: Model, formulation: FormulationLike | None, options: Mapping[str, Any]) -> Model:
     if not isinstance(getattr(model, "formulation", None), Formulation):
+        blocks = model.block_data_objects() if isinstance(model, pyo.Block) else ()
+        if inner := [block.name for block in blocks if isinstance(getattr(block, "formulation", None), Formulation)]:
+            raise InputError(
+                f"This model is not from pm.build, but its block {inner[0]} is. "
+                f"Solve the whole with a Pyomo solver, then read the menu with pm.extract(model.{inner[0]})."
+            )
         raise InputError("This is neither a Market nor a model from pm.build, which knows its market.")
+    for key in options.keys() - set(option_names(type(model.formulation))):
+        raise unknown_option(key, option_names(type(model.formulation)), model.formulation.name)
     if formulation is not None or options:
         raise InputError("A model has its formulation and options already; give them to pm.build.")
     return model
@@ -114,8 +122,8 @@ def _solve_market(job: Job, accelerate: bool) -> Result:
         return _with_search(job, scheme)
     if accelerate and (start := formulation.start(job.market, job.watch)) is not None:
         evaluation = evaluate(job.market, start)
-        return solve_as_written(job, None, Finding(evaluation, getattr(evaluation, job.objective)))
-    return solve_as_written(job, None)
+        return solve_as_written(job, Finding(evaluation, getattr(evaluation, job.objective)))
+    return solve_as_written(job)
 
 
 def _from_shortcut(job: Job, solution: Solution) -> Result:
@@ -141,7 +149,7 @@ def _with_search(job: Job, scheme: Scheme) -> Result:
 
     solution = search.head_start(merged, scheme, job.settings, job.watch)
     start = tidy(merged, solution.menu, scheme)
-    result = solve_as_written(replace(job, market=merged), None, Finding(start, start.profit), solution.bound)
+    result = solve_as_written(replace(job, market=merged), Finding(start, start.profit), solution.bound)
     evaluation = tidy(market, result.menu, scheme)
     bound = max(result.bound or 0.0, evaluation.profit)
     return replace(result, audited=evaluation, objective_value=evaluation.profit, bound=bound, market=market)

@@ -17,9 +17,9 @@ from ..files.markets import read_market
 from ..files.tables import TABLE_SUFFIXES, write_tables
 from ..market import Market
 from ..modeling.formulation import Formulation
-from ..modeling.registry import DEFAULT, find_formulation, option_names
+from ..modeling.registry import DEFAULT, class_of, option_names
 from ..solvers.solver import solver_name
-from .compare import Row, attempt, plan
+from .compare import Row, attempt, listed_formulations, plan, with_own_options
 from .executors import run_all
 from .progress import counter
 from .result import Result
@@ -94,7 +94,7 @@ class Task:
 
     def __call__(self) -> Point:
         row = attempt(self.market, self.formulation, self.solver, self.settings)
-        result = row.result and replace(row.result, market=None, program=None, find_duals=None)  # too big to send back
+        result = row.result and row.result.detached()
         return Point(self.name, self.value, replace(row, formulation=self.label, result=result))
 
     def failed(self, reason: str) -> Point:
@@ -112,7 +112,7 @@ def sweep(
     solvers: Any = None,
     *,
     vary: str | Sequence[str] | None = None,
-    values: Iterable[float] | None = None,
+    values: Iterable[Any] | None = None,
     output: PathLike | None = None,
     executor: Any = None,
     scheduler: str | None = None,
@@ -129,14 +129,15 @@ def sweep(
     executor: any concurrent.futures executor, or a Dask client. `scheduler` is a Dask address.
         With neither, `workers` local processes run: by default as many as the cores allow.
     """
-    chosen, solver_list, settings = plan(formulations, solvers, keywords)
+    formulations = listed_formulations(formulations)
+    variation = Variation.of(vary, values, {name for each in formulations for name in option_names(class_of(each))})
+    chosen, solver_list, settings = plan(formulations, solvers, keywords, required=variation.first_option())
     settings["threads"] = settings.get("threads") or 1
-    variation = Variation.of(vary, values, {name for each in chosen for name in option_names(type(each))})
     tasks = [
-        Task(name, value, varied, _with(formulation, options), solver, settings, formulation.label)
+        Task(name, value, varied, with_own_options(given, keywords | options), solver, settings, formulation.label)
         for name, market in _named(markets).items()
         for value, varied, options in variation.apply(market)
-        for formulation in chosen
+        for given, formulation in zip(formulations, chosen, strict=True)
         for solver in (solver_list if formulation.has_model else solver_list[:1])
     ]
     journal = None if output is None else _journal(as_path(output), tasks, variation.name)
@@ -194,11 +195,6 @@ def _stored(entries: list[Any], path: Path) -> dict[int, Point]:
         return {entry["index"]: Point.from_dict(entry) for entry in entries}
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} has a damaged row (at {error}). Remove that line.") from None
-
-
-def _with(formulation: Formulation, options: Mapping[str, Any]) -> Formulation:
-    own = option_names(type(formulation))
-    return find_formulation(formulation, **{key: value for key, value in options.items() if key in own})
 
 
 def _named(markets: Any) -> dict[str, Market]:

@@ -15,11 +15,11 @@ FORMS = {"cost": "cost:ACTION", "weight": "weight:TYPE", "value": "value:TYPE:OU
 @dataclass(frozen=True)
 class Variation:
     name: str | None  # None varies nothing
-    values: Sequence[float] = ()
+    values: Sequence[Any] = ()
 
     @classmethod
     def of(
-        cls, vary: str | Sequence[str] | None, values: Iterable[float] | None, options: Collection[str]
+        cls, vary: str | Sequence[str] | None, values: Iterable[Any] | None, options: Collection[str]
     ) -> "Variation":
         if vary is None and values is None:
             return cls(None)
@@ -28,7 +28,14 @@ class Variation:
         name = vary if isinstance(vary, str) else ":".join(vary)
         if name not in options and name.partition(":")[0] not in FORMS:
             raise checks.unknown("parameter", name, [*FORMS.values(), *options])
-        return cls(name, [int(v) if isinstance(v, Integral) else checks.number(v, f"A value of {name}") for v in given])
+        return cls(name, [_checked(value, name, name in options) for value in given])
+
+    def first_option(self) -> dict[str, Any]:
+        """The option that is varied, if it is one, at its first value."""
+        return {} if self.name is None or self.name.partition(":")[0] in FORMS else self._option(self.values[0])
+
+    def _option(self, value: Any) -> dict[str, Any]:
+        return {str(self.name): int(value) if isinstance(value, float) and value.is_integer() else value}
 
     def apply(self, market: Market) -> Iterator[tuple[float | None, Market, dict[str, Any]]]:
         """Each value, with the market and the formulation options that it gives."""
@@ -38,7 +45,7 @@ class Variation:
         kind = self.name.partition(":")[0]
         for value in self.values:
             if kind not in FORMS:
-                yield value, market, {self.name: int(value) if value == int(value) else value}
+                yield value, market, self._option(value)
                 continue
             field, original, places = _targets(market)[kind]
             if self.name not in places:
@@ -46,6 +53,12 @@ class Variation:
             changed = original.copy()
             changed[places[self.name]] = value
             yield value, market.replace(**{field: changed}), {}
+
+
+def _checked(value: Any, name: str, is_option: bool) -> Any:
+    if is_option and isinstance(value, str | bool | None):
+        return value
+    return int(value) if isinstance(value, Integral) else checks.number(value, f"A value of {name}")
 
 
 def _targets(market: Market) -> dict[str, tuple[str, Any, dict[str, Any]]]:

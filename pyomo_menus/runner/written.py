@@ -1,216 +1,124 @@
-"""Solves a Pyomo model as it is written, cleans the solver's answer, and audits it."""
+"""Solves a Pyomo model as it is written."""
 
 import math
-import time
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy import sparse
 
-from ..audit import audit, evaluate
-from ..errors import AuditError, InputError, SolverError
+from ..audit import Evaluation, evaluate
+from ..errors import SolverError
 from ..menu import Menu
 from ..modeling.base import Model
 from ..modeling.compiled import Compiled
-from ..solvers.program import Program, Scaling
-from ..solvers.request import Answer, Request, Settings
+from ..modeling.edits import Edits, active_objectives
+from ..modeling.objectives import objective_name
 from ..solvers.solver import solve_lp
+from ..solvers.tightening import tightened
+from .bars import without_idle_bars
+from .cautions import caution_about_choices, caution_about_edits, caution_about_parent
 from .conflicts import find_conflicts
 from .duals import duals_of, labels
 from .job import Finding, Job
+from .points import Points
+from .proof import Proof
 from .result import Result
-from .tidy import tidy
 
 
-def solve_as_written(job: Job, model: Model | None, start: Finding | None = None, bound: float = math.inf) -> Result:
-    """Solve the user's `model` as edited, or with None build the job's. `start` and `bound` come from the search."""
-    watch, edited = job.watch, model is not None
+def solve_as_written(job: Job, start: Finding | None = None, bound: float = math.inf) -> Result:
+    """Build the job's model, and solve it. `start` and `bound` come from the search."""
+    watch, began = job.watch, job.watch.seconds
 
     def prepare() -> tuple[Model, Compiled]:
-        built = model if edited else job.formulation.build(job.market)
-        return built, Compiled(built)
+        model = job.formulation.build(job.market)
+        return model, Compiled(model)
 
-    began = watch.seconds
     prepared = watch.unless_expired(prepare)
     job.build_seconds = watch.seconds - began
     if prepared is None:
-        if model is not None:
-            job.objective = next(
-                (objective.name for objective in model.component_data_objects(pyo.Objective, True)), ""
-            )
-            return job.result(None, math.inf)
-        return job.result(start or _empty(job), min(bound, _welfare_bound(job)))
-    return _Attempt(job, *prepared, edited).run(start, bound)
+        return job.result(start or _empty(job), min(bound, job.welfare_bound()))
+    points = _points(job, *prepared, Edits())
+    return _solve(points, start, bound, _point_of(points, start.evaluation) if start else None)
 
 
-class _Attempt:
-    def __init__(self, job: Job, model: Model, compiled: Compiled, edited: bool) -> None:
-        self.job, self.model, self.compiled, self.edited = job, model, compiled, edited
-        self.program = job.program = compiled.program
-        self.x: np.ndarray | None = None
-        job.sign, job.objective = compiled.sign, self._objective_name()
+def solve_model(job: Job, model: Model) -> Result:
+    """Solve the user's model as edited, starting from any solution that it holds. It then holds the best one."""
+    watch, edits = job.watch, Edits.of(model)
+    job.edits = edits.names
+    caution_about_parent(job, model)
+    caution_about_edits(job, model, edits)
+    solved_before = any(x.value is not None and not x.fixed for x in model.component_data_objects(pyo.Var))
+    # No limit is so short that it should cost the user a solution in hand.
+    compiled = Compiled(model) if solved_before else watch.unless_expired(lambda: Compiled(model))
+    job.build_seconds = watch.seconds
+    if compiled is None:
+        job.objective = next((objective.name for objective in active_objectives(model)), "")
+        return job.result(None, math.inf)
+    points = _points(job, model, compiled, edits)
+    start = None
+    if solved_before and not compiled.breaks_own_bounds():
+        held = compiled.point()
+        start = points.clean(held) or points.as_it_is(held)
+    return _solve(points, start, math.inf, start.x if start else None)
 
-    def _objective_name(self) -> str:
-        for name in (self.job.formulation.objective, "profit", "revenue", "welfare"):
-            expression = self.model.component(name)
-            if expression is not None and expression is not self.compiled.objective and self._is(expression):
-                return name
-        name = self.compiled.objective.name
-        return f"user's {name}" if name in ("profit", "revenue", "welfare") else name
 
-    def _is(self, expression: Any) -> bool:
-        return not expression.is_indexed() and hasattr(expression, "expr") and self.compiled.maximises(expression)
+def _points(job: Job, model: Model, compiled: Compiled, edits: Edits) -> Points:
+    job.program, job.sign = compiled.program, compiled.sign
+    job.objective = objective_name(model, compiled.objective, edits)
+    return Points(job, model, compiled, edits)
 
-    def run(self, best: Finding | None, known_bound: float) -> Result:
-        job, watch, compiled = self.job, self.job.watch, self.compiled
-        caveat = job.formulation.caveat(job.market)
-        own_bound = min(known_bound, _welfare_bound(job))  # only a maximised objective has a known bound
-        if caveat:
-            watch.warn(caveat)
-        else:
-            own_bound = job.sign * min(job.sign * own_bound, job.sign * compiled.value(self.program.dual_bound()))
-        watch.show(best.value if best else None, job.sign * own_bound, job.sign)
-        bound, start = own_bound, self._start(best)
 
-        for strict in (False, True):
-            settings = replace(job.settings, gap=job.settings.gap * (0.0 if strict and compiled.constant else 0.98))
-            answer = self._solve(replace(settings, strict=strict), start)
-            if answer.status == "unbounded":
-                raise InputError(f"The objective {compiled.objective.name} is unbounded; bound the variables in it.")
-            if answer.status == "infeasible" and best is None:
-                if not strict and not self.edited:
-                    continue
-                conflicts = find_conflicts(self.model, watch) if self.edited else ()
-                return job.result(None, bound, "infeasible", conflicts=conflicts)
-            found = None if answer.x is None else self._clean(answer.x, last_try=strict or answer.status == "stopped")
-            if found and (best is None or job.sign * found.value >= job.sign * best.value):
-                best, start = found, self.x
-            claimed = compiled.value(answer.bound)
-            slack = job.sign * (claimed - best.value) + 1e-7 * abs(best.value) if best else 0.0
-            if slack >= 0 and not caveat:  # a bound that a menu in hand beats is numerical error
-                bound = job.sign * min(job.sign * bound, job.sign * claimed)
-            job.stopped = answer.status == "stopped"
-            if job.stopped or job.proves(best, bound) or (best and caveat):
-                break
-        if best is None:
-            best = self._sell_nothing()
-        if best is None and not job.stopped:
-            raise SolverError(
-                f"{job.solver.name}'s answer holds only within its tolerances, and no exact prices support it. "
-                "Try another solver, or bring the model's numbers closer in size."
-            )
-        if self.edited and self.x is not None and start is not None:
-            compiled.load(start)
-        return job.result(best, bound, program_constant=compiled.constant, find_duals=self._duals(answer))
+def _solve(points: Points, start: Finding | None, known_bound: float, hint: np.ndarray | None) -> Result:
+    job, compiled = points.job, points.compiled
+    own_bound = min(known_bound, job.welfare_bound())  # only a maximised objective has a known bound
+    if caveat := job.formulation.caveat(job.market):
+        job.watch.warn(caveat)
+    else:
+        by_bounds = compiled.value(tightened(points.program, points.loose).dual_bound())
+        own_bound = job.sign * min(job.sign * own_bound, job.sign * by_bounds)
+    job.watch.show(start.value if start else None, job.sign * own_bound, job.sign)
 
-    def _solve(self, settings: Settings, start: np.ndarray | None) -> Answer:
-        job, compiled = self.job, self.compiled
-        if compiled.breaks_own_bounds():
-            return Answer("infeasible")
-        if job.watch.interrupted or (job.watch.expired and job.build_seconds > 0.25):
-            return Answer("stopped")
-
-        def show(best: float | None = None, bound: float | None = None) -> None:
-            shift = job.sign * compiled.constant
-            best, bound = (None if figure is None else figure + shift for figure in (best, bound))
-            job.watch.show(best, bound, job.sign)
-
-        hooks = replace(
-            job.hooks,
-            stop=lambda: job.watch.interrupted,
-            found=lambda x: show(best=float(self.program.gains @ x)),
-            bounded=lambda bound: show(bound=bound),
-            glimpsed=show,
+    proof = Proof(points, start, own_bound, hint)
+    if (bound := proof.run()) is None:
+        conflicts = find_conflicts(points.model, job.watch) if points.edits.names else ()
+        return job.result(None, math.inf, "infeasible", conflicts=conflicts)
+    best = proof.best or _sell_nothing(points)
+    if best is None and not job.stopped:
+        raise SolverError(
+            f"{job.solver.name}'s answer holds only within its tolerances, and no exact prices support it. "
+            "Try another solver, or bring the model's numbers closer in size."
         )
-        seconds = job.watch.remaining - job.build_seconds / 4  # cleaning and reading need time too
-        answer = job.solver.solve(Request(self.program, settings, time.time() + seconds, start), hooks)
-        for warning in answer.warnings:
-            job.watch.warn(warning)
-        return answer
+    if best is not None:
+        if points.edits.names or not job.formulation.scheme():  # a scheme's menus are tidied as they are read
+            best = without_idle_bars(points, best)
+        if best.x is not None:
+            compiled.load(best.x)
+        caution_about_choices(job, best.evaluation)
+    return job.result(best, bound, program_constant=compiled.constant, find_duals=_duals(points, proof))
 
-    def _start(self, finding: Finding | None) -> np.ndarray | None:
-        if finding is None or self.job.watch.expired:
-            return None
-        self.job.formulation.suggest(self.model, finding.evaluation.menu, finding.evaluation.choices)
-        return solve_lp(self.program.fixed_at(self.compiled.point()), self.job.watch.remaining / 4).x
 
-    def _clean(self, x: np.ndarray, last_try: bool) -> Finding | None:
-        """Solver tolerances can leave a buyer on the wrong side of a tie. The LP with integers fixed cannot."""
-        program = self.program
-        scaling = Scaling(program)
-        exact_already = not program.integer.any() and scaling.program.violation(x / scaling.columns) <= 1e-10
-        if not exact_already or self.job.objective not in ("profit", "revenue"):
-            if (exact := self._exact_optimum(program.fixed_at(x))) is not None:
-                return self._read(exact)
-            if not last_try:
-                return None
-            try:
-                return self._read(x) if scaling.program.violation(x / scaling.columns) < 1e-9 else self._salvage(x)
-            except AuditError:
-                return None
-        return self._read(x)
+def _point_of(points: Points, evaluation: Evaluation) -> np.ndarray | None:
+    """A menu as a point of the model, for the solver to start from."""
+    job = points.job
+    if job.watch.expired:
+        return None
+    job.formulation.suggest(points.model, evaluation.menu, evaluation.choices)
+    return solve_lp(points.program.fixed_at(points.compiled.point()), job.watch.remaining / 4).x
 
-    def _exact_optimum(self, lp: Program) -> np.ndarray | None:
-        job = self.job
-        seconds = job.watch.remaining + 0.7 + 0.04 * job.watch.time_limit
-        x = solve_lp(lp, seconds).x
-        profit = self.model.component("profit")
-        if x is None or job.objective in ("profit", "revenue") or profit is None:
-            return x
-        # The user's objective may leave prices free, as welfare does: of its optima, take the most profitable.
-        as_good = lp.with_rows(sparse.csr_array(lp.gains[None]), np.array([lp.gains @ x]), np.array([np.inf]))
-        dearer = solve_lp(replace(as_good, gains=self.compiled.gains_of(profit)[0]), seconds / 2)
-        return dearer.x if dearer.status == "optimal" else x
 
-    def _read(self, x: np.ndarray) -> Finding:
-        job = self.job
-        self.compiled.load(x)
-        self.x = self.compiled.point()
-        evaluation = audit(job.market, *job.formulation.read(self.model))
-        claimed = self.compiled.value(float(self.program.gains @ self.x))
-        if job.objective not in ("profit", "revenue", "welfare"):
-            return Finding(evaluation, claimed)
-        value = getattr(evaluation, job.objective)
-        if value < claimed - 1e-6 * float(job.market.weights @ job.market.full_values.max(axis=1)):
-            raise AuditError(
-                f"The menu failed the audit: {job.formulation.name} claims {job.objective} {claimed:.8g}, "
-                f"but buyers would give {value:.8g}. Check its usage_revenue and usage_prices."
-            )
-        if not self.edited and (scheme := job.formulation.scheme()):
-            evaluation = tidy(job.market, evaluation.menu, scheme)
-            value = evaluation.profit
-        return Finding(evaluation, value)
+def _sell_nothing(points: Points) -> Finding | None:
+    if not points.edits.names:
+        return _empty(points.job)
+    nothing = np.zeros(len(points.program.gains))
+    return points.read(nothing) if points.program.violation(nothing) == 0 else None
 
-    def _salvage(self, x: np.ndarray) -> Finding | None:
-        """With no exact prices for the solver's choices, let buyers choose, if that can break no rule."""
-        job = self.job
-        if self.edited or not job.formulation.scheme():
-            return None
-        self.compiled.load(x)
-        evaluation = evaluate(job.market, job.formulation.read(self.model)[0])
-        return Finding(evaluation, evaluation.profit) if evaluation.profit > 0 else None
 
-    def _sell_nothing(self) -> Finding | None:
-        if not self.edited:
-            return _empty(self.job)
-        nothing = np.zeros(len(self.program.gains))
-        return self._read(nothing) if self.program.violation(nothing) == 0 else None
-
-    def _duals(self, answer: Answer) -> Any:
-        if self.program.integer.any() or answer.status != "optimal":
-            return None
-        return partial(duals_of, self.program, labels(self.compiled), self.compiled.sign, answer.duals)
+def _duals(points: Points, proof: Proof) -> Any:
+    if points.program.integer.any() or points.job.stopped:
+        return None
+    return partial(duals_of, points.program, labels(points.compiled), points.compiled.sign, proof.duals)
 
 
 def _empty(job: Job) -> Finding:
     return Finding(evaluate(job.market, Menu((), job.formulation.usage, job.formulation.commitment)), 0.0)
-
-
-def _welfare_bound(job: Job) -> float:
-    """No audited menu takes more from buyers than the service is worth to them."""
-    if job.objective == "revenue":
-        return float(job.market.weights @ job.market.full_values.max(axis=1))
-    return job.market.first_best if job.objective in ("profit", "welfare") else job.sign * math.inf

@@ -49,7 +49,9 @@ def report(
     evaluation = result.evaluation
     settings = {key: keywords[key] for key in ("solver", "gap", "threads", "seed", "progress") if key in keywords}
     others = [name for name in SIMPLER if name != result.label]
-    simpler = compare(market, others, time_limit=keywords.get("time_limit") or SIMPLER_SECONDS, **settings)
+    limit = keywords.get("time_limit") or SIMPLER_SECONDS
+    # Other schemes would ignore the user's edits, so the comparison would not be fair.
+    simpler = Comparison((), 0) if result.edited else compare(market, others, time_limit=limit, **settings)
     own = Row("This menu", result.solver, result.status, result)
     named = [replace(row, formulation=SIMPLER[row.formulation]) for row in simpler.rows]
 

@@ -1,0 +1,75 @@
+"""Lifts the bars that deter nobody, within the model, so that the user's rows have their say.
+
+A solver leaves an outcome barred wherever the objective does not care. So with each type's action and payment held,
+a small program opens as many outcomes as it can.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ..solvers.program import Program
+from ..solvers.request import Request, Settings
+from ..solvers.solver import BUILT_IN
+from ..solvers.tightening import tightened
+from .job import Finding
+from .points import Points
+from .tidy import straying
+
+MOST_SECONDS = 5.0
+CLOSED = 1e-9  # the least share of the time that a lottery's outcome must be barred to count
+
+
+def without_idle_bars(points: Points, finding: Finding, held: np.ndarray | None = None) -> Finding:
+    """The finding with as few bars as will do. The `held` columns keep their values too."""
+    job, m, compiled, x = points.job, points.model, points.compiled, finding.x
+    if x is None or m.component("payment") is None or job.watch.interrupted:
+        return finding
+    compiled.load(x)
+    sold = [(t, a) for (t, a), assigned in m.assign.items() if assigned.value > CLOSED]
+    bars = [job.formulation.barred(m, t, a, q) for t, a in sold for q in m.outcomes]
+    matrix, constants = compiled.rows_of(bar for bar in bars if bar is not None)
+    if not (closed := (levels := matrix @ x + constants) > CLOSED).any():
+        return finding
+
+    program = points.program
+    terms = compiled.mask(m.assign.values()) | _used(compiled.rows_of(m.payment.values())[0])
+    fixed = terms | (program.gains != 0) | (program.integer & ~_used(matrix)) | (False if held is None else held)
+    program = replace(program, lower=np.where(fixed, x, program.lower), upper=np.where(fixed, x, program.upper))
+    # barred + level * lifted = level, with a binary for each bar. What is open stays open.
+    levels = np.where(closed, levels, 0)
+    lifts = sparse.diags_array(levels).tocsc()[:, closed]
+    lowest = np.where(closed, levels - constants, -np.inf)
+    choice = _with_binaries(program, closed.sum()).with_rows(sparse.hstack([matrix, lifts]), lowest, levels - constants)
+
+    start, seconds = np.append(x, np.zeros(closed.sum())), min(job.watch.remaining + 0.5, MOST_SECONDS)
+    choice = tightened(choice, np.append(points.loose, np.zeros(closed.sum(), bool)))
+    answer = BUILT_IN.solve(Request(choice, Settings(gap=0.0, strict=True), time.time() + seconds, start))
+    if answer.x is None or not (lifted := answer.x[len(x) :].round()).any():
+        return finding
+    sides = levels - lifts @ lifted - constants
+    lp = program.fixed_at(answer.x[: len(x)]).with_rows(matrix, np.where(closed, sides, -np.inf), sides)
+    if (exact := points.solve_exactly(lp)) is None:
+        return finding
+    opened = points.read(exact)
+    return opened if len(straying(opened.evaluation)) <= len(straying(finding.evaluation)) else finding
+
+
+def _used(matrix: sparse.csr_array) -> np.ndarray:
+    return np.bincount(matrix.indices, minlength=matrix.shape[1]) > 0
+
+
+def _with_binaries(program: Program, count: int) -> Program:
+    """With more columns, in no row yet, whose sum is the objective."""
+    ones = np.ones(count)
+    return replace(
+        program,
+        gains=np.append(0 * program.gains, ones),
+        matrix=sparse.hstack([program.matrix, sparse.csr_array((len(program.row_lower), count))], format="csr"),
+        lower=np.append(program.lower, 0 * ones),
+        upper=np.append(program.upper, ones),
+        integer=np.append(program.integer, ones > 0),
+        sizes=None if program.sizes is None else np.append(program.sizes, ones),
+    )

@@ -1,0 +1,149 @@
+"""Runs the solver until its answer holds exactly, not just within its tolerances.
+
+One run almost always does. If its point falls apart when cleaned, the remedies are, in turn: branch on an M too large
+to enforce; tighten the solver's tolerances; branch on an integer that is not quite whole; and use other scaling.
+The solver only ever gets a relaxation of the part of the model that it is asked about, so its bounds stay valid.
+"""
+
+import math
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import InputError
+from ..solvers.program import Program
+from ..solvers.request import Answer, Request
+from ..solvers.tightening import tightened, unresolved_ms
+from .job import Finding
+from .points import Points
+
+MOST_BRANCHES = 30  # on integers that are not quite whole; past this the numbers are simply too wild
+
+
+@dataclass(frozen=True)
+class Part:
+    """A part of the model that is left to solve, and how."""
+
+    program: Program
+    bound: float  # of the program's objective, which is always maximised
+    strict: bool = False
+    own_units: bool = False
+
+
+class Proof:
+    def __init__(self, points: Points, best: Finding | None, bound: float, start: np.ndarray | None) -> None:
+        self.points, self.job, self.compiled = points, points.job, points.compiled
+        self.best, self.start = best, start
+        self.parts = [Part(points.program, self._gain(bound))]
+        self.bounds: list[float] = []  # of the parts that are done with; none is left if the model is infeasible
+        self.duals: np.ndarray | None = None
+        self.branches = 0
+
+    def run(self) -> float | None:
+        """Returns the bound on the model's objective, or None if the model is infeasible."""
+        self.parts += self._solve(self.parts.pop())
+        while self.parts:
+            part = self.parts.pop()
+            if self.job.stopped or self._settled(part.bound):
+                self.bounds.append(part.bound)
+            else:
+                self.parts += self._solve(part)
+        bounds = [*self.bounds, *([self._gain(self.best.value)] if self.best else [])]
+        return self.compiled.value(max(bounds)) if bounds else None
+
+    def _solve(self, part: Part) -> list[Part]:
+        """Solve a part, and return what is left of it."""
+        job, points = self.job, self.points
+        program = tightened(part.program, points.loose)
+        large_ms = unresolved_ms(program, points.loose)
+        program = program.without_rows(np.diff(large_ms.indptr) > 0)
+        answer = self._ask(program.in_own_units() if part.own_units else program, part)
+        if answer.status == "unbounded":
+            raise InputError(f"The objective {self.compiled.objective.name} is unbounded; bound the variables in it.")
+        is_whole = part.program is points.program
+        if answer.status == "infeasible" and not (is_whole and self.best):
+            return [] if part.strict or points.edits.names else [replace(part, strict=True)]
+
+        job.stopped = answer.status == "stopped"
+        found = None if answer.x is None else points.clean(answer.x)
+        if found is None and answer.x is not None and (part.strict or job.stopped):
+            found = points.as_it_is(answer.x)
+        if found and (self.best is None or self._gain(found.value) >= self._gain(self.best.value)):
+            self.best, self.start = found, found.x
+            self.duals = answer.duals if program is points.program else None
+        in_part = self.best if is_whole else found
+        # A bound that a menu in hand beats is numerical error.
+        beaten = in_part is not None and answer.bound < self._gain(in_part.value) - 1e-7 * abs(in_part.value)
+        if not beaten and not job.formulation.caveat(job.market):
+            part = replace(part, bound=min(part.bound, answer.bound))
+
+        left: list[Part] = []
+        if not (job.stopped or self._settled(part.bound) or (found and job.formulation.caveat(job.market))):
+            x = answer.x
+            held = x is not None and found and job.proves(found, self.compiled.value(float(program.gains @ x)))
+            if x is not None and not held and len(leaks := large_ms[self._broken(x)].indices):
+                left = self._branch(part, int(leaks[0]), x)
+            elif not part.strict:
+                left = [replace(part, strict=True)]
+            elif x is not None and not held and (column := self._least_whole(program, x)) is not None:
+                left = self._branch(part, column, x)
+            elif (beaten or not held) and not part.own_units:
+                left = [replace(part, own_units=True)]
+        self.bounds += [] if left else [part.bound]
+        return left
+
+    def _ask(self, program: Program, part: Part) -> Answer:
+        job, compiled = self.job, self.compiled
+        if compiled.breaks_own_bounds():
+            return Answer("infeasible")
+        if job.watch.interrupted or (job.watch.expired and (job.build_seconds > 0.25 or self.bounds or self.parts)):
+            return Answer("stopped")
+        is_whole = part.program is self.points.program
+
+        def show(best: float | None = None, bound: float | None = None) -> None:
+            shift = job.sign * compiled.constant
+            best, bound = (None if figure is None or not is_whole else figure + shift for figure in (best, bound))
+            job.watch.show(best, bound, job.sign)
+
+        hooks = replace(
+            job.hooks,
+            stop=lambda: job.watch.interrupted,
+            found=lambda x: show(best=float(program.gains @ x)),
+            bounded=lambda bound: show(bound=bound),
+            glimpsed=show,
+        )
+        # The solver's gap leaves out the objective's constant, so it may take a gap of 0 to prove ours.
+        gap = job.settings.gap * (0.0 if part.strict and compiled.constant else 0.98)
+        settings = replace(job.settings, gap=gap, strict=part.strict)
+        start = np.clip(self.start, program.lower, program.upper) if is_whole and self.start is not None else None
+        seconds = job.watch.remaining - job.build_seconds / 4  # cleaning and reading need time too
+        answer = job.solver.solve(Request(program, settings, time.time() + seconds, start), hooks)
+        for warning in answer.warnings:
+            job.watch.warn(warning)
+        return answer
+
+    def _broken(self, x: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(self.points.program.broken_rows(self.compiled.snapped(x), 1e-6))
+
+    def _least_whole(self, program: Program, x: np.ndarray) -> int | None:
+        self.branches += 1
+        misses = np.where(program.integer & (program.lower < program.upper), abs(x - x.round()), 0)
+        return int(misses.argmax()) if misses.max(initial=0) > 1e-11 and self.branches <= MOST_BRANCHES else None
+
+    def _branch(self, part: Part, column: int, x: np.ndarray) -> list[Part]:
+        """The integer below its value in x, above it, and at it."""
+        program, value = part.program, round(x[column])
+        parts = []
+        for least, most in [(-math.inf, value - 1), (value + 1, math.inf), (value, value)]:
+            lower, upper = program.lower.copy(), program.upper.copy()
+            lower[column], upper[column] = max(lower[column], least), min(upper[column], most)
+            if lower[column] <= upper[column]:
+                parts.append(replace(part, program=replace(program, lower=lower, upper=upper)))
+        return parts
+
+    def _settled(self, bound: float) -> bool:
+        return self.job.proves(self.best, self.compiled.value(bound))
+
+    def _gain(self, value: float) -> float:
+        return self.compiled.sign * (value - self.compiled.constant)

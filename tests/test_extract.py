@@ -1,0 +1,91 @@
+"""Models that the user solved with a solver of their own."""
+
+import pyomo.environ as pyo
+import pytest
+from conftest import need
+from pytest import approx
+
+import pyomo_menus as pm
+
+
+def run(model, name):
+    need(name.partition("_")[0] in pm.installed_solvers(), name)
+    pyo.SolverFactory(name).solve(model)
+
+
+@pytest.mark.parametrize("name", ["highs", "cbc", "glpk", "scip_direct"])
+@pytest.mark.parametrize("formulation", ["two-part", "big-m", "big-m-textbook", "lottery", "usage-only"])
+def test_the_menu_earns_the_models_profit(formulation, name):
+    market = pm.random_market("uniform", 3, 2, 3, 2)
+    run(model := pm.build(market, formulation), name)
+    result, best = pm.extract(model), pm.solve(market, formulation, gap=0).profit
+    assert pm.evaluate(market, result.menu).profit == approx(result.profit) == approx(best, rel=2e-4)
+    assert (result.status, result.edited, result.bound >= best) == ("approximate", False, True)
+
+
+def test_cbcs_eight_digits_move_no_buyer(automl):
+    run(model := pm.build(automl), "cbc")
+    assert pm.evaluate(automl, pm.extract(model).menu).profit == approx(69.3259, abs=1e-4)
+
+
+@pytest.fixture
+def regions(automl):
+    whole = pyo.ConcreteModel()
+    whole.eu, whole.us = pm.build(automl), pm.build(automl)
+    blocks = whole.eu, whole.us
+    whole.gpus = pyo.Constraint(
+        expr=sum(b.weight[t] * b.assign[t, "exhaustive"] for b in blocks for t in b.types) <= 0.45
+    )
+    return whole
+
+
+def test_blocks_of_a_larger_model(regions):
+    regions.eu.objective.deactivate()
+    regions.us.objective.deactivate()
+    regions.total = pyo.Objective(expr=regions.eu.profit + regions.us.profit, sense=pyo.maximize)
+    with pytest.raises(pm.InputError, match=r"pm.extract\(model.eu\)"):
+        pm.solve(regions)
+    run(regions, "cbc")
+    results = [pm.extract(regions.eu), pm.extract(regions.us)]
+    assert sorted(result.profit for result in results) == approx([54.843, 69.3259], abs=1e-3)
+    assert results[0].edits == ("objective", "gpus", "total")
+
+
+def test_a_block_solved_alone_says_what_it_ignores(regions):
+    with pytest.warns(pm.MenuWarning, match="parent's 'gpus' may not hold"):
+        pm.solve(regions.eu)
+
+
+def test_quadratic_terms_and_sos(automl):
+    model = pm.build(automl, "upfront-only")
+    model.circle = pyo.Constraint(expr=model.upfront["enterprise"] ** 2 + model.upfront["regulated"] ** 2 <= 2 * 150**2)
+    model.either = pyo.SOSConstraint(var=model.upfront, index=["student", "prototyper"], sos=1)
+    with pytest.raises(pm.InputError, match=r"pm\.extract"):
+        pm.solve(model)
+    run(model, "gurobi_direct")
+    claimed, result = pyo.value(model.profit), pm.extract(model)
+    assert pm.evaluate(automl, result.menu).profit == approx(claimed)
+    assert sum(b.payment**2 for b in result.buyers[3:]) <= 2 * 150**2 * (1 + 1e-6)
+    assert result.edits == ("circle", "either")
+
+
+def test_a_quadratic_objective_is_reported(automl):
+    model = pm.build(automl, "upfront-only")
+    model.objective.expr = model.profit - 0.001 * model.payment["enterprise"] ** 2
+    run(model, "gurobi_direct")
+    result = pm.extract(model)
+    assert result.objective_value == approx(result.profit - 0.001 * result.buyers[3].payment ** 2)
+    assert result.bound is None
+
+
+def test_values_that_are_no_solution_are_refused(automl):
+    model = pm.build(automl, "big-m")
+    with pytest.raises(pm.InputError, match="holds no solution"):
+        pm.extract(model)
+    run(model, "highs")
+    model.later = pyo.Constraint(expr=model.revenue <= 50)
+    with pytest.raises(pm.InputError, match="break 'later'"):
+        pm.extract(model)
+    model.assign["student", "quick"].set_value(0.5, skip_validation=True)
+    with pytest.raises(pm.InputError, match="must be whole"):
+        pm.extract(model)
