@@ -13,7 +13,7 @@ from ..market import Market
 from ..modeling.base import Model
 from ..modeling.compiled import Compiled
 from ..modeling.registry import DEFAULT
-from ..solvers.bridge import flat_model
+from ..solvers.flat import flat_model
 from .solve import FormulationLike, build, check_built
 
 

@@ -205,7 +205,7 @@ class Search:
             if answer.bound >= self.best.profit * (1 - 1e-7):
                 self._tighten(answer.bound)
             self.stopped = answer.status == "stopped"
-            if self.stopped or (settings.strict and not violated.any()):
+            if answer.status in ("stopped", "failed") or (settings.strict and not violated.any()):
                 return
             pairs |= violated
             settings = replace(settings, strict=settings.strict or not (program is not self.program or violated.any()))

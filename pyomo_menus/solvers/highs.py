@@ -4,6 +4,7 @@ callbacks, which rules out threads, progress and Ctrl-C."""
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import highspy
@@ -41,7 +42,7 @@ def load(program: Program, options: Mapping[str, Any]) -> tuple[Any, list[str]]:
     warnings = [
         f"highs did not accept the option {key}={value!r}, and ran without it."
         for key, value in options.items()
-        if highs.setOptionValue(key, str(value)) == highspy.HighsStatus.kError
+        if highs.setOptionValue(key, _typed(highs, key, value)) == highspy.HighsStatus.kError
     ]
     matrix = program.matrix
     rows, columns = matrix.shape
@@ -53,6 +54,25 @@ def load(program: Program, options: Mapping[str, Any]) -> tuple[Any, list[str]]:
     if status == highspy.HighsStatus.kError or highs.getNumRow() != rows:
         raise SolverError("highs refused the model. Look for a coefficient or bound of extreme size.")
     return highs, warnings
+
+
+def typed_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options in the types that HiGHS wants, for an interface that passes them on as they are."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return {key: _typed(highs, key, value) for key, value in options.items()}
+
+
+def _typed(highs: Any, key: str, value: Any) -> Any:
+    """Numbers must not go as text: HiGHS parses that by the locale, and where decimals have commas 9.8e-05 is 9."""
+    status, kind = highs.getOptionType(key)
+    if status == highspy.HighsStatus.kOk:
+        with suppress(TypeError, ValueError):  # as text, HiGHS will refuse it
+            if kind == highspy.HighsOptionType.kDouble:
+                return float(value)
+            if kind == highspy.HighsOptionType.kInt and float(value).is_integer():
+                return int(float(value))
+    return str(value)
 
 
 def solve(request: Request, hooks: Hooks) -> Answer:
@@ -117,11 +137,12 @@ def _answer(highs: Any, program: Program, warnings: tuple[str, ...]) -> Answer:
         return Answer("infeasible", warnings=warnings)
     if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
         return Answer("unbounded", warnings=warnings)
-    if status != Status.kOptimal and status not in _LIMITS:
-        raise SolverError(f"highs failed: {highs.modelStatusToString(status)}. Try another solver.")
     optimal = status == Status.kOptimal
     feasible = optimal or info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     x = np.array(solution.col_value) if feasible else None
+    if not optimal and status not in _LIMITS:
+        cause = f"it ended with the status {highs.modelStatusToString(status)!r}"
+        return Answer("stopped", x, warnings=warnings).failed(HIGHS.name, cause)
     if program.integer.any():
         bound = -info.mip_dual_bound if math.isfinite(info.mip_dual_bound) and info.mip_node_count >= 0 else math.inf
         return Answer("optimal" if optimal else "stopped", x, bound, warnings=warnings)

@@ -123,7 +123,8 @@ def _follow(worker: Worker, quirks: Quirks, request: Request, hooks: Hooks) -> t
         elif kind == "error":
             raise SolverError(content)
         else:
-            raise SolverError(f"its process died. Its last words: {''.join(recent).strip() or 'none'}")
+            cause = f"its process died, perhaps for lack of memory. Its last words: {''.join(recent).strip() or 'none'}"
+            return Answer("stopped", x).failed(quirks.name, cause), False
     return answer or Answer("stopped", x, bound), bool(answer) and log_ended and not stopping
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..errors import install_command
+from .cutoffs import Cutoff
 from .request import Request
 
 _NUMBER = r"-?\d[\d.]*(?:e[-+]?\d+)?"
@@ -28,7 +29,7 @@ class Quirks:
     free_limit: str | None = None
     licence_error: str | None = None
     survives_interrupt: bool = True
-    states_bound: bool = True  # if not, the bound it reports after stopping on the gap is just its best value
+    cutoffs: Mapping[str, Cutoff] = field(default_factory=dict)  # by a pattern for the option's letters
     progress_line: str | None = None
 
     @property
@@ -50,6 +51,7 @@ HIGHS = Quirks(
     words={"time": "time_limit", "gap": "mip_rel_gap", "threads": "threads", "seed": "random_seed"},
     always={"mip_abs_gap": 0.0},
     strict={"mip_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-10},
+    cutoffs={"objectivebound": "level"},
 )
 
 SOLVERS = {
@@ -58,12 +60,13 @@ SOLVERS = {
         HIGHS,
         Quirks(
             "gurobi",
-            "gurobi_persistent",
-            legacy=False,
+            "gurobi_direct",  # the one interface that can start, and close, an environment of its own
+            legacy=True,
             module="gurobipy",
             words={"time": "TimeLimit", "gap": "MIPGap", "threads": "Threads", "seed": "Seed"},
             strict={"IntFeasTol": 1e-9, "FeasibilityTol": 1e-9},
-            warm_start="warmstart_discrete_vars",
+            cutoffs={"cutoff": "level"},
+            warm_start="warmstart",
             free_limit="2,000 variables and 2,000 constraints",
             licence_error="size-limited license",
             progress_line=rf"{_BEST}\s+{_BOUND}\s+[\d.]+%\s+\S+\s+\d+s$",
@@ -75,6 +78,7 @@ SOLVERS = {
             module="cplex",
             words={"time": "timelimit", "gap": "mip_tolerances_mipgap", "threads": "threads", "seed": "randomseed"},
             strict={"mip_tolerances_integrality": 1e-9, "simplex_tolerances_feasibility": 1e-9},
+            cutoffs={".*uppercutoff": "level", ".*(?<!rel)objdifference": "step", ".*relobjdifference": "share"},
             warm_start="warmstart",
             free_limit="1,000 variables and 1,000 constraints",
             licence_error="Error  1016",
@@ -88,6 +92,7 @@ SOLVERS = {
             words={"time": "timelimit", "gap": "miprelstop", "threads": "threads", "seed": "randomseed"},
             always={"miprelcutoff": 0.0},  # by default it skips solutions less than 0.01% better, whatever the gap
             strict={"miptol": 1e-9, "feastol": 1e-9},
+            cutoffs={"mipabscutoff": "level", "mipaddcutoff": "step", "miprelcutoff": "share"},
             warm_start="warmstart",
             free_limit="5,000 variables and constraints in all",
             licence_error="too many rows and columns",
@@ -112,8 +117,8 @@ SOLVERS = {
             words={"time": "sec", "gap": "ratioGap", "threads": "threads", "seed": "randomCbcSeed"},
             always={"timeMode": "elapsed"},
             strict={"integerTolerance": 1e-9, "primalTolerance": 1e-9},
+            cutoffs={"cuto.*": "level", "inc.*": "step", "fix.*|tighten.*": "heuristic"},  # it takes abbreviations
             warm_start="warmstart",
-            states_bound=False,
             progress_line=rf"{_BEST} best solution, best possible {_BOUND}",
         ),
         Quirks(
@@ -121,8 +126,7 @@ SOLVERS = {
             "glpk",
             legacy=True,
             program=("glpsol", "glpk-utils", "glpk"),
-            words={"time": "tmlim", "gap": "mipgap", "seed": "seed"},
-            states_bound=False,
+            words={"time": "tmlim", "gap": "mipgap"},  # its --seed reaches only MathProg's random functions
             progress_line=rf"(?:mip =|>>>>>)\s+{_BEST} >=\s+{_BOUND}",
         ),
     ]

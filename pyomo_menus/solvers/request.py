@@ -12,6 +12,7 @@ from ..errors import InputError
 from .program import Program
 
 DEFAULT_GAP = 1e-4
+Status = Literal["optimal", "stopped", "failed", "infeasible", "unbounded"]
 
 
 @dataclass(frozen=True)
@@ -44,11 +45,20 @@ class Request:
 
 @dataclass(frozen=True)
 class Answer:
-    status: Literal["optimal", "stopped", "infeasible", "unbounded"]
+    """`stopped` is a limit or Ctrl-C. `failed` is any other early end, and the last warning names its cause.
+
+    `optimal` means that the solver was content, by whichever rule it had. Only `bound` says what it proved.
+    """
+
+    status: Status
     x: np.ndarray | None = None
     bound: float = math.inf
     duals: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
+
+    def failed(self, solver: str, cause: str) -> "Answer":
+        """Keeps the point, which will be audited, but not the bound, which nothing could check."""
+        return Answer("failed", self.x, warnings=(*self.warnings, f"{solver} failed: {cause}."))
 
 
 def _ignore(*_arguments: object) -> None:

@@ -13,6 +13,7 @@ from .. import checks
 from ..errors import InputError, LicenceError, SolverError
 from ..watch import in_background
 from . import highs, process
+from .cutoffs import Cutoffs
 from .program import Program, Scaling
 from .quirks import HIGHS, SOLVERS, Quirks, installed_solvers
 from .request import Answer, Hooks, Request, Settings
@@ -32,7 +33,10 @@ class Solver:
         return self.quirks is HIGHS
 
     def solve(self, request: Request, hooks: Hooks | None = None) -> Answer:
-        """Hooks and the answer are in the request's own units."""
+        """Hooks and the answer are in the request's own units.
+
+        A failure raises SolverError, unless the solver left a point or the request had a start to fall back on.
+        """
         hooks, scaling = hooks or Hooks(), Scaling(request.program)
         program, columns, unit = scaling.program, scaling.columns, scaling.objective
         if (answer := _obvious(program)) is None:
@@ -49,7 +53,8 @@ class Solver:
         if answer.status in ("unbounded", "infeasible") and math.isinf(program.dual_bound()) and not _obvious(program):
             any_point = replace(request, program=replace(program, gains=0 * program.gains), start=None)
             status = self._run(any_point, Hooks(hooks.stop)).status
-            return Answer("unbounded" if status == "optimal" else "stopped" if status == "stopped" else "infeasible")
+            feasible = status in ("optimal", "failed")  # with no start, a failure that returns has a point
+            return Answer("unbounded" if feasible else "stopped" if status == "stopped" else "infeasible")
         return replace(
             answer,
             status="infeasible" if answer.status == "unbounded" else answer.status,
@@ -59,6 +64,32 @@ class Solver:
         )
 
     def _run(self, request: Request, hooks: Hooks) -> Answer:
+        """The solver's answer, less any claim that the user's options have made untrue."""
+        options = {**self._held_options(), **request.settings.options}
+        cutoffs = Cutoffs(self.quirks.cutoffs, options)
+        # No solution is worth more than a bound, so the bound can stand in for the best value.
+        answer = self._ask(request, replace(hooks, bounded=lambda bound: hooks.bounded(cutoffs.widen(bound, bound))))
+        if answer.status in ("infeasible", "unbounded") and (options or self.quirks.name not in SOLVERS):
+            answer = self._second_opinion(answer, request, Hooks(hooks.stop))
+        value = answer.bound if answer.x is None else float(request.program.gains @ answer.x)
+        answer = replace(answer, bound=cutoffs.widen(answer.bound, value))
+        if answer.status == "failed" and hooks.stop():  # some solvers call an interruption an error
+            return replace(answer, status="stopped", warnings=answer.warnings[:-1])
+        if answer.status == "failed" and answer.x is None and request.start is None:
+            raise SolverError(f"{answer.warnings[-1]} {self._advice}")
+        return answer
+
+    def _second_opinion(self, answer: Answer, request: Request, hooks: Hooks) -> Answer:
+        """Solvers also say "infeasible" when nothing beats a cutoff, so HiGHS looks for any point at all."""
+        program, deadline = request.program, request.deadline
+        any_point = Request(replace(program, gains=0 * program.gains), deadline=deadline, start=request.start)
+        if (check := BUILT_IN._ask(any_point, hooks)).x is None:
+            return Answer(check.status, warnings=answer.warnings + check.warnings)
+        if BUILT_IN._ask(Request(program.relaxed(), deadline=deadline), hooks).status == "unbounded":
+            return replace(answer, status="unbounded")
+        return answer.failed(self.name, "it called a feasible model infeasible, as an option such as a cutoff can")
+
+    def _ask(self, request: Request, hooks: Hooks) -> Answer:
         try:
             if self.instance is not None:  # on a new thread, in case it is a HiGHS with another thread count
                 return in_background(lambda: self._run_here(request, hooks)).result()
@@ -70,18 +101,30 @@ class Solver:
                 raise self._too_large(request.program) from None
             if self.is_highs:
                 raise
-            raise SolverError(f"{self.name} failed: {error}. Check its options and licence, or try highs.") from None
+            raise SolverError(f"{self.name} failed: {error}. {self._advice}") from None
 
     def _run_here(self, request: Request, hooks: Hooks) -> Answer:
         from . import bridge
 
         with _pyomo_lock:
             try:
-                return bridge.solve(self.instance, self.quirks, request, tee=[hooks.log] if hooks.log else False)
+                return bridge.solve(self.quirks, request, hooks.log, self.instance)
             except Exception as error:  # each solver has exceptions of its own
                 if hooks.stop():
                     return Answer("stopped")
                 raise SolverError(str(error)) from error
+
+    def _held_options(self) -> dict[str, Any]:
+        if self.instance is None:
+            return {}
+        from .interfaces import held_options
+
+        with _pyomo_lock:  # during a solve the object may hold ours too
+            return dict(held_options(self.instance))
+
+    @property
+    def _advice(self) -> str:
+        return "Try another solver." if self.is_highs else "Check its options and licence, or try highs."
 
     def _too_large(self, program: Program) -> LicenceError:
         rows, columns = program.matrix.shape
@@ -134,10 +177,7 @@ def _generic(solver: Any) -> Solver:
     # Another interface to a solver that we know takes the same options.
     hint = f"{name} {' '.join(base.__name__ for base in type(instance).__mro__)}".casefold()
     family = next((quirks for key, quirks in SOLVERS.items() if key in hint), Quirks(name, name, legacy, {}))
-    quirks = replace(family, interface=name, legacy=legacy, warm_start=None)
-    if not family.words:
-        quirks = replace(quirks, states_bound=False)
-    return Solver(name, quirks, instance)
+    return Solver(name, replace(family, interface=name, legacy=legacy, warm_start=None), instance)
 
 
 def _obvious(program: Program) -> Answer | None:

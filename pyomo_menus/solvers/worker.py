@@ -64,7 +64,7 @@ def _solve(name: str, request: Request, interrupted: threading.Event, send: Any)
 
     # Pyomo's capture pipe fills up and hangs SCIP; the parent drains ours.
     tee.OVERRIDE_CAPTURE_OUTPUT = tee.CaptureOutputMode.DISABLE
-    return bridge.solve(bridge.make(SOLVERS[name]), SOLVERS[name], request, tee=True)
+    return bridge.solve(SOLVERS[name], request, sys.stderr)
 
 
 def _listen(requests: "queue.Queue[tuple[str, Request]]") -> None:
