@@ -33,7 +33,7 @@ _GUROBI = {
     13: Ending("failed", NUMERIC),
     17: Ending("failed", MEMORY),
 }
-_CPLEX = {
+_CPLEX = {  # cplex.Cplex().solution.status names these
     **dict.fromkeys([10, 11, 12, 13, 21, 22, 25, 104, 105, 106, 107, 108, 113, 114, 128, 131, 132], _STOPPED),
     **dict.fromkeys([5, 6, 109, 110, 115], Ending("failed", NUMERIC)),
     **dict.fromkeys([111, 112, 116, 117], Ending("failed", MEMORY)),
@@ -42,7 +42,12 @@ _SCIP = {
     **dict.fromkeys(["sollimit", "bestsollimit", "restartlimit", "terminate"], _STOPPED),
     "memlimit": Ending("failed", MEMORY),
 }
-_XPRESS = {"MEMORYERROR": Ending("failed", MEMORY), "NUMERICALERROR": Ending("failed", NUMERIC)}
+_XPRESS = {
+    **dict.fromkeys([1, 3, 4, 6, 14], _STOPPED),  # limits on time, nodes, iterations, solutions and work
+    8: Ending("failed", MEMORY),
+    11: Ending("failed", "it lost its licence"),
+    13: Ending("failed", NUMERIC),
+}
 _LOGS = {
     "cbc": {
         r"^Result - (Stopped on \w+ limit|User ctrl-c)": _STOPPED,
@@ -76,8 +81,7 @@ def _native_ending(solver: str, report: Report) -> Ending | None:
     if solver == "scip":
         return _SCIP.get(model.getStatus())
     if solver == "xpress":
-        reason = getattr(model.attributes.stopstatus, "name", "")
-        return _STOPPED if reason.endswith("LIMIT") else _XPRESS.get(reason)
+        return _XPRESS.get(int(model.attributes.stopstatus))
     return None
 
 

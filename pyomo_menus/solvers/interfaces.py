@@ -45,7 +45,7 @@ def run(solver: Any, m: Any, options: dict[str, Any], log: TextIO | None, **keyw
 
 def _run_new(solver: Any, m: Any, options: dict[str, Any], log: TextIO | None, keywords: dict[str, Any]) -> Report:
     # The legacy wrapper would store our keywords on the object, and blurs the status.
-    unwrapped = super(LegacySolverWrapper, solver) if isinstance(solver, LegacySolverWrapper) else solver
+    unwrapped: Any = super(LegacySolverWrapper, solver) if isinstance(solver, LegacySolverWrapper) else solver
     with _config_restored(solver):
         results = unwrapped.solve(
             m,
@@ -73,7 +73,7 @@ def _config_restored(solver: Any) -> Iterator[None]:
 
 
 def _run_appsi(solver: Any, m: Any, options: dict[str, Any], log: TextIO | None) -> Report:
-    unwrapped = super(LegacySolverInterface, solver) if isinstance(solver, LegacySolverInterface) else solver
+    unwrapped: Any = super(LegacySolverInterface, solver) if isinstance(solver, LegacySolverInterface) else solver
     config, held, kept = solver.config, held_options(solver), io.StringIO()
     before = dict(held)
     try:
