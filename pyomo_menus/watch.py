@@ -7,7 +7,6 @@ progress display alive during a solver call, and gives HiGHS a scheduler that no
 import ctypes
 import logging
 import math
-import os
 import sys
 import threading
 import time
@@ -132,7 +131,10 @@ class Watch:
 
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """How many this process may use, within its affinity and any container's quota."""
+    from loky import cpu_count
+
+    return int(cpu_count())
 
 
 def in_background(work: Callable[[], T]) -> Future[T]:

@@ -8,6 +8,7 @@ from typing import Any
 
 from .. import checks
 from ..errors import InputError, MenuError, import_extra, warn
+from ..solvers.scratch import Scratch, move_in
 from ..watch import cores
 
 Tasks = Mapping[int, Callable[[], Any]]
@@ -17,10 +18,12 @@ class LocalProcesses(Executor):
     """Each worker is a pool of one, since a crash breaks a whole pool.
 
     loky starts them, so scripts need no `__main__` guard and a notebook's own formulations can be sent.
+    They share a scratch folder, and end with it even if this process is killed.
     """
 
     def __init__(self, workers: int) -> None:
         self._lanes = ThreadPoolExecutor(workers)
+        self._scratch = Scratch()
         self._pools: dict[int, Any] = {}
         self._futures: list[Future[Any]] = []
 
@@ -32,7 +35,7 @@ class LocalProcesses(Executor):
         from loky import ProcessPoolExecutor
 
         if (lane := threading.get_ident()) not in self._pools:
-            self._pools[lane] = ProcessPoolExecutor(1, timeout=10)  # an orphan leaves once idle
+            self._pools[lane] = ProcessPoolExecutor(1, initializer=move_in, initargs=(self._scratch.folder,))
         try:
             return self._pools[lane].submit(fn, *args, **kwargs).result()
         except BrokenExecutor:
@@ -41,8 +44,11 @@ class LocalProcesses(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._lanes.shutdown(wait=False, cancel_futures=True)
-        for pool in list(self._pools.values()):
-            pool.shutdown(kill_workers=any(future.running() for future in self._futures))
+        try:
+            for pool in list(self._pools.values()):
+                pool.shutdown(kill_workers=any(future.running() for future in self._futures))
+        finally:
+            self._scratch.close()
 
 
 def run_all(

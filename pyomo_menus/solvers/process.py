@@ -11,11 +11,8 @@ import os
 import pickle
 import queue
 import re
-import shutil
 import signal
 import subprocess
-import sys
-import tempfile
 import threading
 import time
 from collections import deque
@@ -25,7 +22,8 @@ from typing import Any
 from ..errors import SolverError
 from .quirks import Quirks
 from .request import Answer, Hooks, Request
-from .worker import END_OF_LOG
+from .scratch import Scratch, kill_family, signal_group, start_python
+from .worker import END_OF_LOG, INTERRUPT, main
 
 OVERRUN = 1.0  # seconds that a solver gets to wind up before it is killed
 _LICENCE_VARIABLES = "LICEN|GRB|GUROBI|CPLEX|ILOG|XPRESS|PATH"
@@ -36,15 +34,9 @@ _lock = threading.Lock()
 class Worker:
     def __init__(self) -> None:
         self.context = _context()
-        self.scratch = tempfile.mkdtemp(prefix="pyomo-menus-")  # a killed solver cannot remove its own files
-        self.process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-c", f"from {__package__}.worker import main; main()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.PIPE,
-            env=os.environ | {"TMPDIR": self.scratch, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
-            start_new_session=True,  # Ctrl-C reaches it only through us
-        )
+        self.scratch = Scratch()  # a killed solver cannot remove its own files
+        pipe = subprocess.PIPE
+        self.process = start_python(main.__module__, main.__name__, self.scratch.folder, stdout=pipe, stderr=pipe)
         self.messages: queue.Queue[tuple[str, Any]] = queue.Queue()
         for reader in (self._read_messages, self._read_log):
             threading.Thread(target=reader, daemon=True).start()
@@ -61,30 +53,33 @@ class Worker:
                 self.messages.put(("log", line.decode(errors="replace").replace("\r\n", "\n")))
 
     def send(self, message: object) -> None:
+        """Returns at once, since the worker may be too busy to read."""
+        threading.Thread(target=self._write, args=[message], daemon=True).start()
+
+    def _write(self, message: object) -> None:
         with contextlib.suppress(OSError, ValueError):  # a dead worker is reported by its reader
             self.process.stdin.write(pickle.dumps(message))
             self.process.stdin.flush()
 
     def interrupt(self) -> None:
         if hasattr(os, "killpg"):
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(self.process.pid, signal.SIGINT)
+            signal_group(self.process.pid, signal.SIGINT)
+        else:  # Windows cannot send Ctrl-C to one process, so the worker raises it on itself
+            self.send(INTERRUPT)
 
     def close(self) -> None:
-        if self.process.returncode is None and hasattr(os, "killpg"):
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(self.process.pid, signal.SIGKILL)
-        self.process.kill()
+        if self.process.returncode is None:
+            kill_family(self.process.pid)
         self.process.wait()
         with contextlib.suppress(OSError):
             self.process.stdin.close()
-        shutil.rmtree(self.scratch, ignore_errors=True)
+        self.scratch.close()
 
 
 def solve(quirks: Quirks, request: Request, hooks: Hooks) -> Answer:
     worker, healthy = _take(), False
     try:
-        threading.Thread(target=worker.send, args=[(quirks.name, request)], daemon=True).start()
+        worker.send((quirks.name, request))
         answer, healthy = _follow(worker, quirks, request, hooks)
         return answer
     finally:

@@ -11,22 +11,28 @@ import sys
 import threading
 import time
 import warnings
-from typing import Any
+from typing import Any, BinaryIO
 
 from .quirks import HIGHS, SOLVERS
 from .request import Answer, Hooks, Request
+from .scratch import kill_family, move_in
 
 END_OF_LOG = "\0end of log\n"
+INTERRUPT = "interrupt"
 
 
-def main() -> None:
+def main(scratch: str) -> None:
+    move_in(scratch)
+    # On Windows, loading a library such as SciPy's BLAS hangs while another thread waits on descriptor 0.
+    incoming = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     sys.stdout = sys.stderr
     warnings.simplefilter("ignore")
     interrupted = threading.Event()
     requests: queue.Queue[tuple[str, Request]] = queue.Queue()
-    threading.Thread(target=_listen, args=[requests], daemon=True).start()
+    threading.Thread(target=_listen, args=[incoming, requests], daemon=True).start()
 
     def send(*message: Any) -> None:
         channel.write(pickle.dumps(message))
@@ -67,11 +73,12 @@ def _solve(name: str, request: Request, interrupted: threading.Event, send: Any)
     return bridge.solve(SOLVERS[name], request, sys.stderr)
 
 
-def _listen(requests: "queue.Queue[tuple[str, Request]]") -> None:
+def _listen(incoming: BinaryIO, requests: "queue.Queue[tuple[str, Request]]") -> None:
     try:
         while True:
-            requests.put(pickle.load(sys.stdin.buffer))
+            if (message := pickle.load(incoming)) == INTERRUPT:
+                signal.raise_signal(signal.SIGINT)
+            else:
+                requests.put(message)
     finally:  # the parent has gone: take any solver program down too
-        if hasattr(os, "killpg"):
-            os.killpg(os.getpid(), signal.SIGKILL)
-        os._exit(0)
+        kill_family(os.getpid())
