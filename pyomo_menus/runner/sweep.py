@@ -18,6 +18,7 @@ from ..files.tables import TABLE_SUFFIXES, write_tables
 from ..market import Market
 from ..modeling.formulation import Formulation
 from ..modeling.registry import DEFAULT, class_of, option_names
+from ..solvers.portable import portable
 from ..solvers.solver import solver_name
 from .compare import Row, attempt, listed_formulations, plan, with_own_options
 from .executors import run_all
@@ -96,6 +97,9 @@ class Task:
         row = attempt(self.market, self.formulation, self.solver, self.settings)
         result = row.result and row.result.detached()
         return Point(self.name, self.value, replace(row, formulation=self.label, result=result))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"solver": portable(self.solver)}
 
     def failed(self, reason: str) -> Point:
         return Point(self.name, self.value, Row(self.label, solver_name(self.solver), "error", reason=reason))
