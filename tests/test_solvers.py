@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import highspy
 import numpy as np
+import psutil
 import pyomo.environ as pyo
 import pytest
 from conftest import need
@@ -19,6 +20,9 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pytest import approx
 
 import pyomo_menus as pm
+from pyomo_menus.modeling.compiled import Compiled
+from pyomo_menus.solvers.request import Request, Settings
+from pyomo_menus.solvers.solver import BUILT_IN
 
 SMALL = pm.random_market("uniform", 3, 2, 3, 1)
 BEST = best_free_or_barred(SMALL)
@@ -42,7 +46,7 @@ def hard_model():
     "formulation", ["two-part", "big-m", "big-m-textbook", "usage-only", "lottery", "hidden-action"]
 )
 def test_same_answer(solver, formulation):
-    result = pm.solve(SMALL, formulation, solver=solver, gap=0, seed=3, threads=1)
+    result = pm.solve(SMALL, formulation, solver=solver, gap=0, seed=None if solver == "glpk" else 3, threads=1)
     assert (result.status, result.solver) == ("optimal", solver)
     assert checked_profit(SMALL, result) == approx(pm.solve(SMALL, formulation, gap=0).profit, rel=1e-7)
 
@@ -171,6 +175,34 @@ def test_threads(solver):
         assert [pm.solve(SMALL, "big-m", solver=solver, threads=n).profit for n in (1, 2, 1)] == approx([BEST] * 3)
 
 
+def test_glpk_has_no_seed():
+    need(shutil.which("glpsol"), "glpk")
+    with pytest.warns(pm.MenuWarning, match="glpk cannot honour seed"):
+        pm.solve(SMALL, solver="glpk", seed=3)
+
+
+def test_gurobi_takes_start_up_parameters_and_closes_its_environment(tmp_path):
+    need("gurobi" in pm.installed_solvers(), "gurobi")
+    path = tmp_path / "gurobi.log"  # open for as long as the environment, and so the licence, is held
+    result = pm.solve(SMALL, solver="gurobi", solver_options={"ThreadLimit": 1, "LogFile": str(path)})
+    assert result.profit == approx(BEST)
+    assert "ThreadLimit" in path.read_text()
+    helpers = [child for child in psutil.Process().children() if child.status() != psutil.STATUS_ZOMBIE]
+    assert str(path) not in [file.path for helper in helpers for file in helper.open_files()]
+
+
+@pytest.mark.parametrize("nodes", [1.0, "1e0", np.int64(1)])
+def test_highs_takes_a_whole_number_in_any_form(nodes):
+    request = Request(Compiled(pm.build(HARD, "big-m-textbook")).program, Settings(options={"mip_max_nodes": nodes}))
+    answer = BUILT_IN.solve(request)
+    assert (answer.status, answer.warnings) == ("stopped", ())
+
+
+def test_highs_refuses_half_a_node():
+    with pytest.warns(pm.MenuWarning, match="did not accept the option mip_max_nodes=1.5"):
+        pm.solve(SMALL, solver_options={"mip_max_nodes": 1.5})
+
+
 def test_solver_options_pass_through():
     result = pm.solve(HARD, "big-m-textbook", solver_options={"mip_max_nodes": 1})
     assert result.status == "time_limit"
@@ -258,6 +290,12 @@ def test_exports_read_back(tmp_path, reader, suffix, formulation):
     assert path.read_text().isascii()
     assert {"component": "assign", "index": ["cafè", "a[b,c]"]} in names["variables"].values()
     assert len(names["constraints"]) > model.nconstraints()  # the range takes two rows
+
+
+@pytest.mark.parametrize("name", ["model.lp", "model.mps"])
+def test_export_is_silent(tmp_path, caplog, capfd, name):
+    pm.export(SMALL, tmp_path / name)
+    assert (caplog.text, *capfd.readouterr()) == ("", "", "")
 
 
 def test_export_warns_of_extreme_units(tmp_path):

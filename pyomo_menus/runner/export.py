@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyomo.opt import WriterFactory
 
 from ..errors import InputError, warn
 from ..files.disk import PathLike, as_path, replacing, suffix_among, write_text
@@ -55,7 +56,8 @@ def export(source: Market | Model, path: PathLike, formulation: FormulationLike 
 
     with replacing(path) as scratch:
         no_sense = {"skip_objective_sense": True} if suffix == ".mps" else {}  # GLPK rejects that section
-        flat.write(str(scratch), format=suffix[1:], io_options={"labeler": label, **no_sense})
+        # Not flat.write, which prints a warning when it guesses another name for the format.
+        WriterFactory(suffix[1:])(flat, str(scratch), lambda _capability: True, {"labeler": label, **no_sense})
         written = set(re.findall(r"\w+", scratch.read_text()))
 
     def names(components: Any, forms: list[str]) -> dict[str, Any]:
