@@ -59,7 +59,8 @@ class Replay:
         """Ties go the seller's way, or against it. Where the seller is indifferent too, the first column wins."""
         tied = self.utility >= (self.utility.max(axis=1) - self.tolerance)[:, None]
         appeal = np.where(tied, (self.payment - self.cost) * (1 if self.generous else -1), -np.inf)
-        return (appeal >= (appeal.max(axis=1) - self.tolerance)[:, None]).argmax(axis=1)
+        noise = TOLERANCE * np.where(tied, self.payment, 0).max(axis=1)
+        return (appeal >= (appeal.max(axis=1) - noise)[:, None]).argmax(axis=1)
 
     def regret(self, chosen: np.ndarray) -> np.ndarray:
         """How much more each type could get than from its chosen column."""

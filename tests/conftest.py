@@ -1,5 +1,6 @@
 import json
 import os
+import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -19,6 +20,10 @@ def need(present, what):
     """Skip for a missing tool, except where every one must be there."""
     if not present:
         (pytest.fail if os.environ.get("PYOMO_MENUS_REQUIRE_ALL") else pytest.skip)(f"{what} is not installed")
+
+
+def quietly():
+    return warnings.catch_warnings(action="ignore", category=pm.MenuWarning)
 
 
 @pytest.fixture(params=SOLVERS)

@@ -1,23 +1,22 @@
 """Models that the user has edited: their rows hold in their units, and the result says what it is."""
 
 import pickle
-import warnings
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from conftest import quietly
 from oracles import awkward_market
 from pytest import approx
 
 import pyomo_menus as pm
 from formulations import UpfrontOnly
 
-FOLDED = r"charges everything upfront \(Theorem 5.1\)"
 STRAYS = "Buyers who choose freely would not"
 
 
 def solve_quietly(model, **keywords):
-    with warnings.catch_warnings(action="ignore", category=pm.MenuWarning):
+    with quietly():
         return pm.solve(model, **keywords)
 
 

@@ -1,9 +1,11 @@
 import csv
 import time
 
+import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from conftest import quietly
 from hypothesis import given, settings, strategies as st
 from oracles import awkward_market, best_free_or_barred, checked_profit
 from pytest import approx
@@ -49,6 +51,7 @@ def test_lazy_rows_reach_the_same_optimum(seed):
 @quick
 @given(seeds, st.booleans())
 def test_every_bound_is_valid_and_every_plan_feasible(seed, may_bar):
+    highspy.Highs.resetGlobalScheduler(True)  # other tests run HiGHS on this thread, with more threads than one
     market = awkward_market(seed)
     best, problem = best_free_or_barred(market, may_bar), Problem(market, may_bar)
     lagrangian = Lagrangian(problem)
@@ -70,7 +73,8 @@ def test_an_edited_model_gets_no_reductions(seed):
     market = market.replace(costs=market.costs + 20)
     model = pm.build(market)
     model.serve = pyo.Constraint(expr=sum(model.assign["t0", a] for a in model.actions) == 1)
-    result = pm.solve(model)
+    with quietly():
+        result = pm.solve(model)
     assert (result.status, result.accelerated) == ("optimal", False)
     assert result.choices["t0"] is not None
     assert checked_profit(market, result) < 0

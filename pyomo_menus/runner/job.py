@@ -89,7 +89,8 @@ class Job:
             return "interrupted"
         if self.watch.expired or self.stopped:
             return "time_limit"
-        if not self.formulation.caveat(self.market):
+        solver_said_why = any(message.startswith(self.solver.name) for message in self.watch.warnings)
+        if not solver_said_why and not self.formulation.caveat(self.market):
             self.watch.warn(
                 f"{self.solver.name} finished without proving the gap asked for. The menu is audited and the bound "
                 "valid; the likely cause is numbers of very different sizes, or a gap set in solver_options."

@@ -10,8 +10,9 @@ import time
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
-from ..errors import InputError
+from ..errors import InputError, SolverError
 from ..solvers.program import Program
 from ..solvers.request import Answer, Request
 from ..solvers.tightening import tightened, unresolved_ms
@@ -39,13 +40,14 @@ class Proof:
         self.bounds: list[float] = []  # of the parts that are done with; none is left if the model is infeasible
         self.duals: np.ndarray | None = None
         self.branches = 0
+        self.failure: str | None = None  # the solver's
 
     def run(self) -> float | None:
         """Returns the bound on the model's objective, or None if the model is infeasible."""
         self.parts += self._solve(self.parts.pop())
         while self.parts:
             part = self.parts.pop()
-            if self.job.stopped or self._settled(part.bound):
+            if self._is_done(part):
                 self.bounds.append(part.bound)
             else:
                 self.parts += self._solve(part)
@@ -66,32 +68,44 @@ class Proof:
             return [] if part.strict or points.edits.names else [replace(part, strict=True)]
 
         job.stopped = answer.status == "stopped"
+        self.failure = answer.warnings[-1] if answer.status == "failed" else None
         found = None if answer.x is None else points.clean(answer.x)
-        if found is None and answer.x is not None and (part.strict or job.stopped):
+        if found is None and answer.x is not None and (part.strict or answer.status != "optimal"):
             found = points.as_it_is(answer.x)
         if found and (self.best is None or self._gain(found.value) >= self._gain(self.best.value)):
             self.best, self.start = found, found.x
             self.duals = answer.duals if program is points.program else None
-        in_part = self.best if is_whole else found
-        # A bound that a menu in hand beats is numerical error.
-        beaten = in_part is not None and answer.bound < self._gain(in_part.value) - 1e-7 * abs(in_part.value)
-        if not beaten and not job.formulation.caveat(job.market):
-            part = replace(part, bound=min(part.bound, answer.bound))
 
-        left: list[Part] = []
-        if not (job.stopped or self._settled(part.bound) or (found and job.formulation.caveat(job.market))):
-            x = answer.x
-            held = x is not None and found and job.proves(found, self.compiled.value(float(program.gains @ x)))
-            if x is not None and not held and len(leaks := large_ms[self._broken(x)].indices):
-                left = self._branch(part, int(leaks[0]), x)
-            elif not part.strict:
-                left = [replace(part, strict=True)]
-            elif x is not None and not held and (column := self._least_whole(program, x)) is not None:
-                left = self._branch(part, column, x)
-            elif (beaten or not held) and not part.own_units:
-                left = [replace(part, own_units=True)]
+        # A bound that a menu in hand beats is numerical error.
+        in_hand, caveat = self.best if is_whole else found, job.formulation.caveat(job.market)
+        beaten = in_hand is not None and answer.bound < self._gain(in_hand.value) - 1e-7 * abs(in_hand.value)
+        if not beaten and not caveat:
+            part = replace(part, bound=min(part.bound, answer.bound))
+        if self._is_done(part) or (found and caveat):
+            left = []
+        elif answer.x is None or job.proves(found, self.compiled.value(float(program.gains @ answer.x))):
+            left = self._with_more_care(part, rescale=beaten)
+        else:
+            left = self._without_leak(part, answer.x, large_ms)
         self.bounds += [] if left else [part.bound]
         return left
+
+    def _without_leak(self, part: Part, x: np.ndarray, large_ms: sparse.csr_array) -> list[Part]:
+        """What to solve after a point that is worth less than the solver claimed."""
+        broken = self.points.program.broken_rows(self.compiled.snapped(x), 1e-6)
+        if len(switches := large_ms[np.flatnonzero(broken)].indices):
+            return self._branch(part, int(switches[0]), x)
+        program = part.program
+        misses = np.where(program.integer & (program.lower < program.upper), abs(x - x.round()), 0)
+        if part.strict and misses.max(initial=0) > 1e-11 and self.branches < MOST_BRANCHES:
+            self.branches += 1
+            return self._branch(part, int(misses.argmax()), x)
+        return self._with_more_care(part, rescale=True)
+
+    def _with_more_care(self, part: Part, rescale: bool) -> list[Part]:
+        if not part.strict:
+            return [replace(part, strict=True)]
+        return [replace(part, own_units=True)] if rescale and not part.own_units else []
 
     def _ask(self, program: Program, part: Part) -> Answer:
         job, compiled = self.job, self.compiled
@@ -118,18 +132,15 @@ class Proof:
         settings = replace(job.settings, gap=gap, strict=part.strict)
         start = np.clip(self.start, program.lower, program.upper) if is_whole and self.start is not None else None
         seconds = job.watch.remaining - job.build_seconds / 4  # cleaning and reading need time too
-        answer = job.solver.solve(Request(program, settings, time.time() + seconds, start), hooks)
+        try:
+            answer = job.solver.solve(Request(program, settings, time.time() + seconds, start), hooks)
+        except SolverError as error:
+            if not (self.parts or self.bounds or part.strict) or self.best is None:
+                raise  # a first run fails on a wrong option or licence, which no menu in hand should hide
+            answer = Answer("failed", warnings=(str(error),))
         for warning in answer.warnings:
             job.watch.warn(warning)
         return answer
-
-    def _broken(self, x: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(self.points.program.broken_rows(self.compiled.snapped(x), 1e-6))
-
-    def _least_whole(self, program: Program, x: np.ndarray) -> int | None:
-        self.branches += 1
-        misses = np.where(program.integer & (program.lower < program.upper), abs(x - x.round()), 0)
-        return int(misses.argmax()) if misses.max(initial=0) > 1e-11 and self.branches <= MOST_BRANCHES else None
 
     def _branch(self, part: Part, column: int, x: np.ndarray) -> list[Part]:
         """The integer below its value in x, above it, and at it."""
@@ -142,8 +153,8 @@ class Proof:
                 parts.append(replace(part, program=replace(program, lower=lower, upper=upper)))
         return parts
 
-    def _settled(self, bound: float) -> bool:
-        return self.job.proves(self.best, self.compiled.value(bound))
+    def _is_done(self, part: Part) -> bool:
+        return self.job.stopped or bool(self.failure) or self.job.proves(self.best, self.compiled.value(part.bound))
 
     def _gain(self, value: float) -> float:
         return self.compiled.sign * (value - self.compiled.constant)

@@ -86,7 +86,8 @@ def _solve(points: Points, start: Finding | None, known_bound: float, hint: np.n
     best = proof.best or _sell_nothing(points)
     if best is None and not job.stopped:
         raise SolverError(
-            f"{job.solver.name}'s answer holds only within its tolerances, and no exact prices support it. "
+            proof.failure
+            or f"{job.solver.name}'s answer holds only within its tolerances, and no exact prices support it. "
             "Try another solver, or bring the model's numbers closer in size."
         )
     if best is not None:
