@@ -4,6 +4,7 @@ import warnings
 from pathlib import Path
 from types import SimpleNamespace
 
+import highspy
 import matplotlib
 import pytest
 
@@ -24,6 +25,12 @@ def need(present, what):
 
 def quietly():
     return warnings.catch_warnings(action="ignore", category=pm.MenuWarning)
+
+
+@pytest.fixture(autouse=True)
+def fresh_highs_scheduler():
+    """HiGHS keeps a thread's first thread count, and some tests call it on this thread, through Pyomo or directly."""
+    highspy.Highs.resetGlobalScheduler(True)
 
 
 @pytest.fixture(params=SOLVERS)

@@ -1,7 +1,6 @@
 import csv
 import time
 
-import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -51,7 +50,6 @@ def test_lazy_rows_reach_the_same_optimum(seed):
 @quick
 @given(seeds, st.booleans())
 def test_every_bound_is_valid_and_every_plan_feasible(seed, may_bar):
-    highspy.Highs.resetGlobalScheduler(True)  # other tests run HiGHS on this thread, with more threads than one
     market = awkward_market(seed)
     best, problem = best_free_or_barred(market, may_bar), Problem(market, may_bar)
     lagrangian = Lagrangian(problem)
