@@ -14,9 +14,11 @@ from .errors import (
     SolverError as SolverError,
     TooLargeError as TooLargeError,
 )
+from .files.export import export as export
 from .files.markets import example as example, read_market as read_market, write_market as write_market
 from .files.menus import read_menu as read_menu
 from .files.runs import estimate as estimate
+from .files.saving import read_result as read_result, save as save
 from .market import Market as Market
 from .menu import (
     Choices as Choices,
@@ -31,16 +33,14 @@ from .modeling.formulation import Formulation as Formulation, Scheme as Scheme, 
 from .modeling.maths import Maths as Maths, maths as maths
 from .modeling.registry import formulation_names as formulation_names, register as register
 from .prices import direct_prices as direct_prices, envy_graph as envy_graph
-from .runner.compare import Comparison as Comparison, compare as compare
-from .runner.curve import size_curve as size_curve
-from .runner.export import export as export
 from .runner.extract import extract as extract
-from .runner.publish import Published as Published, best_prices as best_prices, publish as publish
 from .runner.result import Result as Result
-from .runner.saving import read_result as read_result, save as save
 from .runner.solve import build as build, solve as solve
-from .runner.sweep import Sweep as Sweep, read_sweep as read_sweep, sweep as sweep
 from .solvers.quirks import installed_solvers as installed_solvers
+from .studies.compare import Comparison as Comparison, compare as compare
+from .studies.curve import size_curve as size_curve
+from .studies.publish import Published as Published, best_prices as best_prices, publish as publish
+from .studies.sweep import Sweep as Sweep, read_sweep as read_sweep, sweep as sweep
 from .theory.catalogue import (
     CATALOGUE as CATALOGUE,
     known_market as known_market,

@@ -15,8 +15,8 @@ from .modeling.base import Model
 from .modeling.formulation import Scheme
 from .modeling.registry import DEFAULT, find_formulation
 from .prices import direct_prices
-from .runner.compare import lp_bound
 from .runner.solve import FormulationLike, solve
+from .studies.compare import lp_bound
 
 CLOSE = 1e-3  # prices typed by hand may be a rounding short of the best
 

@@ -27,7 +27,7 @@ def check_output(output: Path | None, *inputs: Path | None, suffixes: list[str] 
 
 def emit(thing: Any, as_json: bool, output: Path | None = None, *also: Any) -> None:
     """Print first, so that a file which cannot be written loses nothing."""
-    from ..runner.saving import as_document, save
+    from ..files.saving import as_document, save
     from ..views.terminal import show
 
     if as_json:

@@ -59,7 +59,7 @@ def compare(
     dialect: Keywords,
 ) -> None:
     """Show the best menu, and pricing schemes or solvers side by side."""
-    from ..runner.compare import SCHEMES
+    from ..studies.compare import SCHEMES
 
     check_output(output, market)
     loaded, chosen = pm.read_market(market, **dialect), flags.names(formulation) or SCHEMES

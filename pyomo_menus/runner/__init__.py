@@ -1,1 +1,1 @@
-"""Solves, audits and compares."""
+"""One solve, from a Job to a Result."""

@@ -29,18 +29,3 @@ def reporter(progress: ProgressOption) -> Iterator[Callable[[Progress], None] | 
     finally:
         if live and width:
             print(f"\r{'':<{width + 2}}\r", end="", file=sys.stderr, flush=True)
-
-
-@contextmanager
-def counter(total: int, done: int, shown: bool) -> Iterator[Callable[[], None]]:
-    """A progress bar, and the function that advances it."""
-    if not shown:
-        yield lambda: None
-        return
-    from rich import progress
-    from rich.console import Console
-
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), "rows", progress.TimeRemainingColumn()
-    with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
-        task = bar.add_task("sweep", total=total, completed=done)
-        yield lambda: bar.advance(task)

@@ -9,9 +9,9 @@ from ..audit import Evaluation
 from ..display import amount, close_amount, in_full, printable
 from ..errors import InputError, import_extra
 from ..menu import Menu
-from ..runner.compare import Comparison
 from ..runner.result import Result
-from ..runner.sweep import Sweep
+from ..studies.compare import Comparison
+from ..studies.sweep import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -14,9 +14,9 @@ from ..errors import import_extra
 from ..files.disk import PathLike, write_text
 from ..market import Market
 from ..modeling.registry import DEFAULT
-from ..runner.compare import Comparison, Row, compare
 from ..runner.result import Result
 from ..runner.solve import FormulationLike, solve
+from ..studies.compare import Comparison, Row, compare
 from . import plots
 
 SIMPLER = {

@@ -12,8 +12,8 @@ from ..market import Market
 from ..menu import Menu
 from ..modeling.repricing import Repricing
 from ..replay import TOLERANCE
-from .result import Result
-from .solve import solve
+from ..runner.result import Result
+from ..runner.solve import solve
 
 
 def best_prices(market: Market, menu: Menu, **settings: Any) -> Result:

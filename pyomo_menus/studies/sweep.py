@@ -18,12 +18,12 @@ from ..files.tables import TABLE_SUFFIXES, write_tables
 from ..market import Market
 from ..modeling.formulation import Formulation
 from ..modeling.registry import DEFAULT, class_of, option_names
+from ..runner.result import Result
 from ..solvers.portable import portable
 from ..solvers.solver import solver_name
 from .compare import Row, attempt, listed_formulations, plan, with_own_options
 from .executors import run_all
 from .progress import counter
-from .result import Result
 from .variation import Variation
 
 UNFINISHED = ("error", "interrupted")  # a resumed sweep tries these again

@@ -6,8 +6,8 @@ from typing import Any
 from .. import checks
 from ..market import Market
 from ..modeling.registry import DEFAULT, find_formulation
+from ..runner.solve import FormulationLike, solve
 from .compare import Row
-from .solve import FormulationLike, solve
 from .sweep import Point, Sweep
 
 

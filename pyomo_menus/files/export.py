@@ -8,14 +8,14 @@ import numpy as np
 from pyomo.opt import WriterFactory
 
 from ..errors import InputError, warn
-from ..files.disk import PathLike, as_path, replacing, suffix_among, write_text
-from ..files.documents import to_json
 from ..market import Market
 from ..modeling.base import Model
 from ..modeling.compiled import Compiled
 from ..modeling.registry import DEFAULT
+from ..runner.solve import FormulationLike, build, check_built
 from ..solvers.flat import flat_model
-from .solve import FormulationLike, build, check_built
+from .disk import PathLike, as_path, replacing, suffix_among, write_text
+from .documents import to_json
 
 
 def export(source: Market | Model, path: PathLike, formulation: FormulationLike | None = None, **options: Any) -> Path:

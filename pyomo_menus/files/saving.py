@@ -1,22 +1,29 @@
 """Results to files, and back."""
 
+from typing import Any, Protocol, runtime_checkable
+
 from .. import checks
 from ..audit import Evaluation
 from ..display import Table
 from ..errors import InputError
-from ..files.disk import PathLike, as_path, suffix_among, write_text
-from ..files.documents import errors_in, read_document, to_json
-from ..files.markets import write_market
-from ..files.tables import TABLE_SUFFIXES, write_tables
 from ..market import Market
 from ..menu import Menu
-from .compare import Comparison
-from .publish import Published
-from .result import Result
-from .sweep import Sweep
+from ..runner.result import Result
+from .disk import PathLike, as_path, suffix_among, write_text
+from .documents import errors_in, read_document, to_json
+from .markets import write_market
+from .tables import TABLE_SUFFIXES, write_tables
 
 RESULT_SUFFIXES = [".json", *TABLE_SUFFIXES]
-Saveable = Market | Menu | Evaluation | Result | Published | Comparison | Sweep
+
+
+@runtime_checkable
+class Saveable(Protocol):
+    """A market, menu, evaluation or result, or what a study makes of results."""
+
+    def to_dict(self) -> dict[str, Any]: ...
+
+    def tables(self) -> list[Table]: ...
 
 
 def save(thing: Saveable, path: PathLike) -> None:
@@ -42,10 +49,10 @@ def read_result(path: PathLike) -> Result:
         return Result.from_dict(document)
 
 
-def _sheets(thing: Menu | Evaluation | Result | Published | Comparison | Sweep) -> dict[str, Table]:
+def _sheets(thing: Any) -> dict[str, Table]:
     if isinstance(thing, Menu):
         return {"menu": thing.table()}
-    if isinstance(thing, Comparison | Sweep):
+    if hasattr(thing, "table"):  # a comparison or a sweep
         return {(table := thing.table()).title: table}
     evaluation = thing.as_printed() if isinstance(thing, Evaluation) else thing.printed
     document = thing.to_dict()

@@ -19,12 +19,12 @@ from ..modeling.registry import (
     option_names,
     unknown_option,
 )
+from ..runner.result import Result
+from ..runner.solve import FormulationLike, check_settings, solve
 from ..solvers.request import Hooks
 from ..solvers.solver import find_solver, solve_lp, solver_name
 from ..theory.ratios import h_mu
 from ..watch import Watch
-from .result import Result
-from .solve import FormulationLike, check_settings, solve
 
 SCHEMES = ("two-part", "upfront-only", "usage-only", "mandatory")
 FIGURES = ("objective", "profit", "revenue", "bound", "gap", "contracts", "accelerated")

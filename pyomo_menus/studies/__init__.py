@@ -1,0 +1,1 @@
+"""What takes many solves: comparisons, curves, sweeps and publishing."""

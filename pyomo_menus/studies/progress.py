@@ -1,0 +1,19 @@
+"""A progress bar for many solves."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def counter(total: int, done: int, shown: bool) -> Iterator[Callable[[], None]]:
+    """A progress bar, and the function that advances it."""
+    if not shown:
+        yield lambda: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), "rows", progress.TimeRemainingColumn()
+    with progress.Progress(*columns, console=Console(stderr=True), redirect_stdout=False) as bar:
+        task = bar.add_task("sweep", total=total, completed=done)
+        yield lambda: bar.advance(task)
