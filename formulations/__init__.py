@@ -6,6 +6,7 @@ from .fptas import Fptas
 from .hidden_action import HiddenAction
 from .lottery import Lottery
 from .mandatory import Mandatory
+from .repricing import Repricing
 from .single_parameter import SingleParameter
 from .single_parameter_profit import SingleParameterProfit
 from .two_part import TwoPart
@@ -19,6 +20,7 @@ __all__ = [
     "HiddenAction",
     "Lottery",
     "Mandatory",
+    "Repricing",
     "SingleParameter",
     "SingleParameterProfit",
     "TwoPart",

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import pyomo.environ as pyo
 
-from pyomo_menus import Expression, Formulation, Market, Model, checks
+from pyomo_menus import Choices, Expression, Formulation, Market, Menu, Model, checks
+
+from .parts.acceptance import uses
 
 
 @dataclass(frozen=True)
@@ -69,8 +71,17 @@ class BigMTextbook(Formulation):
     def barred(self, m: Model, t: str, a: str, q: str) -> Expression:
         return m.assign[t, a] - m.accept[t, q]
 
+    def usage_payment(self, m: Model, t: str, a: str, q: str) -> Expression:
+        return m.probability[a, q] * m.paid[t, q]
+
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
         return {q: min(m.usage_price[t, q].value, m.value[t, q]) if m.accept[t, q].value else None for q in m.outcomes}
+
+    def suggest(self, m: Model, menu: Menu, choices: Choices) -> None:
+        super().suggest(m, menu, choices)
+        for t, q in m.accept:
+            buys = any(m.assign[t, a].value for a in m.actions)
+            m.accept[t, q].value = int(buys and uses(m, menu[str(choices[t])], t, q))
 
 
 def add_product(m: Model, name: str, z: str, b: str, x: str, factors: Callable[..., tuple[Expression, ...]]) -> None:

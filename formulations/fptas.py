@@ -11,6 +11,7 @@ class Fptas(Formulation):
 
     name = "fptas"
     has_model = False
+    why_no_rules = "its guarantee holds only where prices are free and the alternative to buying is nothing"
     epsilon: float = 0.1
 
     def __post_init__(self) -> None:

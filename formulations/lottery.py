@@ -20,6 +20,7 @@ class Lottery(Accepting):
 
     name = "lottery"
     allows_any_choice = True
+    why_no_rules = "as an LP it cannot tell a type that buys from one that stays away"
 
     def declare(self, m: Model) -> None:
         add_acceptance(m)

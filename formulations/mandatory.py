@@ -35,5 +35,8 @@ class Mandatory(Formulation):
         r"""$R(t) = \sum_q e_{tq}$"""
         return sum(m.paid[t, q] for q in m.outcomes)
 
+    def usage_payment(self, m: Model, t: str, a: str, q: str) -> Expression:
+        return m.paid[t, q]
+
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
         return {q: m.paid[t, q].value / m.probability[a, q] if m.probability[a, q] else 0.0 for q in m.outcomes}

@@ -10,6 +10,7 @@ class SingleParameter(Formulation):
 
     name = "single-parameter"
     objective = "revenue"
+    why_no_rules = "Lemma 7.4 fixes its prices, and assumes that the alternative to buying is nothing"
 
     def check(self, market: Market) -> None:
         Ladder.of(market)

@@ -15,6 +15,7 @@ class SingleParameterProfit(Formulation):
 
     name = "single-parameter-profit"
     allows_any_choice = True
+    why_no_rules = "Lemma 7.4 fixes its prices, and assumes that the alternative to buying is nothing"
 
     def check(self, market: Market) -> None:
         Ladder.of(market)

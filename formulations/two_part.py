@@ -1,10 +1,15 @@
-"""Program 5.1. By Theorem 5.1 some best menu makes each outcome either free or barred."""
+"""Program 5.1. By Theorem 5.1 some best menu makes each outcome either free or barred.
+
+The theorem moves usage payments into the upfront price. That fails once types share a contract, or under a rule such
+as `max_upfront`. The model then takes real usage prices, and so stays the best scheme.
+"""
 
 from pyomo_menus import Expression, Model, Scheme
 
 from .parts.acceptance import add_acceptance, add_usage_payments
 from .parts.limit import Tiered
 from .parts.tiers import add_tiers
+from .parts.usage import add_usage_prices, read_usage_prices, worth_at_usage_prices
 
 
 class TwoPart(Tiered):
@@ -15,23 +20,32 @@ class TwoPart(Tiered):
 
     def declare(self, m: Model) -> None:
         add_acceptance(m)
-        if self.max_contracts:  # Theorem 5.1 fails once types share a contract
+        if self.max_contracts:
             add_usage_payments(m)
-            add_tiers(m, self.max_contracts)
+            add_tiers(m, self.new_contracts(m))
+        elif self._prices_each_use(m):
+            add_usage_prices(m)
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
-        r"""$V(u;t) = \sum_q v_{uq} r_{tq} - R(t)$"""
+        r"""$V(u;t) = \sum_q v_{uq} r_{tq} - R(t), \quad \mathrm{or} \ \sum_q g_{utq} \ \mathrm{as \ in \ 3.1}$"""
+        if self._prices_each_use(m):
+            return worth_at_usage_prices(m, u, t)
         return sum(m.value[u, q] * m.reach[t, q] for q in m.outcomes) - self.usage_revenue(m, t)
 
     def usage_revenue(self, m: Model, t: str) -> Expression:
-        r"""$R(t) = 0, \quad \mathrm{or} \ \sum_q e_{tq} \ \mathrm{with \ tiers}$"""
-        return sum(m.paid[t, q] for q in m.outcomes) if self.max_contracts else 0
+        r"""$R(t) = 0, \quad \mathrm{or} \ \sum_q e_{tq} \ \mathrm{with \ usage \ prices}$"""
+        return 0 if self.folds_usage_prices(m) else sum(m.paid[t, q] for q in m.outcomes)
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
+        if self._prices_each_use(m):
+            return read_usage_prices(m, t, a)
         return {q: 0.0 if m.accept[t, a, q].value > 0.5 else None for q in m.outcomes}
 
     def folds_usage_prices(self, m: Model) -> bool:
-        return not self.max_contracts
+        return not self.max_contracts and not self._prices_each_use(m)
 
     def scheme(self) -> Scheme:
         return Scheme(max_contracts=self.max_contracts)
+
+    def _prices_each_use(self, m: Model) -> bool:
+        return not self.max_contracts and any(rule.needs_usage_prices for rule in m.market.rules)

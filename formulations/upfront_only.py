@@ -2,7 +2,7 @@
 
 import pyomo.environ as pyo
 
-from pyomo_menus import Expression, Model, Scheme
+from pyomo_menus import Choices, Expression, Menu, Model, Scheme
 
 from .parts.limit import Limited
 
@@ -18,7 +18,7 @@ class UpfrontOnly(Limited):
         def full_value(m: Model, t: str, a: str) -> float:
             return sum(m.probability[a, q] * m.value[t, q] for q in m.outcomes)
 
-        if most := self.max_contracts:  # IC gives an action one price, so counting actions counts contracts
+        if self.max_contracts:  # IC gives an action one price, so counting actions counts contracts
             m.offered = pyo.Var(m.actions, domain=pyo.Binary, doc="o_a")
 
             @m.Constraint(m.types, m.actions, doc=r"y_{ta} \leq o_a")
@@ -27,11 +27,16 @@ class UpfrontOnly(Limited):
 
             @m.Constraint(doc=r"\sum_a o_a \leq k")
             def few_contracts(m: Model) -> Expression:
-                return sum(m.offered.values()) <= most
+                return sum(m.offered.values()) <= self.new_contracts(m)
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
         r"""$V(u;t) = \sum_a V_{ua} y_{ta}$"""
         return sum(m.full_value[u, a] * m.assign[t, a] for a in m.actions)
+
+    def suggest(self, m: Model, menu: Menu, choices: Choices) -> None:
+        super().suggest(m, menu, choices)
+        for a in m.actions if self.max_contracts else ():
+            m.offered[a].value = max(m.assign[t, a].value for t in m.types)
 
     def scheme(self) -> Scheme:
         return Scheme(usage_prices=False, max_contracts=self.max_contracts)

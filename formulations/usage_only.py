@@ -17,7 +17,7 @@ class UsageOnly(Tiered, BigM):
         super().declare(m)
         m.upfront.fix(0)
         if self.max_contracts:
-            add_tiers(m, self.max_contracts)
+            add_tiers(m, self.new_contracts(m))
 
     def scheme(self) -> Scheme:
         return Scheme(upfront=False, max_contracts=self.max_contracts)

@@ -1,5 +1,6 @@
 # The public names. lazy_loader reads this file, and imports each on first use.
 
+from . import rules as rules
 from .audit import Buyer as Buyer, Evaluation as Evaluation, evaluate as evaluate
 from .errors import (
     AuditError as AuditError,
@@ -19,7 +20,7 @@ from .files.markets import example as example, read_market as read_market, write
 from .files.menus import read_menu as read_menu
 from .files.runs import estimate as estimate
 from .files.saving import read_result as read_result, save as save
-from .market import Market as Market
+from .market import Market as Market, Rival as Rival
 from .menu import (
     Choices as Choices,
     Contract as Contract,
@@ -32,7 +33,9 @@ from .modeling.base import Expression as Expression, Model as Model
 from .modeling.formulation import Formulation as Formulation, Scheme as Scheme, Solution as Solution
 from .modeling.maths import Maths as Maths, maths as maths
 from .modeling.registry import formulation_names as formulation_names, register as register
-from .prices import direct_prices as direct_prices, envy_graph as envy_graph
+from .modeling.ties import Offer as Offer
+from .prices import envy_graph as envy_graph
+from .rules import BrokenRule as BrokenRule, Rule as Rule
 from .runner.extract import extract as extract
 from .runner.result import Result as Result
 from .runner.solve import build as build, solve as solve
@@ -40,6 +43,7 @@ from .solvers.quirks import installed_solvers as installed_solvers
 from .studies.compare import Comparison as Comparison, compare as compare
 from .studies.curve import size_curve as size_curve
 from .studies.publish import Published as Published, best_prices as best_prices, publish as publish
+from .studies.rule_costs import RuleCosts as RuleCosts, rule_costs as rule_costs
 from .studies.sweep import Sweep as Sweep, read_sweep as read_sweep, sweep as sweep
 from .theory.catalogue import (
     CATALOGUE as CATALOGUE,
@@ -54,6 +58,7 @@ from .theory.ladder import Ladder as Ladder
 from .theory.random_markets import random_market as random_market
 from .theory.ratios import h_mu as h_mu
 from .theory.transforms import (
+    direct_prices as direct_prices,
     mandatory_to_upfront as mandatory_to_upfront,
     open_top_contract as open_top_contract,
     to_free_or_barred as to_free_or_barred,

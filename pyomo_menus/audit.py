@@ -1,18 +1,19 @@
 """Replays buyers on a menu. This shares no code with any model, so it can judge them all."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from . import checks
 from .display import Cell, Table, Tabular, close_amount
-from .errors import AuditError
+from .errors import AuditError, warn
 from .market import Market
-from .menu import Choices, Menu
+from .menu import Choices, Contract, Menu
 from .printing import short_prices
 from .replay import Replay
+from .rules import BrokenRule
 
 TIE_RULES = ("seller", "against")
 
@@ -31,6 +32,7 @@ class Buyer:
     tempted_by: str | None  # the contract it would take if its own were gone
     lead: float | None  # how much better its choice is than the next best, opting out included
     indifferent_to: tuple[str, ...]  # the other contracts that it likes just as much
+    rival: str | None = None  # the one that it goes to, if it takes none of our contracts
 
     @property
     def profit(self) -> float:
@@ -46,6 +48,13 @@ class Evaluation(Tabular):
     first_best: float
     shirking: tuple[str, ...] = ()  # where a seller who cannot commit would rather take another action
     market: Market | None = field(default=None, compare=False)  # not stored in a file
+    broken_rules: tuple[BrokenRule, ...] = ()
+    ties: str = field(default="seller", compare=False)
+
+    @property
+    def new_contracts(self) -> tuple[Contract, ...]:
+        """Those that no rule keeps."""
+        return tuple(contract for contract in self.menu if not (self.market and self.market.is_kept(contract)))
 
     @property
     def choices(self) -> dict[str, str | None]:
@@ -61,7 +70,11 @@ class Evaluation(Tabular):
 
     @property
     def welfare(self) -> float:
-        return sum(buyer.weight * (buyer.value - buyer.cost) for buyer in self.buyers)
+        """What our sales add: their value, less their cost and less what rivals would have given those buyers."""
+        outside = self.market.outside.tolist() if self.market else [0.0] * len(self.buyers)
+        return sum(
+            b.weight * (b.value - b.cost - own) for b, own in zip(self.buyers, outside, strict=True) if b.contract
+        )
 
     @property
     def first_best_share(self) -> float:
@@ -74,19 +87,25 @@ class Evaluation(Tabular):
         Each type's lead stays within a hundredth of `margin`. With `keep_round`, a price that is round already is not
         shaved. If no short prices will do, or the market is not at hand, this is the evaluation itself.
         """
-        if self.market is None:
+        if self.market is None or self.ties != "seller":
             return self
         exact = Replay(self.market, self.menu)
         for replay, chosen in short_prices(exact, _columns(exact, self.choices), keep_round):
             printed = _evaluation(replay, chosen)
-            leads = (buyer.lead or 0.0 for buyer in printed.buyers if buyer.weight)
-            if min(leads) >= 0.99 * margin and len(printed.shirking) <= len(self.shirking):
+            broken = [each.rule for each in printed.broken_rules]
+            as_lawful = broken == [each.rule for each in self.broken_rules] and len(printed.shirking) <= len(
+                self.shirking
+            )
+            if as_lawful and not (margin and close_calls(printed, 0.99 * margin)):
                 return printed
         return self
 
     def to_dict(self) -> dict[str, Any]:
+        buyers = [asdict(buyer) | {"indifferent_to": list(buyer.indifferent_to)} for buyer in self.buyers]
+        if not self._has_rivals:
+            buyers = [{key: value for key, value in buyer.items() if key != "rival"} for buyer in buyers]
         return {
-            "version": checks.FORMAT_VERSION,
+            "version": checks.NEWEST_VERSION if self._has_rivals or self.broken_rules else checks.FORMAT_VERSION,
             "profit": self.profit,
             "revenue": self.revenue,
             "welfare": self.welfare,
@@ -95,8 +114,13 @@ class Evaluation(Tabular):
             "menu": self.menu.to_dict(),
             "choices": self.choices,
             **({"shirking": list(self.shirking)} if self.shirking else {}),
-            "buyers": [asdict(buyer) | {"indifferent_to": list(buyer.indifferent_to)} for buyer in self.buyers],
+            **({"broken_rules": [each.to_dict() for each in self.broken_rules]} if self.broken_rules else {}),
+            "buyers": buyers,
         }
+
+    @property
+    def _has_rivals(self) -> bool:
+        return any(buyer.rival for buyer in self.buyers)
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Evaluation":
@@ -109,12 +133,17 @@ class Evaluation(Tabular):
             (b.type, b.weight, b.contract or "(none)", b.value, b.payment, b.cost, b.surplus, b.tempted_by, b.lead)
             for b in self.buyers
         ]
-        return Table("Who buys what", header, rows, shares=[1])
+        if not self._has_rivals:
+            return Table("Who buys what", header, rows, shares=[1])
+        with_rivals = [(*row[:3], buyer.rival, *row[3:]) for buyer, row in zip(self.buyers, rows, strict=True)]
+        return Table("Who buys what", [*header[:3], "rival", *header[3:]], with_rivals, shares=[1])
 
     def tables(self) -> list[Table]:
         totals = {"profit": self.profit, "revenue": self.revenue, "of first best": self.first_best_share}
         shirking = Table("The seller would not keep this menu", ["because"], [[reason] for reason in self.shirking])
-        return [*self.as_printed().tables_under("Per buyer", totals), *[shirking] * bool(self.shirking)]
+        breaches = [[each.rule.describe(), each.how_much, ", ".join(each.where[:5])] for each in self.broken_rules]
+        broken = Table("Broken rules", ["rule", "by", "at"], breaches)
+        return [*self.as_printed().tables_under("Per buyer", totals), *(t for t in (shirking, broken) if t.rows)]
 
     def tables_under(self, title: str, totals: Mapping[str, Cell]) -> list[Table]:
         """The menu and its buyers, then totals. Those may be of the exact menu, of which this is the printed one."""
@@ -144,6 +173,14 @@ def evaluate(market: Market, menu: Menu | Mapping[str, Any], *, ties: str = "sel
 
 
 def audit(market: Market, menu: Menu, choices: Choices) -> Evaluation:
+    """Confirm the claimed choices, and that the market's rules hold when buyers choose freely."""
+    evaluation = confirm(market, menu, choices)
+    if market.rules and (broken := evaluate(market, menu).broken_rules):
+        raise AuditError(f"The menu failed the audit: {'; '.join(map(str, broken))}.")
+    return evaluation
+
+
+def confirm(market: Market, menu: Menu, choices: Choices) -> Evaluation:
     """Confirm that each claimed choice is a best response. Types with no claim choose freely."""
     replay = Replay(market, menu)
     chosen = _columns(replay, choices)
@@ -151,6 +188,28 @@ def audit(market: Market, menu: Menu, choices: Choices) -> Evaluation:
     if objections := [*replay.buyer_objections(chosen), *evaluation.shirking]:
         raise AuditError(f"The menu failed the audit: {'; '.join(objections[:5])}.")
     return evaluation
+
+
+def minding_rules(market: Market, before: Menu, after: Menu) -> Menu:
+    """`after`, with a warning for each rule that it breaks and `before` did not."""
+    if market.rules:
+        already = [broken.rule for broken in evaluate(market, before).broken_rules]
+        for broken in evaluate(market, after).broken_rules:
+            if broken.rule not in already:
+                warn(f"On the new menu {broken}. To reprice within the rules, use best_prices.")
+    return after
+
+
+def close_calls(evaluation: Evaluation, margin: float) -> list[Buyer]:
+    """The buyers who prefer their choice by less than `margin`, where a new price could have settled it."""
+    assert evaluation.market
+    replay = Replay(evaluation.market, evaluation.menu)
+    chosen, new = _columns(replay, evaluation.choices), {contract.name for contract in evaluation.new_contracts}
+    is_new, columns = np.array([name in new for name in replay.names]), np.arange(len(replay.names))
+    rivalling = (is_new | is_new[chosen][:, None]) & (columns != chosen[:, None])
+    lead = replay.utility[np.arange(len(chosen)), chosen] - np.where(rivalling, replay.utility, -np.inf).max(axis=1)
+    close = (lead < margin - replay.tolerance) & (evaluation.market.weights > 0)
+    return [evaluation.buyers[t] for t in np.flatnonzero(close)]
 
 
 def _columns(replay: Replay, choices: Choices) -> np.ndarray:
@@ -171,9 +230,10 @@ def _evaluation(replay: Replay, chosen: np.ndarray) -> Evaluation:
     others[rows, chosen] = -np.inf
     lead = surplus - others.max(axis=1)
     others[:, 0] = -np.inf
-    runner_up = np.where(others.max(axis=1) >= -tolerance, others.argmax(axis=1), 0)
+    runner_up = np.where(others.max(axis=1) >= market.outside - tolerance, others.argmax(axis=1), 0)
     tied = others >= (surplus - tolerance)[:, None]
     surplus, lead = (np.where(abs(figure) <= tolerance, 0.0, figure) for figure in (surplus, lead))
+    rivals = replay.rivals(chosen)
     buyers = tuple(
         Buyer(
             type=market.types[t],
@@ -186,8 +246,13 @@ def _evaluation(replay: Replay, chosen: np.ndarray) -> Evaluation:
             tempted_by=replay.names[runner_up[t]],
             lead=float(lead[t]) if replay.menu.contracts else None,
             indifferent_to=tuple(str(replay.names[other]) for other in tied[t].nonzero()[0]),
+            rival=rivals[t],
         )
         for t, column in enumerate(chosen)
     )
     shirking = () if replay.menu.commitment else tuple(replay.seller_objections(chosen))
-    return Evaluation(replay.menu, buyers, market.first_best, shirking, market if replay.generous else None)
+    evaluation = Evaluation(
+        replay.menu, buyers, market.first_best, shirking, market, ties=TIE_RULES[not replay.generous]
+    )
+    checked = (rule.check(evaluation, market) for rule in market.rules)
+    return replace(evaluation, broken_rules=tuple(broken for broken in checked if broken))

@@ -13,7 +13,8 @@ import numpy as np
 
 from .errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # what is written, unless a file needs more: so older releases read it, and stored sweeps resume
+NEWEST_VERSION = 2  # adds rules, rivals and each action's runs
 LARGEST_NUMBER = 1e100  # sums and products of accepted numbers stay finite
 
 
@@ -107,8 +108,8 @@ def version(document: Any, kind: str) -> None:
     """Refuse a newer file before its new keys are mistaken for misspellings."""
     if isinstance(document, Mapping):
         found = whole(document.get("version", FORMAT_VERSION), f"The {kind}'s version")
-        if found > FORMAT_VERSION:
+        if found > NEWEST_VERSION:
             raise InputError(
-                f"This {kind} has format version {found}, and this release reads up to version {FORMAT_VERSION}. "
+                f"This {kind} has format version {found}, and this release reads up to version {NEWEST_VERSION}. "
                 "Upgrade pyomo-menus."
             )

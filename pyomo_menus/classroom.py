@@ -14,7 +14,7 @@ from .menu import Choices, Menu
 from .modeling.base import Model
 from .modeling.formulation import Scheme
 from .modeling.registry import DEFAULT, find_formulation
-from .prices import direct_prices
+from .prices import shortest_path_prices
 from .runner.solve import FormulationLike, solve
 from .studies.compare import lp_bound
 
@@ -103,7 +103,7 @@ def _breach(menu: Menu, scheme: Scheme) -> str | None:
 
 def _hint(market: Market, mine: Evaluation, best: Evaluation) -> str:
     free = evaluate(market, mine.menu)
-    for raised in direct_prices(market, mine.menu, free.choices):
+    for raised in shortest_path_prices(market, mine.menu, free.choices):
         if (room := raised.upfront - mine.menu[raised.name].upfront) > CLOSE * raised.upfront:
             return f"With the same choices, {raised.name} could bring in {amount(room)} more."
     pairs = zip(mine.buyers, best.buyers, strict=True)

@@ -9,6 +9,7 @@ from decimal import Decimal
 from typing import Any
 
 Cell = str | float | int | bool | None
+_PROFITS = re.compile("profit|bound")  # headings whose figures the printed prices must live up to
 
 
 def amount(value: float, beside: float = 0.0) -> str:
@@ -84,7 +85,7 @@ class Table:
         if isinstance(cell, float) and column in self.shares:
             return percent(cell)
         if isinstance(cell, float):
-            return close_amount(cell) if re.search("profit|bound", self.header[column]) else amount(cell, peak)
+            return close_amount(cell) if _PROFITS.search(self.header[column]) else amount(cell, peak)
         if isinstance(cell, int):
             return f"{cell:,}"
         return "" if cell is None else printable(cell)

@@ -1,17 +1,29 @@
 """The market: what the seller can do, what may come of it, and who is buying."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .display import Table, Tabular
+from .display import Cell, Table, Tabular
 from .errors import InputError, TooLargeError, warn
+from .menu import Contract
+from .rules import Keep, Rule, read_rule
 
 MOST_NUMBERS = 5_000_000
+_OPTIONAL_KEYS = ["version", "description", "rivals", "rules"]
+
+
+@dataclass(frozen=True)
+class Rival:
+    """A competitor's one offer: a price, and odds of the market's outcomes. Its buyer uses what it values above 0."""
+
+    name: str
+    price: float
+    probabilities: Sequence[float]
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -24,6 +36,7 @@ class Market(Tabular):
     <Market: 1 types x 1 actions x 2 outcomes>
 
     `outcomes`, `actions` and `types` then hold the names, and read-only arrays hold the numbers.
+    `rivals` are `Rival`s or their records, and `rules` are from `pyomo_menus.rules`, or their records or text.
     """
 
     outcomes: tuple[str, ...]
@@ -35,6 +48,8 @@ class Market(Tabular):
     weights: np.ndarray  # [type], summing to 1
     raw_weights: np.ndarray  # [type], as given
     description: str = field(default="")
+    rivals: tuple[Rival, ...] = ()
+    rules: tuple[Rule, ...] = ()
 
     def __init__(
         self,
@@ -42,6 +57,8 @@ class Market(Tabular):
         actions: Iterable[Mapping[str, Any]],
         types: Iterable[Mapping[str, Any]],
         description: str = "",
+        rivals: Iterable[Rival | Mapping[str, Any]] = (),
+        rules: Iterable[Rule | Mapping[str, Any] | str] = (),
     ) -> None:
         outcomes, actions, types = _some(outcomes, "outcomes"), _some(actions, "actions"), _some(types, "types")
         check_size(len(types), len(actions), len(outcomes))
@@ -58,13 +75,20 @@ class Market(Tabular):
                 "actions": action_names,
                 "types": type_names,
                 "costs": costs,
-                "probabilities": np.array([_odds(row, name) for name, row in zip(action_names, odds, strict=True)]),
+                "probabilities": np.array(
+                    [_odds(row, f"action {a!r}") for a, row in zip(action_names, odds, strict=True)]
+                ),
                 "values": values,
                 "weights": weights / weights.sum(),
                 "raw_weights": weights,
                 "description": description,
+                "rivals": _rivals(rivals, outcomes),
+                "rules": _rules(rules),
             }
         )
+        for rule in self.rules:
+            rule.validate(self)
+        checks.unique_names([contract.name for contract in self.kept], "kept contract")
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for value in state.values():
@@ -84,6 +108,8 @@ class Market(Tabular):
         actions: Iterable[str] | None = None,
         outcomes: Iterable[str] | None = None,
         description: str = "",
+        rivals: Iterable[Rival | Mapping[str, Any]] = (),
+        rules: Iterable[Rule | Mapping[str, Any] | str] = (),
     ) -> "Market":
         """From weights[t], costs[a], probabilities[a, q] and values[t, q]. Names default to t0, a0, q0 and so on."""
         odds = _some(probabilities, "probabilities")
@@ -94,13 +120,15 @@ class Market(Tabular):
             _records("a", name=actions, cost=_some(costs, "costs"), probabilities=odds),
             _records("t", name=types, weight=_some(weights, "weights"), values=_some(values, "values")),
             description,
+            rivals,
+            rules,
         )
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Market":
         checks.version(document, "market")
-        fields = checks.record(document, "The market", ["outcomes", "actions", "types"], ["version", "description"])
-        return cls(fields["outcomes"], fields["actions"], fields["types"], fields.get("description", ""))
+        fields = checks.record(document, "The market", ["outcomes", "actions", "types"], _OPTIONAL_KEYS)
+        return cls(**{key: value for key, value in fields.items() if key != "version"})
 
     @classmethod
     def from_runs(cls, runs: Any, types: Any, **options: Any) -> "Market":
@@ -110,19 +138,22 @@ class Market(Tabular):
         return estimate(runs, types, **options)
 
     def to_dict(self) -> dict[str, Any]:
+        rivals = [asdict(rival) | {"probabilities": list(rival.probabilities)} for rival in self.rivals]
+        newer = {"rivals": rivals, "rules": [rule.to_dict() for rule in self.rules]}
         return {
-            "version": checks.FORMAT_VERSION,
+            "version": checks.NEWEST_VERSION if any(newer.values()) else checks.FORMAT_VERSION,
             **({"description": self.description} if self.description else {}),
             "outcomes": list(self.outcomes),
             "actions": _records(
                 "a", name=self.actions, cost=self.costs.tolist(), probabilities=self.probabilities.tolist()
             ),
             "types": _records("t", name=self.types, weight=self.raw_weights.tolist(), values=self.values.tolist()),
+            **{key: records for key, records in newer.items() if records},
         }
 
     def replace(self, **changes: Any) -> "Market":
         """A copy with some arguments of `from_arrays` changed."""
-        current: dict[str, Any] = {key: value for key, value in vars(self).items() if key != "raw_weights"}
+        current: dict[str, Any] = {key: getattr(self, key) for key in self.__dataclass_fields__ if key != "raw_weights"}
         for key in changes.keys() - current.keys():
             raise checks.unknown("field", key, current)
         current["weights"] = self.raw_weights
@@ -142,24 +173,57 @@ class Market(Tabular):
         return len(self.types), len(self.actions), len(self.outcomes)
 
     @property
+    def kept(self) -> tuple[Contract, ...]:
+        """The contracts that a rule keeps on the menu."""
+        return tuple(rule.contract for rule in self.rules if isinstance(rule, Keep))
+
+    @property
+    def limits(self) -> tuple[Rule, ...]:
+        """The rules other than `keep`. Each can only lower the best profit."""
+        return tuple(rule for rule in self.rules if not isinstance(rule, Keep))
+
+    def without_limits(self) -> "Market":
+        return self.replace(rules=[rule for rule in self.rules if isinstance(rule, Keep)]) if self.limits else self
+
+    def is_kept(self, contract: Contract) -> bool:
+        return any(contract.has_terms_of(kept) for kept in self.kept)
+
+    @property
+    def rival_offers(self) -> np.ndarray:
+        """[type, rival]: what each rival's offer is worth to a type, less its price."""
+        odds = np.array([rival.probabilities for rival in self.rivals]).reshape(-1, len(self.outcomes))
+        return np.maximum(self.values, 0) @ odds.T - [rival.price for rival in self.rivals]
+
+    @property
+    def outside(self) -> np.ndarray:
+        """[type]: the most that a type gets without us, from a rival or from nothing."""
+        return self.rival_offers.max(axis=1, initial=0)
+
+    @property
     def full_values(self) -> np.ndarray:
         """[type, action]: what an action is worth to a type that is free to use any outcome."""
         return np.maximum(self.values, 0) @ self.probabilities.T
 
     @property
     def first_best(self) -> float:
-        """Welfare if every type got its most efficient action. No menu earns more."""
-        return float(self.weights @ (self.full_values - self.costs).max(axis=1, initial=0))
+        """Welfare if every type got its most efficient action, beyond what rivals give. No menu earns more."""
+        return float(self.weights @ (self.full_values - self.costs - self.outside[:, None]).max(axis=1, initial=0))
 
     def tables(self) -> list[Table]:
         actions = zip(self.actions, self.costs.tolist(), self.probabilities.tolist(), strict=True)
         types = zip(self.types, self.weights.tolist(), self.values.tolist(), strict=True)
+        rivals: list[list[Cell]] = [[rival.name, rival.price, *rival.probabilities] for rival in self.rivals]
+        odds = range(2, 2 + len(self.outcomes))
+        optional = [
+            Table("Rivals and the odds of each outcome", ["rival", "price", *self.outcomes], rivals, odds),
+            Table("Rules", ["rule", "meaning"], [[rule.name, rule.describe()] for rule in self.rules]),
+        ]
         return [
             Table(
                 "Actions and the odds of each outcome",
                 ["action", "cost", *self.outcomes],
-                [[name, cost, *odds] for name, cost, odds in actions],
-                shares=range(2, 2 + len(self.outcomes)),
+                [[name, cost, *row] for name, cost, row in actions],
+                shares=odds,
             ),
             Table(
                 "Buyer types and their value for each outcome",
@@ -167,6 +231,7 @@ class Market(Tabular):
                 [[name, weight, *values] for name, weight, values in types],
                 shares=[1],
             ),
+            *(table for table in optional if table.rows),
         ]
 
     def __eq__(self, other: object) -> bool:
@@ -222,6 +287,18 @@ def _columns(
     return names, np.array(scalars), np.array(rows, dtype=float) + 0.0
 
 
+def _rules(given: Any) -> tuple[Rule, ...]:
+    rules = [read_rule(entry) for entry in checks.items(given, "'rules'")]
+    return tuple(rule for place, rule in enumerate(rules) if rule not in rules[:place])
+
+
+def _rivals(given: Any, outcomes: Sequence[str]) -> tuple[Rival, ...]:
+    entries = [vars(entry) if isinstance(entry, Rival) else entry for entry in checks.items(given, "'rivals'")]
+    names, prices, odds = _columns(entries, "rival", "price", "probabilities", outcomes, least=0)
+    rows = zip(names, prices.tolist(), odds, strict=True)
+    return tuple(Rival(name, price, tuple(_odds(row, f"rival {name!r}").tolist())) for name, price, row in rows)
+
+
 def _row(given: Any, where: str, outcomes: Sequence[str], least: float | None) -> list[float]:
     row = checks.items(given, where)
     if len(row) != len(outcomes):
@@ -234,14 +311,14 @@ def _row(given: Any, where: str, outcomes: Sequence[str], least: float | None) -
     ]
 
 
-def _odds(row: np.ndarray, action: str) -> np.ndarray:
+def _odds(row: np.ndarray, owner: str) -> np.ndarray:
     """Rescale odds that miss 1 by no more than rounding to their last decimal place could explain."""
     total = float(row.sum())
     if (miss := abs(total - 1)) <= 1e-12:
         return row
     decimals = next((places for places in range(2, 7) if np.allclose(row, row.round(places), 0, 1e-12)), 6)
     if miss >= min(np.count_nonzero(row) * 0.5 * 10.0**-decimals, 0.025) - 1e-12:
-        raise InputError(f"The probabilities of action {action!r} sum to {total:.10g}; they must sum to 1.")
+        raise InputError(f"The probabilities of {owner} sum to {total:.10g}; they must sum to 1.")
     if miss > 1e-9:
-        warn(f"The probabilities of action {action!r} sum to {total:.10g}; they were rescaled to sum to 1.")
+        warn(f"The probabilities of {owner} sum to {total:.10g}; they were rescaled to sum to 1.")
     return row / total

@@ -14,14 +14,14 @@ Choices = Mapping[str, str | None]
 
 
 class UsagePrices(Mapping[str, float | None]):
-    """Read-only prices by outcome. `None` (or infinity) bars the outcome; one that is not listed is free."""
+    """Read-only prices by outcome. `None`, "barred" or infinity bars the outcome; one that is not listed is free."""
 
     def __init__(self, prices: Mapping[str, float | None], owner: str) -> None:
         if not isinstance(prices, Mapping):
             raise InputError(f"The usage prices of {owner} are {checks.shown(prices)}; map outcomes to prices.")
         self._prices = {
             checks.name(outcome, f"An outcome of {owner}"): None
-            if price is None or price == math.inf
+            if price is None or price == math.inf or str(price).strip().casefold() == "barred"
             else checks.number(price, f"The usage price of {outcome!r} in {owner}", least=0)
             for outcome, price in prices.items()
         }
@@ -103,6 +103,10 @@ class Contract:
         """The mixture; for an ordinary contract, its one certain draw."""
         return self.mixture if self.action is None else (Draw(1.0, self.action, self.usage_prices),)
 
+    def has_terms_of(self, other: "Contract") -> bool:
+        """Whether the two offer the same, whatever their names."""
+        return self.action == other.action and _terms(self) == _terms(other)
+
     def to_dict(self) -> dict[str, Any]:
         return {
             "name": self.name,
@@ -126,8 +130,8 @@ class Menu(Tabular):
     commitment: bool = True
 
     def __post_init__(self) -> None:
-        given = enumerate(checks.items(self.contracts, "'contracts'"), 1)
-        _set(self, contracts=tuple(_contract(entry, place) for place, entry in given))
+        given = enumerate(checks.items(self.contracts, "'contracts'"))
+        _set(self, contracts=tuple(read_contract(entry, f"Contract {k + 1}", letters(k)) for k, entry in given))
         _set(self, usage=str(self.usage).strip().casefold())
         checks.unique_names([contract.name for contract in self.contracts], "contract")
         if self.usage not in USAGES:
@@ -220,8 +224,8 @@ def _terms(contract: Contract) -> object:
         return None if price is None else f"{price:.10e}"
 
     return rounded(contract.upfront), tuple(
-        (rounded(draw.probability), draw.action, frozenset((q, rounded(x)) for q, x in draw.usage_prices.items()))
-        for draw in contract.draws
+        (rounded(d.probability), d.action, frozenset((q, rounded(x)) for q, x in d.usage_prices.items() if x != 0))
+        for d in contract.draws
     )
 
 
@@ -236,8 +240,8 @@ def _draw(entry: Any, owner: str) -> Draw:
     return Draw(**checks.record(entry, f"A draw of {owner}", ["probability", "action"], ["usage_prices"]))
 
 
-def _contract(entry: Any, place: int) -> Contract:
+def read_contract(entry: Any, where: str, default_name: str) -> Contract:
     if isinstance(entry, Contract):
         return entry
-    fields = checks.record(entry, f"Contract {place}", ["action", "upfront"], ["name", "usage_prices", "mixture"])
-    return Contract(**{"name": letters(place - 1), **fields})
+    fields = checks.record(entry, where, ["action", "upfront"], ["name", "usage_prices", "mixture"])
+    return Contract(**{"name": default_name, **fields})

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -26,6 +27,20 @@ def worth(market: Market, contract: Contract, usage: str = "voluntary") -> np.nd
     return total
 
 
+def gross_value(market: Market, contract: Contract, usage: str = "voluntary") -> np.ndarray:
+    """The value to each type of the outcomes that it uses, before any price."""
+    total = np.zeros(len(market.types))
+    for draw in contract.draws:
+        used = accepts(market.values, price_vector(market, draw.usage_prices)) | (usage == "mandatory")
+        total += draw.probability * (used * market.values) @ market.probabilities[market.actions.index(draw.action)]
+    return total
+
+
+def accepts(value: Any, price: Any) -> Any:
+    """Whether a buyer uses an outcome at this price. A rounding error does not break the tie."""
+    return value >= price * (1 - 1e-12)
+
+
 def price_vector(market: Market, usage_prices: Mapping[str, float | None]) -> np.ndarray:
     """Usage prices in the market's order, with infinity for a barred outcome."""
     for outcome in usage_prices.keys() - set(market.outcomes):
@@ -35,7 +50,7 @@ def price_vector(market: Market, usage_prices: Mapping[str, float | None]) -> np
 
 
 def envy_graph(market: Market, menu: Menu, choices: Choices, *, within: float = np.inf) -> nx.DiGraph:
-    """Node 0 is opting out and node k is the menu's k-th contract.
+    """Node 0 is opting out, or a rival, and node k is the menu's k-th contract.
 
     An edge j -> k of weight d says that k may cost at most d more than j, or else the edge's `type` would
     switch from k to j. `within` leaves out edges between contracts with more slack than that at today's prices.
@@ -44,7 +59,7 @@ def envy_graph(market: Market, menu: Menu, choices: Choices, *, within: float = 
     nodes = {None: OPT_OUT} | {contract.name: node for node, contract in enumerate(menu, 1)}
     for buyer in choices.keys() - set(market.types):
         raise checks.unknown("type", buyer, market.types)
-    worths = np.column_stack([np.zeros(len(market.types)), *(worth(market, each, menu.usage) for each in menu)])
+    worths = np.column_stack([market.outside, *(worth(market, each, menu.usage) for each in menu)])
     takers: dict[int, list[int]] = {}
     for t in np.flatnonzero(market.weights):
         if (buyer := market.types[t]) not in choices:
@@ -54,7 +69,8 @@ def envy_graph(market: Market, menu: Menu, choices: Choices, *, within: float = 
         takers.setdefault(nodes[choices[buyer]], []).append(int(t))
 
     graph = nx.DiGraph()
-    graph.add_nodes_from([OPT_OUT, *takers])
+    kept = {node: contract.upfront for node, contract in enumerate(menu, 1) if market.is_kept(contract)}
+    graph.add_nodes_from([OPT_OUT, *takers, *kept])
     today = np.array([0.0, *(contract.upfront for contract in menu)])
     for node in takers.keys() - {OPT_OUT}:
         graph.add_edge(node, OPT_OUT, weight=0.0, type=None)  # prices are not negative
@@ -64,10 +80,14 @@ def envy_graph(market: Market, menu: Menu, choices: Choices, *, within: float = 
         for other in np.flatnonzero((least + today - today[node] <= within) | (np.arange(len(today)) == OPT_OUT)):
             if other != node and other in graph and (node != OPT_OUT or least[other] < 0):
                 graph.add_edge(int(other), node, weight=float(least[other]), type=market.types[types[tightest[other]]])
+    for node, price in kept.items():  # its price is given: no more than that, and no less
+        for tail, head, weight in [(OPT_OUT, node, price), (node, OPT_OUT, -price)]:
+            if not graph.has_edge(tail, head) or graph[tail][head]["weight"] > weight:
+                graph.add_edge(tail, head, weight=weight, type=None)
     return graph
 
 
-def direct_prices(market: Market, menu: Menu, choices: Choices, *, within: float = np.inf) -> Menu:
+def shortest_path_prices(market: Market, menu: Menu, choices: Choices, *, within: float = np.inf) -> Menu:
     """The chosen contracts at the highest upfront prices that keep every type to its choice.
 
     Raises `EnvyCycleError`, naming the types, if no prices do.
@@ -84,7 +104,8 @@ def direct_prices(market: Market, menu: Menu, choices: Choices, *, within: float
         except nx.NetworkXUnbounded:
             continue
         priced = [replace(each, upfront=max(prices[node], 0.0)) for node, each in enumerate(menu, 1) if node in prices]
-        return replace(menu, contracts=priced)
+        kept = {contract.name: contract for contract in menu if market.is_kept(contract)}
+        return replace(menu, contracts=[kept.get(contract.name, contract) for contract in priced])
     raise _cycle_error(graph, menu, nx.find_negative_cycle(graph, OPT_OUT, weight=length))
 
 
@@ -92,7 +113,9 @@ def _cycle_error(graph: nx.DiGraph, menu: Menu, cycle: list[int]) -> EnvyCycleEr
     names = ["nothing", *(contract.name for contract in menu)]
     edges = [(graph[j][k]["type"], names[k], names[j]) for j, k in nx.utils.pairwise(cycle)]
     steps = [
-        f"{other} cannot cost less than 0" if buyer is None else f"{buyer} must prefer {own} to {other}"
+        f"{own if other == 'nothing' else other} is at the limit of its price"
+        if buyer is None
+        else f"{buyer} must prefer {own} to {other}"
         for buyer, own, other in edges
     ]
     return EnvyCycleError(

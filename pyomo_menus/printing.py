@@ -8,6 +8,7 @@ Where that costs too much, it is tried with one more decimal.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -28,8 +29,7 @@ def short_prices(exact: Replay, chosen: np.ndarray, keep_round: bool) -> Iterato
     """Menus fit to print in place of this one, each with its buyers' columns. The shortest prices come first."""
     market, menu = exact.market, exact.menu
     draws = [draw for contract in menu for draw in contract.draws]
-    usage_prices = [price for draw in draws for price in draw.usage_prices.values() if price]
-    prices = [*usage_prices, *(contract.upfront for contract in menu)]
+    prices = [price for draw in draws for price in draw.usage_prices.values() if price] + [c.upfront for c in menu]
     if not any(prices):
         return
     usual = max(2, 1 - math.floor(math.log10(max(prices))))
@@ -37,16 +37,20 @@ def short_prices(exact: Replay, chosen: np.ndarray, keep_round: bool) -> Iterato
         return
 
     shown = max(profit := exact.profit(chosen), float(close_amount(profit).replace(",", "")))
-    least, free_before = shown - MOST_LOST * abs(shown), exact.best_responses()
+    budget, free_before = profit - shown + MOST_LOST * abs(shown), exact.best_responses()
     for extra in range(MOST_EXTRA_DECIMALS + 1):
-        for upward in (False, True) if usage_prices else (False,):
+        for upward in (False, True):
             rounding = _Rounding(market, usual + extra, 4 + extra, upward, keep_round)
             rounded = replace(menu, contracts=[rounding.contract(contract) for contract in menu])
-            for trial in _as_it_is_then_shaved(rounded, exact, chosen, rounding, profit - least):
-                replay = Replay(market, trial)
+            trials = [Replay(market, each) for each in _as_it_is_then_shaved(rounded, exact, chosen, rounding, budget)]
+            # At each length, first with nobody moving, then with moves between contracts for the same work.
+            for harmless_moves, replay in product((False, True), trials):
+                replay.tolerance = 1e-3 * replay.tolerance  # a printed price should not lean on the audit's tolerance
                 free = replay.best_responses()
                 stays = (replay.regret(chosen) <= replay.tolerance) & ((free == chosen) | (free == free_before))
-                if market.weights @ ~stays <= MOST_MOVED and replay.profit(free) >= least:
+                moves = ~stays & ~(harmless_moves & (replay.cost[free] == replay.cost[chosen]) & (free * chosen > 0))
+                replay.tolerance = exact.tolerance
+                if market.weights @ moves <= MOST_MOVED and replay.profit(free) >= profit - budget:
                     yield replay, np.where(stays, chosen, free)
 
 
@@ -55,18 +59,22 @@ class _Rounding:
     market: Market
     decimals: int
     odds_decimals: int
-    upward: bool  # usage prices go up where no type then rejects them, as a seller who cannot commit may need
+    upward: bool  # prices go up first, unless a type would then reject an outcome: a floor on prices may need that
     keep_round: bool
 
     def contract(self, contract: Contract) -> Contract:
+        if self.market.is_kept(contract):
+            return contract
         draws = [self._draw(draw) for draw in contract.draws]
-        upfront = _down(contract.upfront, self.decimals)
+        upfront = -_down(-contract.upfront, self.decimals) if self.upward else _down(contract.upfront, self.decimals)
         if contract.mixture:
             return replace(contract, upfront=upfront, mixture=[draw for draw in draws if draw.probability] or draws)
         return replace(contract, upfront=upfront, usage_prices=draws[0].usage_prices)
 
     def cheaper(self, contract: Contract, exact: Contract, t: int, need: float) -> Contract:
         """Worth `need` more to type t: by its upfront price, or else by the usage price that t pays most often."""
+        if self.market.is_kept(contract):
+            return contract
         if contract.upfront >= need and self._may_shave(exact.upfront):
             return replace(contract, upfront=_down(contract.upfront - need, self.decimals))
         if contract.mixture:
@@ -107,7 +115,7 @@ def _as_it_is_then_shaved(
             break
         regret = np.where(market.weights > 0, utility.max(axis=1) - utility[rows, chosen], 0)
         changed = []
-        for column in set(chosen[regret > exact.tolerance].tolist()) - {0}:
+        for column in set(chosen[regret > 1e-3 * exact.tolerance].tolist()) - {0}:
             t, k = int(np.where(chosen == column, regret, 0).argmax()), column - 1
             if (cheaper := rounding.cheaper(contracts[k], exact.menu.contracts[k], t, regret[t])) != contracts[k]:
                 contracts[k] = cheaper

@@ -15,7 +15,7 @@ TOLERANCE = 1e-9
 
 
 class Replay:
-    """Every type's value, payment and utility under every option. Column 0 is opting out."""
+    """Every type's value, payment and utility under every option. Column 0 is a rival, or nothing."""
 
     def __init__(self, market: Market, menu: Menu | Mapping[str, Any], generous: bool = True) -> None:
         check_market(market)
@@ -34,6 +34,7 @@ class Replay:
                 self.payment[:, column] += charged @ odds
                 self.cost[column] += draw.probability * market.costs[action]
         self.utility = self.value - self.payment
+        self.utility[:, 0] = market.outside
         # Each type is held to its own scale, so a large type cannot hide a small one's envy.
         scale = market.full_values.max(axis=1)
         self.tolerance = TOLERANCE * np.maximum(scale, 0.01 * scale[market.weights > 0].max())
@@ -62,6 +63,12 @@ class Replay:
         noise = TOLERANCE * np.where(tied, self.payment, 0).max(axis=1)
         return (appeal >= (appeal.max(axis=1) - noise)[:, None]).argmax(axis=1)
 
+    def rivals(self, chosen: np.ndarray) -> list[str | None]:
+        """The rival that each type goes to, if it does."""
+        names = [None, *(rival.name for rival in self.market.rivals)]
+        offers = np.column_stack([self.tolerance, self.market.rival_offers])
+        return [names[place] for place in np.where(chosen == 0, offers.argmax(axis=1), 0)]
+
     def regret(self, chosen: np.ndarray) -> np.ndarray:
         """How much more each type could get than from its chosen column."""
         return self.utility.max(axis=1) - self.utility[np.arange(len(chosen)), chosen]
@@ -74,7 +81,7 @@ class Replay:
         objections = []
         for t in np.flatnonzero(regret > self.tolerance):
             better = self.names[self.utility[t].argmax()]
-            wish = "buy nothing" if better is None else f"take {better}"
+            wish = f"take {better}" if better else "go to a rival" if self.utility[t, 0] else "buy nothing"
             objections.append(f"{self.market.types[t]} would rather {wish}, by {amount(regret[t])}")
         return objections
 
@@ -83,6 +90,8 @@ class Replay:
         for column, contract in enumerate(self.menu, 1):
             if contract.mixture:
                 raise InputError(f"Contract {contract.name!r} is a lottery, which needs a seller who can commit.")
+            if market.is_kept(contract):  # it is a promise made already
+                continue
             action, _, charged = self.usage(contract, contract.draws[0])
             for t in np.flatnonzero((chosen == column) & (market.weights > 0)):
                 earnings = market.probabilities @ charged[t] - market.costs

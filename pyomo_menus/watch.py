@@ -10,8 +10,9 @@ import math
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -75,6 +76,15 @@ class Watch:
     @property
     def expired(self) -> bool:
         return self.remaining <= 0
+
+    @contextmanager
+    def at_most(self, share: float) -> Iterator[None]:
+        """For a phase that may use this share of the time left."""
+        whole, self.time_limit = self.time_limit, self.seconds + share * max(self.time_limit - self.seconds, 0.0)
+        try:
+            yield
+        finally:
+            self.time_limit = whole
 
     def warn(self, message: str) -> None:
         """Keep a warning, to be raised on the caller's thread and stored with the result."""

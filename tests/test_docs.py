@@ -19,6 +19,7 @@ import pytest
 from conftest import ROOT
 
 import pyomo_menus as pm
+from formulations import Repricing
 
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODEL = ROOT / "docs" / "model.md"
@@ -51,6 +52,12 @@ def test_the_readme_shows_real_output(cli):
     assert set(blocks(ROOT / "README.md", "text")[0].splitlines()) - {"..."} <= printed
 
 
+def test_the_rules_page_shows_one_market_twice(tmp_path):
+    page = ROOT / "docs" / "rules.md"
+    (tmp_path / "m.csv").write_text(blocks(page, "csv")[0])
+    assert pm.read_market(tmp_path / "m.csv") == pm.Market.from_dict(json.loads(blocks(page, "json")[0]))
+
+
 def test_the_formats_page_is_true(tmp_path):
     page = ROOT / "docs" / "formats.md"
     market, result = map(json.loads, blocks(page, "json"))
@@ -60,12 +67,26 @@ def test_the_formats_page_is_true(tmp_path):
     assert {key: solved[key] for key in result} == result
 
 
+def maths_of(marker):
+    market = pm.known_market("A.6")
+    if marker == "repricing":
+        return pm.maths(
+            market, formulation=Repricing(pm.Menu([pm.Contract("A", "a0", 1, {"q0": 1})], commitment=False), 1)
+        )
+    if marker == "rules":
+        rules = "max_upfront(1) min_upfront(1) max_bill(1) always_free(q0) min_gross_margin(0) capacity(a0,1) must_serve(t0)"
+        return pm.maths(
+            market.replace(rules=[*rules.split(), pm.rules.Keep(pm.Contract("A", "a0", 1))]), formulation="big-m"
+        )
+    return pm.maths("two-part" if marker == "base" else marker)
+
+
 def with_equations(page):
     """Each marker is followed by a table of the lines that no earlier table has."""
     seen = set()
 
     def table(match):
-        lines = pm.maths("two-part" if match[1] == "base" else match[1]).lines
+        lines = maths_of(match[1]).lines
         if match[1] == "base":
             lines = [line for line in lines if line.kind != "definition" and line in pm.maths("mandatory").lines]
         new = [line for line in lines if line not in seen]
@@ -96,7 +117,11 @@ def test_the_recording_script_writes_a_usable_log(tmp_path):
 
 @pytest.mark.parametrize(
     ("script", "expected"),
-    [("own_formulation.py", r"quality-cap +highs +optimal +69\.33"), ("reproduce_paper.py", "A.6")],
+    [
+        ("own_formulation.py", r"quality-cap +highs +optimal +69\.33"),
+        ("own_rule.py", r"two-part +highs +optimal"),
+        ("reproduce_paper.py", "A.6"),
+    ],
 )
 def test_scripts(script, expected):
     run = subprocess.run([sys.executable, ROOT / "examples" / script], capture_output=True, text=True, check=True)

@@ -279,3 +279,29 @@ def test_a_model_pickles(formulation):
 def test_pyomo_habits_get_a_pointer(automl, habit, pointer):
     with pytest.raises(pm.InputError, match=pointer):
         habit(pm.build(automl))
+
+
+def test_a_bar_that_a_row_demands_is_not_merged_away():
+    model = pm.build(pm.Market.from_arrays([1, 1], [1], [[0.5, 0.5]], [[10, 0], [10, 0]]))
+    model.accept["t0", "a0", "q1"].fix(0)
+    result = pm.solve(model)
+    assert result.menu[result.choices["t0"]].usage_prices["q1"] is None
+
+
+def test_merging_contracts_gives_the_seller_no_reason_to_shirk():
+    model = pm.build(pm.random_market("uniform", 4, 3, 3, 43), "hidden-action")
+    model.upfront.fix(0)
+    assert solve_quietly(model).profit == approx(42.2616, abs=1e-3)
+
+
+def test_copying_a_model_leaves_its_rules_working(automl):
+    model = pm.build(automl)
+    model.loans = pyo.Var(range(3), dense=False, bounds=lambda m, i: (0, 2))
+    pickle.dumps(model)
+    assert model.loans[0].bounds == model.clone().loans[1].bounds == (0, 2)
+
+
+def test_a_row_with_room_to_spare_leaves_prices_short(automl):
+    model = pm.build(automl)
+    model.solvent = pyo.Constraint(expr=model.profit >= 0)
+    assert [contract.upfront for contract in pm.solve(model).printed.menu] == [30.23, 35.89, 202.23]

@@ -2,7 +2,8 @@
 
 import pyomo.environ as pyo
 import pytest
-from conftest import need
+from conftest import need, quietly
+from pyomo.gdp import Disjunction
 from pytest import approx
 
 import pyomo_menus as pm
@@ -89,3 +90,38 @@ def test_values_that_are_no_solution_are_refused(automl):
     model.assign["student", "quick"].set_value(0.5, skip_validation=True)
     with pytest.raises(pm.InputError, match="must be whole"):
         pm.extract(model)
+
+
+def test_a_parents_row_on_a_shared_variable_is_named(automl):
+    whole = pyo.ConcreteModel()
+    whole.eu, whole.budget = pm.build(automl), pyo.Var(bounds=(0, 100))
+    whole.eu.spend = pyo.Constraint(expr=whole.eu.revenue - whole.eu.profit <= whole.budget)
+    whole.limit = pyo.Constraint(expr=whole.budget <= 10)
+    with pytest.warns(pm.MenuWarning, match="parent's 'limit'"):
+        pm.solve(whole.eu)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        lambda m: pyo.SOSConstraint(var=m.upfront, sos=1),
+        lambda m: pyo.Constraint(expr=m.upfront["enterprise"] ** 2 <= 1e-6),
+    ],
+)
+def test_rows_that_are_not_linear_are_checked(automl, row):
+    pm.solve(model := pm.build(automl.replace(values=automl.values * 1e-5, costs=automl.costs * 1e-5)))
+    model.later = row(model)
+    with pytest.raises(pm.InputError, match="break 'later'"), quietly():
+        pm.extract(model)
+
+
+def test_a_disjunction_keeps_its_bar_and_an_objective_its_name(automl):
+    model = pm.build(automl)
+    model.accept["prototyper", :, "failed"].fix(0)
+    pm.solve(model)
+    model.accept.unfix()
+    model.either = Disjunction(expr=[[sum(model.accept["prototyper", :, "failed"]) == 0], [model.profit <= 10]])
+    model.objective.deactivate()
+    model.buyers = pyo.Objective(expr=sum(model.assign.values()), sense=pyo.maximize)
+    result = pm.extract(model)
+    assert (result.menu[result.choices["prototyper"]].usage_prices["failed"], result.objective_value) == (None, 4)

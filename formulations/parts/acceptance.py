@@ -2,7 +2,8 @@
 
 import pyomo.environ as pyo
 
-from pyomo_menus import Choices, Expression, Formulation, Menu, Model
+from pyomo_menus import Choices, Contract, Expression, Formulation, Menu, Model
+from pyomo_menus.prices import accepts
 
 
 class Accepting(Formulation):
@@ -10,6 +11,19 @@ class Accepting(Formulation):
 
     def barred(self, m: Model, t: str, a: str, q: str) -> Expression:
         return m.assign[t, a] - m.accept[t, a, q]
+
+    def usage_payment(self, m: Model, t: str, a: str, q: str) -> Expression:
+        return m.paid[t, q] if m.component("pay_if_accepted") is not None else None
+
+    def suggest(self, m: Model, menu: Menu, choices: Choices) -> None:
+        super().suggest(m, menu, choices)
+        for t, a, q in m.accept:
+            m.accept[t, a, q].value = int(m.assign[t, a].value and uses(m, menu[str(choices[t])], t, q))
+
+
+def uses(m: Model, contract: Contract, t: str, q: str) -> bool:
+    price = contract.usage_prices.get(q, 0.0)
+    return price is not None and accepts(m.value[t, q], price)
 
 
 def likeliest(m: Model, q: str) -> float:
@@ -38,14 +52,3 @@ def add_usage_payments(m: Model) -> None:
     @m.Constraint(m.types, m.outcomes, doc=r"e_{tq} \leq M_{tq} r_{tq}")
     def pay_if_accepted(m: Model, t: str, q: str) -> Expression:
         return m.paid[t, q] <= m.big_m[t, q] * m.reach[t, q]
-
-
-def suggest_acceptance(m: Model, menu: Menu, choices: Choices) -> None:
-    for t in m.types:
-        contract = None if (name := choices[t]) is None else menu[name]
-        for a in m.actions:
-            prices = contract.usage_prices if contract and contract.action == a else {}
-            m.assign[t, a].value = int(bool(prices))
-            for q in m.outcomes:
-                price = prices.get(q)
-                m.accept[t, a, q].value = int(price is not None and price <= m.value[t, q])

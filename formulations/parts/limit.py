@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from pyomo_menus import Choices, Formulation, Menu, Model, checks
+from pyomo_menus import Choices, Formulation, Market, Menu, Model, NotApplicableError, Offer, checks
 
-from .acceptance import Accepting, suggest_acceptance
-from .tiers import read_tiers, suggest_tiers
+from .acceptance import Accepting
+from .tiers import read_tiers, suggest_tiers, tier_offers
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,16 @@ class Limited(Formulation):
         if self.max_contracts is not None:
             checks.whole(self.max_contracts, "max_contracts")
 
+    def check_rules(self, market: Market) -> None:
+        super().check_rules(market)
+        if self.max_contracts and len(market.kept) > self.max_contracts:
+            names = checks.listed(contract.name for contract in market.kept)
+            raise NotApplicableError(f"Keeping {names} takes more than max_contracts={self.max_contracts}. Relax one.")
+
+    def new_contracts(self, m: Model) -> int:
+        """How many the limit leaves, after those that are kept."""
+        return (self.max_contracts or 0) - len(m.market.kept)
+
 
 class Tiered(Limited, Accepting):
     """One that does so with `add_tiers`."""
@@ -25,7 +35,10 @@ class Tiered(Limited, Accepting):
     def read(self, m: Model) -> tuple[Menu, Choices]:
         return read_tiers(m) if self.max_contracts else super().read(m)
 
+    def offers(self, m: Model, rows: Model) -> list[Offer]:
+        return tier_offers(m, rows) if self.max_contracts else super().offers(m, rows)
+
     def suggest(self, m: Model, menu: Menu, choices: Choices) -> None:
-        suggest_acceptance(m, menu, choices)
+        super().suggest(m, menu, choices)
         if self.max_contracts:
             suggest_tiers(m, menu, choices)

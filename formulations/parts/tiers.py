@@ -6,13 +6,15 @@ No type may prefer any tier to its copy. Together these force the copy to be the
 
 import pyomo.environ as pyo
 
-from pyomo_menus import Choices, Contract, Expression, Menu, Model, direct_menu
+from pyomo_menus import Choices, Contract, Expression, Menu, Model, Offer, direct_menu
+from pyomo_menus.modeling.ties import priced_offers
 
 from .acceptance import likeliest
 
 
 def add_tiers(m: Model, count: int) -> None:
-    top = {q: likeliest(m, q) * max(m.value[t, q] for t in m.types) for q in m.outcomes}
+    room = 1.001 if m.market.limits else 1  # a price that is to bar an outcome must then be strictly too high
+    top = {q: room * likeliest(m, q) * max(m.value[t, q] for t in m.types) for q in m.outcomes}
     m.tiers = pyo.RangeSet(min(count, len(m.types)))
     m.top_payment = pyo.Param(m.outcomes, initialize=top, doc=r"M_q = \max_{t,a} p_{aq} v_{tq}")
     m.top_upfront = pyo.Param(initialize=max(m.ceiling.values()), doc=r"M = \max_t \bar{V}_t")
@@ -30,7 +32,7 @@ def add_tiers(m: Model, count: int) -> None:
 
     @m.Constraint(m.types, doc=r"\sum_k h_{tk} = \sum_a y_{ta}")
     def one_tier(m: Model, t: str) -> Expression:
-        return sum(m.choose[t, k] for k in m.tiers) == sum(m.assign[t, a] for a in m.actions)
+        return sum(m.assign[t, a] for a in m.actions) == sum(m.choose[t, k] for k in m.tiers)
 
     @m.Constraint(m.types, m.tiers, doc=r"h_{tk} \leq \sum_{u < t} h_{u,k-1}, \quad k > 1")
     def tiers_in_order(m: Model, t: str, k: int) -> Expression:
@@ -62,6 +64,12 @@ def add_tiers(m: Model, count: int) -> None:
         return m.surplus[t] >= sum(m.tier_gain[t, k, q] for q in m.outcomes) - m.tier_upfront[k]
 
 
+def tier_offers(m: Model, rows: Model) -> list[Offer]:
+    actions = {k: {a: m.tier_action[k, a] for a in m.actions} for k in m.tiers}
+    reach = {(k, q): sum(m.probability[a, q] * m.tier_action[k, a] for a in m.actions) for k, q in m.tier_paid}
+    return priced_offers(m, rows, actions, m.tier_upfront, reach, m.tier_paid)
+
+
 def read_tiers(m: Model) -> tuple[Menu, Choices]:
     offers: dict[str, Contract | None] = dict.fromkeys(m.types)
     for k in m.tiers:
@@ -80,7 +88,7 @@ def _price(m: Model, k: int, a: str, q: str, takers: list[str]) -> float | None:
 
 
 def suggest_tiers(m: Model, menu: Menu, choices: Choices) -> None:
-    in_order = dict.fromkeys(name for t in m.types if (name := choices[t]) is not None)
+    in_order = dict.fromkeys(name for t in m.types if (name := choices[t]) and not m.market.is_kept(menu[name]))
     names = dict(enumerate(in_order, 1))
     for t, k in m.choose:
         m.choose[t, k].value = int(k in names and choices[t] == names[k])

@@ -23,7 +23,7 @@ app = typer.Typer(
 for command in (
     *(solving.solve, solving.compare, solving.curve, solving.sweep, solving.report, solving.export),
     *(menus.evaluate, menus.publish, menus.transform),
-    *(inputs.estimate, inputs.example, listings.formulations, listings.solvers),
+    *(inputs.estimate, inputs.example, listings.formulations, listings.rules, listings.solvers),
 ):
     app.command()(command)
 

@@ -35,6 +35,20 @@ def formulations(
     list_table(Table("Formulations", ["name", "options", "description"], rows), json)
 
 
+def rules(json: Json = False) -> None:
+    """List the rules that --rule and market files take."""
+    from dataclasses import fields
+
+    from ..display import Table
+    from ..rules.rule import KNOWN
+
+    rows = [
+        [name, ", ".join(field.name for field in fields(cls)), (inspect.getdoc(cls) or "").partition("\n")[0]]
+        for name, cls in KNOWN.items()
+    ]
+    list_table(Table("Rules", ["name", "keys", "description"], rows), json)
+
+
 def solvers(json: Json = False) -> None:
     """List the solvers: which are installed, and how to get the rest."""
     from ..display import Table

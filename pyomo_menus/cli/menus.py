@@ -1,7 +1,6 @@
 """Commands that start from a market and a menu."""
 
 from contextlib import suppress
-from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +10,7 @@ from typer import Option
 import pyomo_menus as pm
 
 from . import options as flags
-from .options import Json, Margin, MarketFile, MenuFile, Output, Solver, Step, group
+from .options import Json, Margin, MarketFile, MenuFile, Output, Reading, Solver, Step, group
 from .output import check_output, emit
 
 
@@ -29,7 +28,7 @@ class Transformation(StrEnum):
     best_prices = "best-prices"
 
 
-@group(flags.dialect)
+@group(flags.reading)
 def evaluate(
     market: MarketFile,
     menu: MenuFile,
@@ -37,14 +36,14 @@ def evaluate(
     json: Json = False,
     output: Output = None,
     *,
-    dialect: dict[str, Any],
+    reading: Reading,
 ) -> None:
     """Show who buys what from a menu, and its profit."""
     check_output(output, market, menu)
-    emit(pm.evaluate(pm.read_market(market, **dialect), pm.read_menu(menu), ties=ties.value), json, output)
+    emit(pm.evaluate(reading.market(market), pm.read_menu(menu), ties=ties.value), json, output)
 
 
-@group(flags.dialect)
+@group(flags.reading)
 @group(flags.settings)
 def publish(
     market: MarketFile,
@@ -56,11 +55,11 @@ def publish(
     output: Output = None,
     *,
     settings: dict[str, Any],
-    dialect: dict[str, Any],
+    reading: Reading,
 ) -> None:
     """Round a menu's prices, and leave no buyer indifferent."""
     check_output(output, market, menu)
-    loaded = pm.read_market(market, **dialect)
+    loaded = reading.market(market)
     emit(
         pm.publish(loaded, _menu_or_edited_result(menu), step=step, margin=margin, solver=solver, **settings),
         json,
@@ -73,11 +72,11 @@ def _menu_or_edited_result(path: Path) -> "pm.Menu | pm.Result":
     menu = pm.read_menu(path)
     with suppress(pm.InputError):
         if (result := pm.read_result(path)).edited:
-            return replace(result, objective="profit")
+            return result
     return menu
 
 
-@group(flags.dialect)
+@group(flags.reading)
 def transform(
     market: MarketFile,
     menu: MenuFile,
@@ -85,11 +84,11 @@ def transform(
     json: Json = False,
     output: Output = None,
     *,
-    dialect: dict[str, Any],
+    reading: Reading,
 ) -> None:
     """Rewrite or reprice a menu as the paper does."""
     check_output(output, market, menu)
-    loaded, given = pm.read_market(market, **dialect), pm.read_menu(menu)
+    loaded, given = reading.market(market), pm.read_menu(menu)
     changed = {
         Transformation.free_or_barred: lambda: pm.to_free_or_barred(loaded, given),
         Transformation.upfront: lambda: pm.mandatory_to_upfront(loaded, given),

@@ -5,10 +5,13 @@ import inspect
 import re
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
+
+import pyomo_menus as pm
 
 from ..errors import InputError
 
@@ -24,7 +27,24 @@ Step = Annotated[float | None, Option(help="Make prices multiples of this, such 
 Margin = Annotated[float, Option(help="Make each type prefer its choice by this much.")]
 
 
-def group(flags: Callable[..., dict[str, Any]]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+Encoding = Annotated[str | None, Option(help="The input's encoding, if not Unicode: cp1251, say.")]
+Decimal = Annotated[str | None, Option(help="The input's decimal mark, if it is ambiguous: . or ,")]
+Sheet = Annotated[str | None, Option(help="The worksheet to read, if several fit.")]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How to read a command's files, and the rules to add to its market."""
+
+    dialect: dict[str, Any]
+    rules: list[str]
+
+    def market(self, path: Path) -> "pm.Market":
+        market = pm.read_market(path, **self.dialect)
+        return market.replace(rules=[*market.rules, *self.rules]) if self.rules else market
+
+
+def group(flags: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Give a command the flags of `flags`, whose result it gets as the parameter of the same name."""
 
     def decorate(command: Callable[..., None]) -> Callable[..., None]:
@@ -44,12 +64,19 @@ def group(flags: Callable[..., dict[str, Any]]) -> Callable[[Callable[..., None]
     return decorate
 
 
-def dialect(
-    encoding: Annotated[str | None, Option(help="The input's encoding, if not Unicode: cp1251, say.")] = None,
-    decimal: Annotated[str | None, Option(help="The input's decimal mark, if it is ambiguous: . or ,")] = None,
-    sheet: Annotated[str | None, Option(help="The worksheet to read, if several fit.")] = None,
-) -> dict[str, Any]:
+def dialect(encoding: Encoding = None, decimal: Decimal = None, sheet: Sheet = None) -> dict[str, Any]:
     return {"encoding": encoding, "decimal": decimal, "sheet": sheet}
+
+
+def reading(
+    rule: Annotated[
+        list[str] | None, Option(help='Add a rule, such as "max_bill(amount=150)". Repeat it for more.')
+    ] = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    sheet: Sheet = None,
+) -> Reading:
+    return Reading(dialect(encoding, decimal, sheet), rule or [])
 
 
 def options(

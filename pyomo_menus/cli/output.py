@@ -1,6 +1,7 @@
 """What happens to a command's output."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,15 +26,21 @@ def check_output(output: Path | None, *inputs: Path | None, suffixes: list[str] 
         raise InputError(f"{output} is an input of this command; choose another name for the output.")
 
 
-def emit(thing: Any, as_json: bool, output: Path | None = None, *also: Any) -> None:
-    """Print first, so that a file which cannot be written loses nothing."""
+def emit(
+    thing: Any, as_json: bool, output: Path | None = None, before: Sequence[Any] = (), after: Sequence[Any] = ()
+) -> None:
+    """Print first, so that a file which cannot be written loses nothing.
+
+    Tables come `before` and `after` the thing's own. In JSON, what comes after adds its keys.
+    """
     from ..files.saving import as_document, save
     from ..views.terminal import show
 
     if as_json:
-        print_json(as_document(thing))
+        document = as_document(thing)
+        print_json(document | {key: v for each in after for key, v in each.to_dict().items() if key not in document})
     else:
-        for each in (*also, thing):
+        for each in (*before, thing, *after):
             show(each)
     if output is not None:
         save(thing, output)

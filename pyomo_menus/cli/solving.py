@@ -9,13 +9,13 @@ import pyomo_menus as pm
 
 from ..errors import InputError, MenuError
 from . import options as flags
-from .options import Formulation, Formulations, Json, Margin, MarketFile, Output, Solver, Solvers, Step, group
+from .options import Formulation, Formulations, Json, Margin, MarketFile, Output, Reading, Solver, Solvers, Step, group
 from .output import check_output, emit, require_menu, wrote
 
 Keywords = dict[str, Any]
 
 
-@group(flags.dialect)
+@group(flags.reading)
 @group(flags.settings)
 @group(flags.options)
 def solve(
@@ -26,25 +26,28 @@ def solve(
     output: Output = None,
     step: Step = None,
     margin: Margin = 0.0,
+    rule_costs: Annotated[bool, Option("--rule-costs", help="Also solve without each rule, to see its cost.")] = False,
     *,
     options: Keywords,
     settings: Keywords,
-    dialect: Keywords,
+    reading: Reading,
 ) -> None:
     """Find the best menu. Ctrl-C returns the best so far."""
+    from ..studies.publish import check_grid
+
     check_output(output, market)
-    loaded = pm.read_market(market, **dialect)
+    loaded = reading.market(market)
     if step is not None or margin:
-        pm.publish(loaded, pm.Menu(), step=step, margin=margin)  # refuses a bad step or margin before the solve
+        check_grid(loaded, step, margin)  # before the solve, not after
     result = pm.solve(loaded, formulation, solver=solver, **settings, **options)
+    shown: Any = result
     if result.has_menu and (step is not None or margin):
-        emit(pm.publish(loaded, result, step=step, margin=margin, solver=solver, **settings), json, output)
-    else:
-        emit(result, json, output)
+        shown = pm.publish(loaded, result, step=step, margin=margin, solver=solver, **settings)
+    emit(shown, json, output, after=[result.rule_costs(solver=solver, **settings)] if rule_costs else [])
     require_menu(result.has_menu)
 
 
-@group(flags.dialect)
+@group(flags.reading)
 @group(flags.settings)
 @group(flags.options)
 def compare(
@@ -56,20 +59,20 @@ def compare(
     *,
     options: Keywords,
     settings: Keywords,
-    dialect: Keywords,
+    reading: Reading,
 ) -> None:
     """Show the best menu, and pricing schemes or solvers side by side."""
     from ..studies.compare import SCHEMES
 
     check_output(output, market)
-    loaded, chosen = pm.read_market(market, **dialect), flags.names(formulation) or SCHEMES
+    loaded, chosen = reading.market(market), flags.names(formulation) or SCHEMES
     comparison = pm.compare(loaded, chosen, flags.names(solver) or None, **settings, **options)
     found = any(row.profit is not None for row in comparison.rows)
-    emit(comparison, json, output, *([comparison.best] if found else []))
+    emit(comparison, json, output, before=[comparison.best] if found else [])
     require_menu(found)
 
 
-@group(flags.dialect)
+@group(flags.reading)
 @group(flags.settings)
 def curve(
     market: MarketFile,
@@ -80,22 +83,24 @@ def curve(
     output: Output = None,
     *,
     settings: Keywords,
-    dialect: Keywords,
+    reading: Reading,
 ) -> None:
     """Show profit against the number of contracts."""
     check_output(output, market)
-    loaded = pm.read_market(market, **dialect)
+    loaded = reading.market(market)
     emit(pm.size_curve(loaded, formulation, up_to=up_to, solver=solver, **settings), json, output)
 
 
-@group(flags.dialect)
+@group(flags.reading)
 @group(flags.settings)
 @group(flags.options)
 def sweep(
     markets: Annotated[list[Path], Argument(metavar="MARKET...", help="One or more market files.")],
     formulation: Formulations = None,
     solver: Solvers = None,
-    vary: Annotated[str | None, Option(help="cost:ACTION, weight:TYPE, value:TYPE:OUTCOME or an option.")] = None,
+    vary: Annotated[
+        str | None, Option(help="cost:ACTION, weight:TYPE, value:TYPE:OUTCOME, rule:NAME, rival:NAME or an option.")
+    ] = None,
     values: Annotated[str | None, Option(help="A list such as 1,2,5, or FIRST:LAST:COUNT.")] = None,
     output: Annotated[
         Path | None, Option("--output", "-o", help="A .csv, .tsv, .xlsx or .jsonl file. Run again to resume.")
@@ -106,12 +111,12 @@ def sweep(
     *,
     options: Keywords,
     settings: Keywords,
-    dialect: Keywords,
+    reading: Reading,
 ) -> None:
     """Solve many markets, or one over a range, in parallel."""
     check_output(output, *markets, suffixes=[".csv", ".tsv", ".xlsx", ".jsonl"])
     result = pm.sweep(
-        {str(path): pm.read_market(path, **dialect) for path in markets},
+        {str(path): reading.market(path) for path in markets},
         flags.names(formulation) or "two-part",
         flags.names(solver) or None,
         vary=vary,
@@ -137,7 +142,7 @@ def _range(text: str) -> list[float]:
     return [float(f"{parts[0] + (parts[1] - parts[0]) * i / (count - 1):.12g}") for i in range(count)]
 
 
-@group(flags.dialect)
+@group(flags.reading)
 @group(flags.settings)
 @group(flags.options)
 def report(
@@ -149,15 +154,15 @@ def report(
     *,
     options: Keywords,
     settings: Keywords,
-    dialect: Keywords,
+    reading: Reading,
 ) -> None:
     """Write one HTML page that explains the menu."""
     check_output(output, market, suffixes=[".html", ".htm"])
-    pm.report(pm.read_market(market, **dialect), output, formulation, title=title, solver=solver, **settings, **options)
+    pm.report(reading.market(market), output, formulation, title=title, solver=solver, **settings, **options)
     wrote(output)
 
 
-@group(flags.dialect)
+@group(flags.reading)
 @group(flags.options)
 def export(
     market: MarketFile,
@@ -165,10 +170,10 @@ def export(
     formulation: Formulation = "two-part",
     *,
     options: Keywords,
-    dialect: Keywords,
+    reading: Reading,
 ) -> None:
     """Write the model as an LP or MPS file, with a map of its names."""
     check_output(output, market, suffixes=[".lp", ".mps"])
-    names = pm.export(pm.read_market(market, **dialect), output, formulation, **options)
+    names = pm.export(reading.market(market), output, formulation, **options)
     wrote(output)
     wrote(names)

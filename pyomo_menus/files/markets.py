@@ -5,17 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from .. import checks
-from ..display import Cell, Table
 from ..errors import InputError
-from ..market import Market, check_market, check_size
+from ..market import Market, check_market
 from ..theory.catalogue import CATALOGUE, known_market
 from .disk import PathLike, as_path, decode, read_bytes, suffix_among, write_text
 from .documents import errors_in, parse_document, to_json
 from .excel import is_workbook
-from .sheets import Dialect, Sheet, fold, parse_sheet, read_sheet
+from .market_tables import HEADINGS, market_from_sheet, market_table
+from .sheets import Dialect, parse_sheet, read_sheet
 from .tables import TABLE_SUFFIXES, write_tables
 
-HEADINGS = ["kind", "name", "cost", "weight"]
 MARKET_SUFFIXES = [".json", ".toml", *TABLE_SUFFIXES]
 EXAMPLES = {
     "automl": "Model training at four effort levels, measured from recorded runs",
@@ -34,7 +33,7 @@ def read_market(
     if isinstance(source, dict) and "outcomes" in source:
         return Market.from_dict(source)
     if not isinstance(source, str) and not hasattr(source, "__fspath__"):
-        return _from_sheet(read_sheet(source, HEADINGS, dialect))
+        return market_from_sheet(read_sheet(source, HEADINGS, dialect))
     path = as_path(source)
     data, suffix = read_bytes(path), path.suffix.lower()
     if suffix not in TABLE_SUFFIXES and not is_workbook(data, path):
@@ -43,45 +42,7 @@ def read_market(
             with errors_in(path):
                 return Market.from_dict(parse_document(text, path))
         data = text.encode("utf-8-sig")
-    return _from_sheet(parse_sheet(data, path, HEADINGS, dialect))
-
-
-def _from_sheet(sheet: Sheet) -> Market:
-    sheet.refuse_unheaded_cells()
-    columns = {heading: c for heading in HEADINGS if (c := sheet.find(heading)) is not None}
-    outcomes = sheet.other_columns(*columns.values())
-    rows: dict[str, list[int]] = {"action": [], "type": []}
-    for r in sheet.rows:
-        if (kind := fold(sheet.text((r, columns["kind"])))) not in rows:
-            raise sheet.error((r, columns["kind"]), f"{sheet[r, columns['kind']]!r} must be 'action' or 'type'.")
-        spare = "weight" if kind == "action" else "cost"
-        if sheet[r, columns[spare]] not in (None, "-"):
-            raise sheet.error(
-                (r, columns[spare]), f"{'an action' if kind == 'action' else 'a type'} has no {spare}; leave it empty."
-            )
-        rows[kind].append(r)
-    check_size(len(rows["type"]), len(rows["action"]), len(outcomes))
-
-    scalar = {"action": "cost", "type": "weight"}
-    numbers = sheet.numbers((r, c) for kind in rows for r in rows[kind] for c in (columns[scalar[kind]], *outcomes))
-    type_rows = set(rows["type"])
-    for (r, c), number in numbers.items():
-        if number < 0 and not (r in type_rows and c != columns["weight"]):
-            raise sheet.error((r, c), f"{number:g} is negative; only buyers' values may be.")
-
-    def records(kind: str, vector: str) -> list[dict[str, Any]]:
-        return [
-            {
-                "name": sheet.text((r, columns["name"])),
-                scalar[kind]: numbers[r, columns[scalar[kind]]],
-                vector: [numbers[r, c] for c in outcomes],
-            }
-            for r in rows[kind]
-        ]
-
-    with errors_in(sheet.source):
-        names = [sheet.headers[c] for c in outcomes]
-        return Market(names, records("action", "probabilities"), records("type", "values"))
+    return market_from_sheet(parse_sheet(data, path, HEADINGS, dialect))
 
 
 def write_market(market: Market, path: PathLike) -> None:
@@ -95,11 +56,7 @@ def write_market(market: Market, path: PathLike) -> None:
 
         write_text(path, tomli_w.dumps(document))
     else:
-        rows: list[list[Cell]] = [
-            ["action", a["name"], a["cost"], None, *a["probabilities"]] for a in document["actions"]
-        ]
-        rows += [["type", t["name"], None, t["weight"], *t["values"]] for t in document["types"]]
-        write_tables(path, {"market": Table("market", [*HEADINGS, *market.outcomes], rows)})
+        write_tables(path, {"market": market_table(market)})
 
 
 def example(name: str) -> Market:

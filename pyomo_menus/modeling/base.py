@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pyomo.environ as pyo
 
+from ..fallbacks import Fallbacks
 from ..market import Market
 from .components import MarketData
 
@@ -29,24 +30,47 @@ def add_market(m: Model, market: Market, usage: str) -> None:
     m.ceiling = _parameter(market.full_values.max(axis=1), m.types, doc=r"\bar{V}_t = \max_a \sum_q p_{aq} v_{tq}^+")
 
 
-def add_incentives(m: Model, formulation: "Formulation") -> None:
-    """One contract per type, IC, IR and profit. The formulation says what a contract is worth and earns."""
+def add_fallbacks(m: Model, usage: str) -> None:
+    """What each type gets from a rival or a kept contract, and brings us, when it takes no new contract."""
+    fallbacks = Fallbacks.of(market := m.market.present(), usage)
+    m.fallback = _parameter(fallbacks.utility, m.types, doc=r"f_t \geq 0")
+    m.fallback_payment = _parameter(fallbacks.payment, m.types, doc="P_t")
+    m.fallback_cost = _parameter(fallbacks.cost, m.types, doc="C_t")
+    m.rival_offer = _parameter(market.outside, m.types, doc=r"o_t \leq f_t")
+    m.fallback_contract = dict(zip(market.types, fallbacks.contracts, strict=True))
+
+
+def add_variables(m: Model) -> None:
+    def surplus_bounds(m: Model, t: str) -> tuple[float, float]:
+        return -m.ceiling[t], max(m.ceiling[t], fallback(m, t))
+
     m.assign = pyo.Var(m.types, m.actions, domain=pyo.Binary, doc="y_{ta}")
     m.upfront = pyo.Var(m.types, bounds=lambda m, t: (0, m.ceiling[t]), doc="w_t")
-    m.surplus = pyo.Var(m.types, bounds=lambda m, t: (-m.ceiling[t], m.ceiling[t]), doc="s_t")
+    m.surplus = pyo.Var(m.types, bounds=surplus_bounds, doc="s_t")
+
+
+def add_incentives(m: Model, formulation: "Formulation") -> None:
+    """One contract per type, IC, IR and profit. The formulation says what a contract is worth and earns."""
+    if falls_back := bool(m.market.rivals or m.market.rules):
+        add_fallbacks(m, formulation.usage)
+    add_variables(m)
     formulation.declare(m)
+
+    def stays(t: str) -> Expression:
+        return 1 - sum(m.assign[t, a] for a in m.actions)
 
     @m.Constraint(m.types, doc=r"\sum_a y_{ta} \leq 1")
     def one_action(m: Model, t: str) -> Expression:
         return sum(m.assign[t, a] for a in m.actions) <= 1
 
-    @m.Constraint(m.types, doc="s_t = V(t;t) - w_t")
+    @m.Constraint(m.types, doc="s_t = V(t;t) - w_t" + r" + f_t \left(1 - \sum_a y_{ta}\right)" * falls_back)
     def own_surplus(m: Model, t: str) -> Expression:
-        return m.surplus[t] == formulation.worth(m, t, t) - m.upfront[t]
+        otherwise = m.fallback[t] * stays(t) if falls_back else 0
+        return m.surplus[t] == formulation.worth(m, t, t) - m.upfront[t] + otherwise
 
-    @m.Constraint(m.types, doc=r"s_t \geq 0")
+    @m.Constraint(m.types, doc=r"s_t \geq f_t" if falls_back else r"s_t \geq 0")
     def individual_rationality(m: Model, t: str) -> Expression:
-        return m.surplus[t] >= 0
+        return m.surplus[t] >= fallback(m, t)
 
     @m.Constraint(m.types, m.types, doc=r"s_u \geq V(u;t) - w_t, \quad u \neq t")
     def incentive_compatibility(m: Model, u: str, t: str) -> Expression:
@@ -56,12 +80,21 @@ def add_incentives(m: Model, formulation: "Formulation") -> None:
     def payment(m: Model, t: str) -> Expression:
         return m.upfront[t] + formulation.usage_revenue(m, t)
 
-    m.revenue = pyo.Expression(expr=sum(m.weight[t] * m.payment[t] for t in m.types))
-    m.profit = pyo.Expression(expr=m.revenue - sum(m.weight[t] * m.cost[a] * m.assign[t, a] for t, a in m.assign))
-    m.welfare = pyo.Expression(expr=m.profit + sum(m.weight[t] * m.surplus[t] for t in m.types))
-    m.objective = pyo.Objective(
-        expr=m.profit, sense=pyo.maximize, doc=r"\max \sum_t \mu_t \left(w_t + R(t) - \sum_a c_a y_{ta}\right)"
-    )
+    kept = [t for t in m.types if m.fallback_contract[t]] if falls_back else []
+    takings = sum(m.weight[t] * m.fallback_payment[t] * stays(t) for t in kept)
+    upkeep = sum(m.weight[t] * m.fallback_cost[t] * stays(t) for t in kept)
+    costs = sum(m.weight[t] * m.cost[a] * m.assign[t, a] for t, a in m.assign)
+    from_rivals = sum(m.weight[t] * m.rival_offer[t] for t in m.types) if falls_back else 0
+    m.revenue = pyo.Expression(expr=sum(m.weight[t] * m.payment[t] for t in m.types) + takings)
+    m.profit = pyo.Expression(expr=m.revenue - costs - upkeep)
+    m.welfare = pyo.Expression(expr=m.profit + sum(m.weight[t] * m.surplus[t] for t in m.types) - from_rivals)
+    from_kept = r" + (P_t - C_t) \left(1 - \sum_a y_{ta}\right)" * bool(m.market.kept)
+    latex = rf"\max \sum_t \mu_t \left(w_t + R(t) - \sum_a c_a y_{{ta}}{from_kept}\right)"
+    m.objective = pyo.Objective(expr=m.profit, sense=pyo.maximize, doc=latex)
+
+
+def fallback(m: Model, t: str) -> float:
+    return m.fallback[t] if hasattr(m, "fallback_contract") else 0
 
 
 def _parameter(array: np.ndarray, *sets: Any, doc: str) -> Any:

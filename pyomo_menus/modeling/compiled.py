@@ -131,13 +131,18 @@ class Compiled:
         return any((v.has_lb() and v.value < v.lb) or (v.has_ub() and v.value > v.ub) for v in fixed)
 
 
+def foreign_components(model: Model) -> list[Any]:
+    """Those that restrict the model other than by rows, such as SOS and disjunctions."""
+    active = (each for each in model.component_objects(active=True) if isinstance(each, ActiveComponent))
+    return [component for component in active if component.ctype not in _UNDERSTOOD]
+
+
 def _the_objective(model: Model) -> Any:
-    for component in model.component_objects(active=True):
-        if isinstance(component, ActiveComponent) and component.ctype not in _UNDERSTOOD:
-            raise InputError(
-                f"{component.name} is a {component.ctype.__name__}, and only linear constraints can be solved. "
-                f"Apply a Pyomo transformation first, such as gdp.bigm or core.logical_to_linear, {_OWN_SOLVER}"
-            )
+    if foreign := foreign_components(model):
+        raise InputError(
+            f"{foreign[0].name} is a {foreign[0].ctype.__name__}, and only linear constraints can be solved. "
+            f"Apply a Pyomo transformation first, such as gdp.bigm or core.logical_to_linear, {_OWN_SOLVER}"
+        )
     objectives = active_objectives(model)
     if len(objectives) != 1:
         raise InputError(

@@ -1,9 +1,10 @@
 """Two of Pyomo's classes, adjusted to what users expect of a model."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.base.initializer import ConstantInitializer, InitializerBase
+from pyomo.core.base.initializer import InitializerBase
 from pyomo.core.base.param import IndexedParam
 
 from ..errors import ReadOnlyError
@@ -15,13 +16,30 @@ class MenuModel(pyo.ConcreteModel):
     """A ConcreteModel that pickles, although its rules are local functions."""
 
     def __getstate__(self) -> Any:
-        # A constructed component has no more use for its rule.
         for component in self.component_objects():
-            for key, rule in list(vars(component).items()) if component.is_constructed() else ():
-                is_rule = key in ("_rule", "_rule_bounds", "_rule_init") and isinstance(rule, InitializerBase)
-                if is_rule and not isinstance(rule, ConstantInitializer) and component.index_set().isfinite():
-                    setattr(component, key, None)
+            for held in [each for each in vars(component).values() if isinstance(each, InitializerBase)]:
+                initializer: Any = getattr(held, "_initializer", held)  # a variable's bounds wrap theirs
+                if "<" in getattr(rule := getattr(initializer, "_fcn", None), "__qualname__", ""):
+                    initializer._fcn = LocalRule(rule)
         return super().__getstate__()
+
+
+class LocalRule:
+    """Stands for a lambda or a local function. It works on in the model and its clones, but stays out of a pickle."""
+
+    def __init__(self, rule: Callable[..., Any] | None = None) -> None:
+        self.rule = rule
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self.rule is None:
+            raise KeyError(f"{arguments[1:]} is not there, and the local function that could make it was not pickled.")
+        return self.rule(*arguments)
+
+    def __deepcopy__(self, _memo: Any) -> "LocalRule":
+        return self
+
+    def __reduce__(self) -> Any:
+        return LocalRule, ()
 
 
 class MarketData(IndexedParam):

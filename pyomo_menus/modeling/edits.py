@@ -63,6 +63,25 @@ class Edits:
         names += [name for name in built if name not in seen]
         return cls(tuple(names), tuple(rows), tuple(variables), tuple(new_variables), changed_expressions)
 
+    def hold_prices_up(self, model: Model) -> bool:
+        """Whether, at the model's solution, an edit leaves no room to shave a price."""
+        if model.component("payment") is None:
+            return bool(self.names)
+        prices = {id(variable) for payment in model.payment.values() for variable in identify_variables(payment)}
+        if any(id(price) in prices and (price.fixed or price.lb != built.bounds[0]) for price, built in self.variables):
+            return True
+        for row in (row for row in self.rows if row.ctype is pyo.Constraint):
+            terms = generate_standard_repn(row.body, quadratic=False)
+            pulls = [
+                c * (x.value or 0)
+                for x, c in zip(terms.linear_vars, terms.linear_coefs, strict=True)
+                if id(x) in prices
+            ]
+            rising, falling = sum(max(pull, 0) for pull in pulls), -sum(min(pull, 0) for pull in pulls)
+            if not terms.is_linear() or max(row.lslack(), 0) < 1e-3 * rising or max(row.uslack(), 0) < 1e-3 * falling:
+                return True
+        return False
+
     def price_limits(self, model: Model) -> list[str]:
         """The edits that hold an upfront price down, other than as a part of what its buyer pays in all."""
         if model.component("payment") is None:
@@ -86,6 +105,17 @@ class Edits:
         return list(dict.fromkeys(names))
 
 
+def holds_solution(model: Model) -> bool:
+    """Whether the variables that the model was built with have values. The user's own may just be initialised."""
+    return any(variable.value is not None and not variable.fixed for variable in built_variables(model))
+
+
+def built_variables(model: Model) -> Iterator[Any]:
+    for name, component in _components(model):
+        if component.ctype is pyo.Var and name in model.as_built.states:
+            yield from component.values()
+
+
 def active_objectives(model: Model) -> list[Any]:
     return list(model.component_data_objects(pyo.Objective, active=True))
 
@@ -96,6 +126,7 @@ def outside_rows(block: Model) -> tuple[str, ...]:
         return ()
     kinds = (pyo.Constraint, pyo.Objective)
     inside = {id(member) for member in block.component_data_objects((pyo.Var, *kinds))}
+    inside |= {id(variable) for row in Edits.of(block).rows for variable in identify_variables(row.expr)}
     rows = (row for row in whole.component_data_objects(kinds, active=True) if id(row) not in inside)
     bearing = (row for row in rows if any(id(variable) in inside for variable in identify_variables(row.expr)))
     return tuple(dict.fromkeys(row.parent_component().name for row in bearing))

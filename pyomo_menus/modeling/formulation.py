@@ -15,6 +15,8 @@ from ..watch import Watch
 from .base import Expression, Model, add_incentives, add_market
 from .components import MenuModel
 from .edits import AsBuilt
+from .rule_rows import add_rules
+from .ties import Offer, offers_by_type
 
 MOST_TYPES = 1_000
 MOST_TERMS = 30_000_000
@@ -51,7 +53,9 @@ class Formulation:
     objective: ClassVar[str] = "profit"
     commitment: ClassVar[bool] = True
     has_model: ClassVar[bool] = True  # an algorithm has none, and defines only `shortcut`
-    allows_any_choice: ClassVar[bool] = False  # its rows ask nothing of who takes what, beyond buyers' own interest
+    # True if no row asks more of who takes what than buyers' own interest. Results then show free choices.
+    allows_any_choice: ClassVar[bool] = False
+    why_no_rules: ClassVar[str | None] = None  # the reason, if it can take neither rules nor rivals
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -80,8 +84,22 @@ class Formulation:
         return dict.fromkeys(m.outcomes, 0.0)
 
     def barred(self, m: Model, t: str, a: str, q: str) -> Expression:
-        """1 if type t has action a and does not use outcome q, and at most 0 if not. It lets idle bars be lifted."""
+        """1 if type t has action a and does not use outcome q, and from -1 to 0 if not.
+
+        Some rules need it, and it lets idle bars be lifted. Where outcomes are free or barred, `worth` implies it.
+        """
         return None
+
+    def usage_payment(self, m: Model, t: str, a: str, q: str) -> Expression:
+        """The usage price of q on t's contract times p[a, q], if its action is a. Some rules need it."""
+        return None
+
+    def most_usage_payment(self, m: Model, t: str, q: str) -> float:
+        return max(m.ceiling[t], m.value[t, q])
+
+    def offers(self, m: Model, rows: Model) -> list[Offer]:
+        """The contracts among which ties must be settled. Any helper variables and constraints go in `rows`."""
+        return offers_by_type(m, rows)
 
     def folds_usage_prices(self, m: Model) -> bool:
         """Whether this model relies on Theorem 5.1, which moves every usage payment into the upfront price."""
@@ -111,6 +129,16 @@ class Formulation:
                 "single-parameter-profit if all types' values are multiples of one row."
             )
 
+    def check_rules(self, market: Market) -> None:
+        """Raise NotApplicableError if this formulation would have to ignore a rule or a rival."""
+        reason = self.why_no_rules or (None if self.has_model else "it is an algorithm, with no model to add them to")
+        if reason and (market.rules or market.rivals):
+            named = [*(rule.name for rule in market.rules), *(f"the rival {rival.name}" for rival in market.rivals)]
+            raise NotApplicableError(f"{self.name} cannot take {', '.join(named)}: {reason}. Use two-part.")
+        for kept in market.kept if self.usage == "mandatory" else ():
+            if None in kept.usage_prices.values():
+                raise NotApplicableError(f"The kept contract {kept.name!r} bars an outcome, which {self.name} cannot.")
+
     def caveat(self, market: Market) -> str | None:
         """Why this model may cut off the best menu, if it may. The solver's bound is then not reported."""
         return None
@@ -123,17 +151,26 @@ class Formulation:
         return None
 
     def suggest(self, m: Model, menu: Menu, choices: Choices) -> None:
-        """Give the integer variables the values that describe a starting menu."""
+        """Give the integer variables the values that describe a starting menu. This sets `assign`."""
+        for t in m.types if m.component("own_surplus") is not None else ():
+            contract = menu[name] if (name := choices[t]) else None
+            for a in m.actions:
+                m.assign[t, a].value = int(
+                    contract is not None and contract.action == a and not m.market.is_kept(contract)
+                )
 
     def shortcut(self, market: Market, watch: Watch) -> Solution | None:
         """Solve with no model, if there is a faster way."""
         return None
 
     def build(self, market: Market) -> Model:
+        self.check_rules(market)
         m = MenuModel(self.name)
         m.market, m.formulation = market, self
         add_market(m, market.present(), self.usage)
         self.formulate(m)
+        if market.rules or market.rivals:
+            add_rules(m)
         m.as_built = AsBuilt(m)
         return m
 

@@ -19,6 +19,7 @@ _SPECIALS = {sign: f"\\{sign}" for sign in "#$%&_{}"} | {
     "<": r"{<}",
     "-": r"\text{-}",
 }
+_SAMPLE = Market.from_arrays([1, 1], [0, 1], [[0.75, 0.25], [0.25, 0.75]], [[1, 2], [2, 4]])
 _ORDER = (pyo.Objective, pyo.Constraint, pyo.Var, pyo.Param)
 
 
@@ -63,26 +64,34 @@ def escape(text: str) -> str:
 
 
 def maths(source: Any = DEFAULT, **options: Any) -> Maths:
-    """The maths of a formulation, or of a built model with your edits."""
-    model = source if isinstance(source, pyo.Block) else _sample(source, options)
+    """The maths of a formulation, of a market's model with its rules, or of a built model with your edits.
+
+    source: a formulation, a market, or a model. With a market, name the formulation as `formulation=`.
+    """
+    if isinstance(source, Market):
+        model = _model(source, options.pop("formulation", DEFAULT), options)
+    else:
+        model = source if isinstance(source, pyo.Block) else _model(_SAMPLE, source, options)
     lines = [
         Line(ctype.__name__.lower(), component.name, _with_domain(component) if ctype is pyo.Var else component.doc)
         for ctype in _ORDER
         for component in model.component_objects(ctype, active=True)
     ]
-    if model.component("own_surplus") is not None:
-        first_variable = next(place for place, line in enumerate(lines) if line.kind == "var")
-        lines[first_variable:first_variable] = [
-            Line("definition", name, _stated(getattr(model.formulation, name))) for name in ("worth", "usage_revenue")
-        ]
+    methods = ("worth", "usage_revenue") if model.component("own_surplus") is not None else ()
+    definitions = [Line("definition", name, _stated(getattr(model.formulation, name))) for name in methods]
+    definitions += [
+        Line("definition", each.name, each.doc) for each in model.component_objects(pyo.Expression) if each.doc
+    ]
+    first_variable = next((place for place, line in enumerate(lines) if line.kind == "var"), len(lines))
+    lines[first_variable:first_variable] = definitions
     return Maths(tuple(lines))
 
 
-def _sample(formulation: Any, options: dict[str, Any]) -> Model:
+def _model(market: Market, formulation: Any, options: dict[str, Any]) -> Model:
     chosen = find_formulation(formulation, **options)
     if not chosen.has_model:
         raise NotApplicableError(f"{chosen.name} is an algorithm, so it has no model to print.")
-    return chosen.build(Market.from_arrays([1, 1], [0, 1], [[0.75, 0.25], [0.25, 0.75]], [[1, 2], [2, 4]]))
+    return chosen.build(market)
 
 
 def _with_domain(variable: Any) -> str | None:

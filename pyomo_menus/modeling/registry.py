@@ -64,7 +64,7 @@ def formulation_class(name: str) -> type[Formulation]:
     if name in _registered:
         return _registered[name]
     if name in BUILT_IN:
-        return _built_in(BUILT_IN[name])
+        return built_in(BUILT_IN[name])
     for entry in metadata.entry_points(group=ENTRY_POINTS, name=name):
         try:
             loaded = entry.load()
@@ -138,7 +138,7 @@ def _checked(cls: Any, what: str) -> type[Formulation]:
     return cls
 
 
-def _built_in(class_name: str) -> type[Formulation]:
+def built_in(class_name: str) -> type[Formulation]:
     spec = importlib.util.find_spec("formulations")
     try:
         return _checked(getattr(importlib.import_module("formulations"), class_name), class_name)

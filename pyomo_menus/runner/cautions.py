@@ -21,7 +21,7 @@ def caution_about_edits(job: Job, model: Model, edits: Edits) -> None:
         job.watch.warn(
             f"{job.formulation.name} charges everything upfront (Theorem 5.1), which your limit on upfront prices "
             f"({checks.listed(limits)}) makes costly: a menu with usage prices may keep it and earn more than this "
-            'status and bound suggest. Build "big-m" to allow those.'
+            'status and bound suggest. Use the rule max_upfront, or build "big-m".'
         )
 
 

@@ -1,7 +1,9 @@
-"""Names the user's edits that make a model infeasible."""
+"""Names the rules and edits that make a model infeasible."""
 
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,35 +11,62 @@ import pyomo.environ as pyo
 from ..modeling.base import Model
 from ..modeling.compiled import Compiled
 from ..modeling.edits import Edits
+from ..rules import Rule
 from ..solvers.program import Program
-from ..solvers.request import Hooks, Request
+from ..solvers.request import Hooks, Request, Settings
 from ..solvers.solver import BUILT_IN
 from ..solvers.tightening import tightened
 from ..watch import Watch
 from .points import sized_program
 
+T = TypeVar("T")
 
-def find_conflicts(model: Model, watch: Watch) -> tuple[str, ...]:
-    """Edits that cannot hold together, none of which can be left out. If time runs short, some may be."""
-    prepared = watch.unless_expired(lambda: _edits_as_rows(model))
-    if prepared is None:
+
+def find_conflicts(model: Model, watch: Watch, edited: bool) -> tuple[str, ...]:
+    """Those that cannot hold together, none of which can be left out. If time runs short, some may be."""
+    if not edited:
+        return tuple(rule.label for rule in _conflicting_rules(model, watch))
+    if (prepared := watch.unless_expired(lambda: _edits_as_rows(model))) is None:
         return ()
     program, loose, suspects = prepared
 
-    def infeasible_with(rows: list[int]) -> bool:
-        dropped = np.isin(np.arange(len(program.row_lower)), list(suspects.keys() - rows))
-        trial = tightened(replace(program.without_rows(dropped), gains=0 * program.gains), loose)
-        request = Request(trial, deadline=time.time() + watch.remaining)
-        return not watch.expired and BUILT_IN.solve(request, Hooks(lambda: watch.expired)).status == "infeasible"
+    def infeasible_with(names: list[str]) -> bool:
+        dropped = np.zeros(len(program.row_lower), bool)
+        dropped[[row for row, name in suspects.items() if name not in names]] = True
+        return _infeasible(program.without_rows(dropped), loose, watch)
 
-    # A deletion filter that drops rows in ever smaller batches.
+    return tuple(_needed(list(dict.fromkeys(suspects.values())), infeasible_with))
+
+
+def _conflicting_rules(model: Model, watch: Watch) -> list[Rule]:
+    """Each trial is built afresh, since a kept contract has no rows to drop."""
+
+    def program_with(rules: list[Rule]) -> tuple[Program, np.ndarray]:
+        trial = model.formulation.build(model.market.replace(rules=rules))
+        return sized_program(Compiled(trial), trial)
+
+    def infeasible_with(rules: list[Rule]) -> bool:
+        prepared = watch.unless_expired(lambda: program_with(rules)) if rules and not watch.expired else None
+        return prepared is not None and _infeasible(*prepared, watch)
+
+    return _needed(model.market.rules, infeasible_with)
+
+
+def _needed(suspects: Sequence[T], infeasible_with: Callable[[list[T]], bool]) -> list[T]:
+    """A deletion filter that drops suspects in ever smaller batches."""
     needed, batch = list(suspects), len(suspects)
     while batch >= 1:
-        for rows in [needed[first : first + batch] for first in range(0, len(needed), batch)]:
-            if infeasible_with(rest := [row for row in needed if row not in rows]):
+        for group in [needed[first : first + batch] for first in range(0, len(needed), batch)]:
+            if infeasible_with(rest := [suspect for suspect in needed if suspect not in group]):
                 needed = rest
         batch = (batch + 1) // 2 if batch > 1 else 0
-    return tuple(dict.fromkeys(suspects[row] for row in needed))
+    return needed
+
+
+def _infeasible(program: Program, loose: np.ndarray, watch: Watch) -> bool:
+    any_point = tightened(replace(program, gains=0 * program.gains), loose)
+    request = Request(any_point, Settings(strict=True), time.time() + watch.remaining)
+    return not watch.expired and BUILT_IN.solve(request, Hooks(lambda: watch.expired)).status == "infeasible"
 
 
 def _edits_as_rows(edited: Model) -> tuple[Program, np.ndarray, dict[int, str]]:
@@ -45,6 +74,8 @@ def _edits_as_rows(edited: Model) -> tuple[Program, np.ndarray, dict[int, str]]:
     model = edited.clone()
     changes = Edits.of(model)
     names = {id(row): row.name for row in changes.rows}
+    for block in model.rules.component_objects(pyo.Block, descend_into=False) if model.market.limits else ():
+        names |= {id(row): block.stands_for.label for row in block.component_data_objects(pyo.Constraint)}
     added = [(variable, None) for variable in changes.new_variables]
 
     edits = pyo.Constraint(pyo.Any)

@@ -1,29 +1,29 @@
 """`extract`: the result in a model that the user solved."""
 
-import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import identify_variables
+from pyomo.core.expr import SumExpression, identify_variables
 from scipy import sparse
 
 from .. import checks
-from ..errors import InputError, warn
+from ..errors import AuditError, InputError, warn
 from ..modeling.base import Model
-from ..modeling.compiled import Compiled
-from ..modeling.edits import Edits, active_objectives, outside_rows
-from ..modeling.objectives import objective_name
+from ..modeling.compiled import Compiled, foreign_components
+from ..modeling.edits import Edits, active_objectives, holds_solution, outside_rows
+from ..modeling.objectives import AUDITED_OBJECTIVES, objective_name
 from ..solvers.program import Program
 from ..solvers.request import Answer, Hooks, Settings
 from ..solvers.solver import BUILT_IN, solve_lp
 from ..solvers.tightening import tightened
 from ..watch import Watch
-from .bars import without_idle_bars
 from .cautions import caution_about_choices, caution_about_edits
 from .job import Job
+from .plainer import plainest
 from .points import Points
-from .result import Result
+from .result import Result, Status
 from .solve import check_built
 
 SLOPPY = 1e-4  # of a row's size: no solver's tolerances are looser, so a point that misses by more is no solution
@@ -51,34 +51,43 @@ def _extract(job: Job, model: Model) -> Result:
     edits = replace(edits, names=(*edits.names, *outside_rows(model)))
     job.edits = edits.names
     caution_about_edits(job, model, edits)
-    if all(x.value is None or x.fixed for x in model.component_data_objects(pyo.Var)):
+    if not holds_solution(model):
         raise InputError("The model holds no solution. Solve it first, and let the solver load its values.")
     points = Points(job, model, compiled := Compiled(whole, linear_rows_only=True), edits)
 
-    job.objective = "profit"  # for now: the cleaning needs no objective
-    sets = [x for sos in whole.component_data_objects(pyo.SOSConstraint, active=True) for x in sos.get_variables()]
-    unseen = compiled.mask([*sets, *(x for row in compiled.left_out for x in identify_variables(row.body))])
-    x = _nearest(points, unseen, at_zero=compiled.mask(x for x in sets if abs(x.value or 0) < 1e-9))
-    scored = compiled.mask(x for goal in active_objectives(whole) for x in identify_variables(goal.expr))
-    outside = ~compiled.mask(model.component_data_objects(pyo.Var))
-    finding = without_idle_bars(points, points.read(x), held=unseen | scored | outside)
+    sets = list(whole.component_data_objects(pyo.SOSConstraint, active=True))
+    members = [x for sos in sets for x in sos.get_variables()]
+    unseen = compiled.mask([*members, *(x for row in compiled.left_out for x in identify_variables(row.body))])
+    noise = 1e-9 * max((abs(x.value or 0) for x in members), default=0)
+    x = _nearest(points, unseen, at_zero=compiled.mask(x for x in members if abs(x.value or 0) <= noise))
+    if (finding := points.read(x)) is None:
+        raise AuditError(f"The menu failed the audit: {'; '.join(map(str, points.breaches))}.")
+    if all(component.ctype is pyo.SOSConstraint for component in foreign_components(whole)):
+        scored = compiled.mask(x for goal in active_objectives(whole) for x in identify_variables(goal.expr))
+        outside = ~compiled.mask(model.component_data_objects(pyo.Var))
+        finding = plainest(points, finding, held=unseen | scored | outside)
     compiled.load(x if finding.x is None else finding.x)
-    _check_nonlinear_rows(compiled)
+    if broken := [row.name for row in compiled.left_out if _breaks(row)] + [s.name for s in sets if _breaks_sos(s)]:
+        raise InputError(f"The model's values break {checks.listed(broken, 3)}. Solve the model again, as it now is.")
 
-    if len(goals := active_objectives(model)) == 1:
+    if len(goals := active_objectives(model)) == 1:  # with none of its own, a block is judged by its profit
         job.objective, job.sign = objective_name(model, goals[0], edits), 1 if goals[0].sense == pyo.maximize else -1
-        value = getattr(finding.evaluation, job.objective, None)
-        finding = replace(finding, value=float(pyo.value(goals[0])) if value is None else value)
+        is_audited = job.objective in AUDITED_OBJECTIVES
+        finding = replace(
+            finding, value=getattr(finding.evaluation, job.objective) if is_audited else pyo.value(goals[0])
+        )
     caution_about_choices(job, finding.evaluation)
     bound = job.welfare_bound()
-    return job.result(finding, bound, "optimal" if job.proves(finding, bound) else "approximate")
+    status: Status = "optimal" if job.proves(finding, bound) else "approximate"
+    return job.result(finding, bound, status, floored=bool(outside_rows(model)) or edits.hold_prices_up(model))
 
 
 def _nearest(points: Points, unseen: np.ndarray, at_zero: np.ndarray) -> np.ndarray:
     """The closest point with the same integers that keeps every linear row."""
-    compiled, program = points.compiled, points.program
+    compiled, program = points.compiled, points.with_ties
     held = compiled.point()
-    for column in np.flatnonzero(program.integer & (abs(held - held.round()) > SLOPPY)):
+    if len(fractional := np.flatnonzero(program.integer & (abs(held - held.round()) > SLOPPY))):
+        column = fractional[0]
         raise InputError(
             f"The model holds no solution: {compiled.variables[column].name} is {held[column]:g}, and must be whole. "
             "Did the solver stop before it found one?"
@@ -111,10 +120,16 @@ def _nearest(points: Points, unseen: np.ndarray, at_zero: np.ndarray) -> np.ndar
     return exact
 
 
-def _check_nonlinear_rows(compiled: Compiled) -> None:
-    for row in compiled.left_out:
-        level = pyo.value(row.body, exception=False)
-        least, most = -math.inf if row.lb is None else row.lb, math.inf if row.ub is None else row.ub
-        size = max([1.0, *(abs(x.value or 0) for x in identify_variables(row.body)), abs(level or 0)])
-        if level is None or not least - SLOPPY * size <= level <= most + SLOPPY * size:
-            raise InputError(f"The model's values break {row.name!r}. Solve the model again, as it now is.")
+def _breaks(row: Any) -> bool:
+    """Whether a nonlinear row misses by more than a small share of its terms."""
+    if (level := pyo.value(row.body, exception=False)) is None:
+        return True
+    terms = row.body.args if isinstance(row.body, SumExpression) else [row.body]
+    size = max(abs(pyo.value(term)) for term in [*terms, row.lb or 0, row.ub or 0])
+    return (row.has_lb() and level < row.lb - SLOPPY * size) or (row.has_ub() and level > row.ub + SLOPPY * size)
+
+
+def _breaks_sos(sos: Any) -> bool:
+    in_order = sorted(sos.get_items(), key=lambda member: member[1])
+    used = [place for place, (variable, _) in enumerate(in_order) if variable.value]
+    return bool(used) and used[-1] - used[0] >= sos.level

@@ -44,6 +44,7 @@ class Job:
     program: Program | None = None
     stopped: bool = False  # the solver reached a limit
     edits: tuple[str, ...] = ()
+    allowance: float = 0.0  # what it may cost to make buyers strictly prefer their choices, where a rule needs that
 
     def welfare_bound(self) -> float:
         """No audited menu takes more from buyers than the service is worth to them."""
@@ -54,7 +55,7 @@ class Job:
     def proves(self, finding: Finding | None, bound: float) -> bool:
         if finding is None or math.isinf(bound):
             return False
-        room = (self.settings.gap + NOISE) * max(abs(bound), abs(finding.value))
+        room = (self.settings.gap + NOISE) * max(abs(bound), abs(finding.value)) + self.allowance
         return self.sign * (bound - finding.value) <= max(room, self._dust())
 
     def result(self, finding: Finding | None, bound: float, status: Status | None = None, **extras: Any) -> Result:
@@ -79,6 +80,8 @@ class Job:
             market=self.market,
             program=self.program,
             edits=self.edits,
+            rules=tuple(rule.label for rule in self.market.rules),
+            solved_as=self.formulation,
             **extras,
         )
 

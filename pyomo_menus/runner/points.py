@@ -6,24 +6,25 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
-from ..audit import audit, evaluate
+from ..audit import Evaluation, confirm, evaluate
 from ..errors import AuditError
+from ..fallbacks import beside_kept
 from ..modeling.base import Model
 from ..modeling.compiled import Compiled
-from ..modeling.edits import Edits
+from ..modeling.edits import Edits, built_variables
 from ..modeling.objectives import AUDITED_OBJECTIVES
+from ..rules import BrokenRule
 from ..solvers.program import Program
 from ..solvers.solver import solve_lp
 from ..solvers.tightening import OUTSIZE, tightened, with_sizes
 from .job import Finding, Job
-from .tidy import tidy, without_copies
+from .tidy import tidy, without_copies, without_faint_prices
 
 
 def sized_program(compiled: Compiled, model: Model) -> tuple[Program, np.ndarray]:
     """The program with a size for each column, and the columns whose bounds may be far too generous to be one."""
     program, typical = compiled.program, max(float(abs(model.market.values).max()), 1.0)
-    built = (model.find_component(name) for name in model.as_built.states)
-    ours = compiled.mask(x for each in built if getattr(each, "ctype", None) is pyo.Var for x in each.values())
+    ours = compiled.mask(built_variables(model))
     extent = np.maximum(abs(program.lower), abs(program.upper))
     loose = (~ours | (extent > OUTSIZE * typical)) & ~(program.integer & (extent <= 1))
     return with_sizes(program, loose, typical), loose
@@ -39,7 +40,17 @@ class Points:
     edits: Edits
 
     def __post_init__(self) -> None:
-        self.program, self.loose = sized_program(self.compiled, self.model)
+        self.with_ties, self.loose = sized_program(self.compiled, self.model)
+        block = self.model.component("ties") if self.job.market.limits else None
+        ties = np.array([block is not None and row.parent_block() is block for row in self.compiled.constraints], bool)
+        # Most ties are harmless, so the rows that settle them are left out until one is not.
+        self.program = self.with_ties.without_rows(ties)
+        self.is_direct = self.model.component("own_surplus") is not None  # one contract for each type
+        self.breaches: tuple[BrokenRule, ...] = ()  # of the last menu that was turned down for them
+
+    @property
+    def has_ties(self) -> bool:
+        return self.program is not self.with_ties
 
     def obeys(self, x: np.ndarray) -> bool:
         return not self.program.broken_rows(x).any()
@@ -50,8 +61,29 @@ class Points:
         exact_already = not self.program.integer.any() and not self.program.broken_rows(x, 1e-12).any()
         if exact_already and self.job.objective in ("profit", "revenue"):
             return self.read(x)
-        exact = self.solve_exactly(lp := self.program.fixed_at(x))
-        return None if exact is None else self.read(self._most_profitable(lp, exact))
+        if (tied := self._best_prices(self.program.fixed_at(x))) is None:
+            return None
+        if (finding := self.read(tied)) or not self.has_ties:
+            return finding
+        if (strict := self._best_prices(self.with_ties.fixed_at(x))) is None:
+            return None
+        # Any step toward strict preference settles a tie, so take the shortest that the audit can see.
+        findings = (self.read(tied + share * (strict - tied)) for share in (0.01, 0.1, 1))
+        if finding := next(filter(None, findings), None):
+            self.job.allowance = max(self.job.allowance, float(self.program.gains @ (tied - finding.x)))
+        return finding
+
+    def place(self, evaluation: Evaluation) -> Finding | None:
+        """The model's best prices for these contracts and choices, if its rows allow them at all."""
+        if not self.program.integer.any():
+            return None
+        fixed = [
+            (variable, variable.value) for variable in self.model.component_data_objects(pyo.Var) if variable.fixed
+        ]
+        self.job.formulation.suggest(self.model, evaluation.menu, evaluation.choices)
+        for variable, value in fixed:
+            variable.set_value(value, skip_validation=True)
+        return self.clean(self.compiled.point())
 
     def solve_exactly(self, lp: Program) -> np.ndarray | None:
         """An optimum that obeys the model's rows. If our scaling loses one, the user's own units get a try."""
@@ -69,29 +101,43 @@ class Points:
         except AuditError:
             return None
 
-    def read(self, x: np.ndarray) -> Finding:
-        job = self.job
+    def read(self, x: np.ndarray) -> Finding | None:
+        """The audited menu at this point, or None if buyers who choose freely would break a rule."""
+        job, market = self.job, self.job.market
         self.compiled.load(x)
-        evaluation = without_copies(audit(job.market, *job.formulation.read(self.model)))
+        menu, choices = job.formulation.read(self.model)
+        menu = without_faint_prices(market, menu) if market.limits else menu
+        evaluation = without_copies(confirm(market, *beside_kept(market, menu, choices)), rename=self.is_direct)
         claimed = self.compiled.value(float(self.program.gains @ x))
-        if job.objective not in AUDITED_OBJECTIVES:
-            return Finding(evaluation, claimed, x)
+        self._check_claim(evaluation, claimed)
+        if not self.edits.names and not market.limits and (scheme := job.formulation.scheme()):
+            evaluation = tidy(market, evaluation.menu, scheme)
+        elif market.rules or job.formulation.allows_any_choice:
+            free = evaluate(market, evaluation.menu)
+            if free.broken_rules:
+                self.breaches = free.broken_rules
+                return None
+            if not self.edits.names and job.formulation.allows_any_choice and not free.shirking:
+                evaluation = without_copies(free, rename=self.is_direct)
+        return Finding(
+            evaluation, getattr(evaluation, job.objective) if job.objective in AUDITED_OBJECTIVES else claimed, x
+        )
+
+    def _check_claim(self, evaluation: Evaluation, claimed: float) -> None:
+        job = self.job
+        if job.objective not in AUDITED_OBJECTIVES or self.compiled.objective is None:
+            return
         noise = 1e-6 * float(job.market.weights @ job.market.full_values.max(axis=1))
-        if self.compiled.objective is not None and (value := getattr(evaluation, job.objective)) < claimed - noise:
+        if (value := getattr(evaluation, job.objective)) < claimed - noise:
             raise AuditError(
                 f"The menu failed the audit: {job.formulation.name} claims {job.objective} {claimed:.8g}, "
                 f"but buyers would give {value:.8g}. Check its usage_revenue and usage_prices."
             )
-        if not self.edits.names and (scheme := job.formulation.scheme()):
-            evaluation = tidy(job.market, evaluation.menu, scheme)
-        elif not self.edits.names and job.formulation.allows_any_choice:
-            free = evaluate(job.market, evaluation.menu)
-            evaluation = evaluation if free.shirking else without_copies(free)
-        return Finding(evaluation, getattr(evaluation, job.objective), x)
 
-    def _most_profitable(self, lp: Program, x: np.ndarray) -> np.ndarray:
+    def _best_prices(self, lp: Program) -> np.ndarray | None:
         """The user's objective may leave prices free, as welfare does: of its optima, take the most profitable."""
-        if self.job.objective in ("profit", "revenue") or (profit := self.model.component("profit")) is None:
+        x, profit = self.solve_exactly(lp), self.model.component("profit")
+        if x is None or profit is None or self.job.objective in ("profit", "revenue"):
             return x
         as_good = lp.with_rows(sparse.csr_array(lp.gains[None]), np.array([lp.gains @ x]), np.array([np.inf]))
         dearer = self.solve_exactly(replace(as_good, gains=self.compiled.gains_of(profit)[0]))
@@ -100,7 +146,7 @@ class Points:
     def _let_buyers_choose(self, x: np.ndarray) -> Finding | None:
         """With no exact prices for the solver's choices, buyers may make their own, if that can break no row."""
         job = self.job
-        if self.edits.names or not job.formulation.scheme():
+        if self.edits.names or job.market.rules or not job.formulation.scheme():
             return None
         self.compiled.load(x)
         evaluation = evaluate(job.market, job.formulation.read(self.model)[0])

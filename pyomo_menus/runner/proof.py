@@ -1,8 +1,9 @@
 """Runs the solver until its answer holds exactly, not just within its tolerances.
 
 One run almost always does. If its point falls apart when cleaned, the remedies are, in turn: branch on an M too large
-to enforce; tighten the solver's tolerances; branch on an integer that is not quite whole; and use other scaling.
-The solver only ever gets a relaxation of the part of the model that it is asked about, so its bounds stay valid.
+to enforce; add the rows that settle ties; tighten the solver's tolerances; branch on an integer that is not quite
+whole; and use other scaling. The solver only ever gets a relaxation of the part that it is asked about, so its bounds
+stay valid.
 """
 
 import math
@@ -13,13 +14,14 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, SolverError
+from ..modeling.ties import NUDGE
 from ..solvers.program import Program
 from ..solvers.request import Answer, Request
 from ..solvers.tightening import tightened, unresolved_ms
 from .job import Finding
 from .points import Points
 
-MOST_BRANCHES = 30  # on integers that are not quite whole; past this the numbers are simply too wild
+MOST_BRANCHES = 100  # on integers that are not quite whole; past this the numbers are simply too wild
 
 
 @dataclass(frozen=True)
@@ -28,18 +30,20 @@ class Part:
 
     program: Program
     bound: float  # of the program's objective, which is always maximised
+    is_whole: bool = True
+    ties: bool = False  # whether it has the rows that settle ties
     strict: bool = False
     own_units: bool = False
 
 
 class Proof:
-    def __init__(self, points: Points, best: Finding | None, bound: float, start: np.ndarray | None) -> None:
+    def __init__(self, points: Points, best: Finding | None, bound: float) -> None:
         self.points, self.job, self.compiled = points, points.job, points.compiled
-        self.best, self.start = best, start
+        self.best, self.start = best, best.x if best else None
         self.parts = [Part(points.program, self._gain(bound))]
         self.bounds: list[float] = []  # of the parts that are done with; none is left if the model is infeasible
         self.duals: np.ndarray | None = None
-        self.branches = 0
+        self.runs = self.branches = 0
         self.failure: str | None = None  # the solver's
 
     def run(self) -> float | None:
@@ -63,21 +67,19 @@ class Proof:
         answer = self._ask(program.in_own_units() if part.own_units else program, part)
         if answer.status == "unbounded":
             raise InputError(f"The objective {self.compiled.objective.name} is unbounded; bound the variables in it.")
-        is_whole = part.program is points.program
-        if answer.status == "infeasible" and not (is_whole and self.best):
+        if answer.status == "infeasible" and not (part.is_whole and self.best):
             return [] if part.strict or points.edits.names else [replace(part, strict=True)]
 
-        job.stopped = answer.status == "stopped"
-        self.failure = answer.warnings[-1] if answer.status == "failed" else None
-        found = None if answer.x is None else points.clean(answer.x)
-        if found is None and answer.x is not None and (part.strict or answer.status != "optimal"):
-            found = points.as_it_is(answer.x)
-        if found and (self.best is None or self._gain(found.value) >= self._gain(self.best.value)):
-            self.best, self.start = found, found.x
-            self.duals = answer.duals if program is points.program else None
+        found = self._take(answer, part, keep_duals=program is points.program)
+        if part.ties and answer.x is not None:  # those rows ask for a little more than any rule does
+            at_stake = (
+                sum(b.weight * abs(b.profit) for b in found.evaluation.buyers) if found else job.market.first_best
+            )
+            job.allowance = max(job.allowance, 2 * NUDGE * at_stake)
+            answer = replace(answer, bound=answer.bound + job.allowance)
 
         # A bound that a menu in hand beats is numerical error.
-        in_hand, caveat = self.best if is_whole else found, job.formulation.caveat(job.market)
+        in_hand, caveat = self.best if part.is_whole else found, job.formulation.caveat(job.market)
         beaten = in_hand is not None and answer.bound < self._gain(in_hand.value) - 1e-7 * abs(in_hand.value)
         if not beaten and not caveat:
             part = replace(part, bound=min(part.bound, answer.bound))
@@ -87,8 +89,22 @@ class Proof:
             left = self._with_more_care(part, rescale=beaten)
         else:
             left = self._without_leak(part, answer.x, large_ms)
-        self.bounds += [] if left else [part.bound]
+        if not left:
+            self.bounds.append(part.bound)
         return left
+
+    def _take(self, answer: Answer, part: Part, keep_duals: bool) -> Finding | None:
+        """Clean the answer's point, and keep it if it is the best so far."""
+        job, points = self.job, self.points
+        job.stopped = answer.status == "stopped"
+        self.failure = answer.warnings[-1] if answer.status == "failed" else None
+        found = None if answer.x is None else points.clean(answer.x)
+        if found is None and answer.x is not None and (part.strict or answer.status != "optimal"):
+            found = points.as_it_is(answer.x)
+        if found and (self.best is None or self._gain(found.value) >= self._gain(self.best.value)):
+            self.best, self.start = found, found.x
+            self.duals = answer.duals if keep_duals else None
+        return found
 
     def _without_leak(self, part: Part, x: np.ndarray, large_ms: sparse.csr_array) -> list[Part]:
         """What to solve after a point that is worth less than the solver claimed."""
@@ -96,10 +112,12 @@ class Proof:
         if len(switches := large_ms[np.flatnonzero(broken)].indices):
             return self._branch(part, int(switches[0]), x)
         program = part.program
-        misses = np.where(program.integer & (program.lower < program.upper), abs(x - x.round()), 0)
-        if part.strict and misses.max(initial=0) > 1e-11 and self.branches < MOST_BRANCHES:
+        if self.points.has_ties and not part.ties:
+            with_ties = replace(self.points.with_ties, lower=program.lower, upper=program.upper)
+            return [replace(part, program=with_ties, ties=True, strict=True)]
+        if part.strict and self.branches < MOST_BRANCHES and (column := _leaking(program, x)) is not None:
             self.branches += 1
-            return self._branch(part, int(misses.argmax()), x)
+            return self._branch(part, column, x)
         return self._with_more_care(part, rescale=True)
 
     def _with_more_care(self, part: Part, rescale: bool) -> list[Part]:
@@ -111,13 +129,12 @@ class Proof:
         job, compiled = self.job, self.compiled
         if compiled.breaks_own_bounds():
             return Answer("infeasible")
-        if job.watch.interrupted or (job.watch.expired and (job.build_seconds > 0.25 or self.bounds or self.parts)):
+        if job.watch.interrupted or (job.watch.expired and (job.build_seconds > 0.25 or self.runs)):
             return Answer("stopped")
-        is_whole = part.program is self.points.program
 
         def show(best: float | None = None, bound: float | None = None) -> None:
             shift = job.sign * compiled.constant
-            best, bound = (None if figure is None or not is_whole else figure + shift for figure in (best, bound))
+            best, bound = (None if figure is None or not part.is_whole else figure + shift for figure in (best, bound))
             job.watch.show(best, bound, job.sign)
 
         hooks = replace(
@@ -128,14 +145,15 @@ class Proof:
             glimpsed=show,
         )
         # The solver's gap leaves out the objective's constant, so it may take a gap of 0 to prove ours.
-        gap = job.settings.gap * (0.0 if part.strict and compiled.constant else 0.98)
+        gap = job.settings.gap * (0.0 if part.strict and compiled.constant else 0.7 if part.ties else 0.98)
         settings = replace(job.settings, gap=gap, strict=part.strict)
-        start = np.clip(self.start, program.lower, program.upper) if is_whole and self.start is not None else None
+        start = np.clip(self.start, program.lower, program.upper) if part.is_whole and self.start is not None else None
         seconds = job.watch.remaining - job.build_seconds / 4  # cleaning and reading need time too
+        self.runs += 1
         try:
             answer = job.solver.solve(Request(program, settings, time.time() + seconds, start), hooks)
         except SolverError as error:
-            if not (self.parts or self.bounds or part.strict) or self.best is None:
+            if self.runs == 1 or self.best is None:
                 raise  # a first run fails on a wrong option or licence, which no menu in hand should hide
             answer = Answer("failed", warnings=(str(error),))
         for warning in answer.warnings:
@@ -150,7 +168,7 @@ class Proof:
             lower, upper = program.lower.copy(), program.upper.copy()
             lower[column], upper[column] = max(lower[column], least), min(upper[column], most)
             if lower[column] <= upper[column]:
-                parts.append(replace(part, program=replace(program, lower=lower, upper=upper)))
+                parts.append(replace(part, program=replace(program, lower=lower, upper=upper), is_whole=False))
         return parts
 
     def _is_done(self, part: Part) -> bool:
@@ -158,3 +176,12 @@ class Proof:
 
     def _gain(self, value: float) -> float:
         return self.compiled.sign * (value - self.compiled.constant)
+
+
+def _leaking(program: Program, x: np.ndarray) -> int | None:
+    """The least whole integer. GLPK rounds them before it reports, so failing that, one in a row that x breaks."""
+    free = program.integer & (program.lower < program.upper)
+    if (misses := np.where(free, abs(x - x.round()), 0)).max(initial=0) > 1e-11:
+        return int(misses.argmax())
+    columns = program.matrix[np.flatnonzero(program.broken_rows(x, 1e-9))].indices
+    return int(columns[free[columns]][0]) if free[columns].any() else None

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from .. import checks
 from ..audit import Buyer, Evaluation
@@ -11,9 +11,12 @@ from ..display import Cell, Table, Tabular, close_amount, percent
 from ..errors import InputError, NoMenuError, NotApplicableError
 from ..market import Market
 from ..menu import Menu
-from ..modeling.formulation import label
+from ..modeling.formulation import Formulation, label
 from ..solvers.program import Program
 from ..watch import relative_gap
+
+if TYPE_CHECKING:
+    from ..studies.rule_costs import RuleCosts
 
 Status = Literal["optimal", "approximate", "time_limit", "interrupted", "infeasible"]
 Duals = dict[str, dict[Any, float]]
@@ -49,13 +52,16 @@ class Result(Tabular):
     accelerated: bool = False  # whether the search helped; if not, this is the formulation as written
     build_seconds: float = 0.0
     size: Size | None = None
-    conflicts: tuple[str, ...] = ()  # the user's constraints that make the model infeasible
+    conflicts: tuple[str, ...] = ()  # the rules and edits that make the model infeasible
     warnings: tuple[str, ...] = ()
     market: Market | None = field(default=None, compare=False)  # not stored in a file
     program: Program | None = field(default=None, compare=False)
     program_constant: float = field(default=0.0, compare=False)  # of the objective
     find_duals: Callable[[], Duals] | None = field(default=None, compare=False)
     edits: tuple[str, ...] = ()  # what the user added to the model, or changed in it
+    rules: tuple[str, ...] = ()  # the market's, which the menu keeps
+    floored: bool = field(default=False, compare=False)  # a round price may sit on a floor of the user's
+    solved_as: Formulation | None = field(default=None, compare=False)
 
     @property
     def edited(self) -> bool:
@@ -65,13 +71,13 @@ class Result(Tabular):
     @property
     def evaluation(self) -> Evaluation:
         if self.audited is None:
-            raise NoMenuError(f"There is no menu: {self._why_no_menu()}")
+            raise NoMenuError(f"There is no menu: {self.why_no_menu}")
         return self.audited
 
     @cached_property
     def printed(self) -> Evaluation:
         """The menu as tables and pictures show it: at short prices that earn at least 99.9% of `profit`."""
-        return self.evaluation.as_printed(keep_round=self.edited)  # a round price may sit on the user's floor
+        return self.evaluation.as_printed(keep_round=self.floored)
 
     @property
     def has_menu(self) -> bool:
@@ -121,6 +127,12 @@ class Result(Tabular):
             )
         return self.find_duals()
 
+    def rule_costs(self, **settings: Any) -> "RuleCosts":
+        """The profit without each of the market's rules. It solves once for each, with these keywords of `solve`."""
+        from ..studies.rule_costs import rule_costs
+
+        return rule_costs(self, **settings)
+
     @property
     def label(self) -> str:
         return label(self.formulation, self.options)
@@ -132,6 +144,7 @@ class Result(Tabular):
             **{key: getattr(self, key) for key in _PLAIN_KEYS},
             "gap": self.gap,
             **evaluation,
+            **({"version": checks.NEWEST_VERSION, "rules": list(self.rules)} if self.rules else {}),
             "options": dict(self.options),
             "size": self.size and asdict(self.size),
             "conflicts": list(self.conflicts),
@@ -150,6 +163,7 @@ class Result(Tabular):
                 size=document["size"] and Size(**document["size"]),
                 conflicts=tuple(document["conflicts"]),
                 warnings=tuple(document["warnings"]),
+                rules=tuple(document.get("rules", ())),
                 edits=tuple(document.get("edits", ())),
             )
         except (KeyError, TypeError) as error:
@@ -158,7 +172,7 @@ class Result(Tabular):
     def detached(self) -> "Result":
         """Without the market and the model, which are too big to send between processes."""
         audited = self.audited and replace(self.audited, market=None)
-        return replace(self, audited=audited, market=None, program=None, find_duals=None)
+        return replace(self, audited=audited, market=None, program=None, find_duals=None, solved_as=None)
 
     def to_frame(self) -> Any:
         """One row per type."""
@@ -167,21 +181,24 @@ class Result(Tabular):
     def tables(self) -> list[Table]:
         title = f"{self.label}{', as edited,' * self.edited} on {self.solver}: {self.status}"
         if self.audited is None:
-            return [Table(title, ["no menu"], [[self._why_no_menu()]])]
+            return [Table(title, ["no menu"], [[self.why_no_menu]])]
         totals: dict[str, Cell] = {"profit": self.profit, "revenue": self.revenue}
         totals.setdefault(self.objective, self.objective_value)
         totals["bound" if self.objective == "profit" else f"{self.objective} bound"] = self.bound
-        return self.printed.tables_under(title, totals | {"gap": self.gap, "of first best": self.first_best_share})
+        tables = self.printed.tables_under(title, totals | {"gap": self.gap, "of first best": self.first_best_share})
+        rules = [rule.describe() for rule in self.market.rules] if self.market else self.rules
+        return [*tables[:-1], *[Table("Rules kept", ["rule"], [[rule] for rule in rules])] * bool(rules), tables[-1]]
 
-    def _why_no_menu(self) -> str:
+    @property
+    def why_no_menu(self) -> str:
         if self.status != "infeasible":
             return f"the solve stopped ({self.status}) before it found one that meets your rules. Give it more time."
         if self.conflicts:
-            return f"the model is infeasible. These cannot hold together: {', '.join(self.conflicts)}. Relax one."
+            return f"it is infeasible. These cannot hold together: {', '.join(self.conflicts)}. Relax one."
         return "the model is infeasible."
 
     def __repr__(self) -> str:
-        found = f"profit {close_amount(self.profit)}, gap {percent(self.gap)}" if self.audited else self._why_no_menu()
+        found = f"profit {close_amount(self.profit)}, gap {percent(self.gap)}" if self.audited else self.why_no_menu
         return f"<Result: {self.label} on {self.solver}, {self.status}, {found}>"
 
 

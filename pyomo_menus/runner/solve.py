@@ -12,7 +12,9 @@ import pyomo.environ as pyo
 from .. import checks
 from ..audit import audit, evaluate
 from ..errors import InputError, NotApplicableError, warn
+from ..fallbacks import beside_kept
 from ..market import Market, check_market
+from ..menu import Menu
 from ..modeling.base import Model
 from ..modeling.formulation import Formulation, Scheme, Solution
 from ..modeling.registry import DEFAULT, find_formulation, option_names, unknown_option
@@ -72,6 +74,7 @@ def solve(
     if model is None:
         check_market(market)
         chosen = find_formulation(DEFAULT if formulation is None else formulation, **options)
+        chosen.check_rules(market)
         chosen.check(market.present())
     else:
         check_built(model, formulation, options)
@@ -115,15 +118,30 @@ def _checked_time_limit(time_limit: float | None) -> float | None:
 
 
 def _solve_market(job: Job, accelerate: bool) -> Result:
-    formulation = job.formulation
-    if (accelerate or not formulation.has_model) and (solution := formulation.shortcut(job.market, job.watch)):
+    formulation, market = job.formulation, job.market
+    may_cut_short = (accelerate or not formulation.has_model) and not (market.rules or market.rivals)
+    if may_cut_short and (solution := formulation.shortcut(market, job.watch)):
         return _from_shortcut(job, solution)
     if accelerate and (scheme := formulation.scheme()):
-        return _with_search(job, scheme)
-    if accelerate and (start := formulation.start(job.market, job.watch)) is not None:
-        evaluation = evaluate(job.market, start)
-        return solve_as_written(job, Finding(evaluation, getattr(evaluation, job.objective)))
-    return solve_as_written(job)
+        return _within_limits(job, scheme) if market.limits else _with_search(job, scheme)
+    start = formulation.start(market, job.watch) if accelerate else None
+    return solve_as_written(job, _lawful(job, start))
+
+
+def _lawful(job: Job, menu: Menu | None) -> Finding | None:
+    if menu is None or (evaluation := evaluate(job.market, beside_kept(job.market, menu, {})[0])).broken_rules:
+        return None
+    return Finding(evaluation, getattr(evaluation, job.objective))
+
+
+def _within_limits(job: Job, scheme: Scheme) -> Result:
+    """Without its limits the market is quick to solve. That gives a bound, and the answer if it keeps them."""
+    unruled = replace(job, market=job.market.without_limits())
+    with job.watch.at_most(0.4):
+        result = _with_search(unruled, scheme)
+    job.accelerated, job.program, job.watch.best = True, result.program, None
+    bound, start = result.bound or 0.0, _lawful(job, result.menu)
+    return job.result(start, bound) if job.proves(start, bound) else solve_as_written(job, start, bound)
 
 
 def _from_shortcut(job: Job, solution: Solution) -> Result:
@@ -151,5 +169,5 @@ def _with_search(job: Job, scheme: Scheme) -> Result:
     start = tidy(merged, solution.menu, scheme)
     result = solve_as_written(replace(job, market=merged), Finding(start, start.profit), solution.bound)
     evaluation = tidy(market, result.menu, scheme)
-    bound = max(result.bound or 0.0, evaluation.profit)
+    bound = max(evaluation.profit, -math.inf if result.bound is None else result.bound)
     return replace(result, audited=evaluation, objective_value=evaluation.profit, bound=bound, market=market)

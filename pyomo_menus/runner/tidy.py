@@ -6,50 +6,64 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..audit import Buyer, Evaluation, audit, evaluate
+from ..audit import Buyer, Evaluation, audit, confirm, evaluate
+from ..fallbacks import beside_kept, menu_of
 from ..market import Market
-from ..menu import Contract, Menu, direct_menu
+from ..menu import Contract, Menu
 from ..modeling.formulation import Scheme
-from ..prices import worth
-from ..replay import Replay
+from ..prices import accepts, price_vector, worth
 
 
 def tidy(market: Market, menu: Menu, scheme: Scheme) -> Evaluation:
     """Drop contracts that nobody takes, lift bars that deter nobody, and list identical contracts once."""
-    present = market.present()
+    present, menu = market.present(), beside_kept(market, menu, {})[0]
     evaluation = evaluate(present, menu)
     surplus = np.array([buyer.surplus for buyer in evaluation.buyers])
     sold = {name: menu[name] for name in set(evaluation.choices.values()) if name is not None}
     if scheme.upfront:
-        sold = {name: _without_idle_bars(present, contract, surplus) for name, contract in sold.items()}
-    return audit(market, *direct_menu({t: sold.get(name or "") for t, name in evaluation.choices.items()}))
+        sold = {name: c if market.is_kept(c) else _without_idle_bars(present, c, surplus) for name, c in sold.items()}
+    return audit(market, *menu_of(market, {t: sold.get(name or "") for t, name in evaluation.choices.items()}, menu))
 
 
-def without_copies(evaluation: Evaluation) -> Evaluation:
-    """Without any contract whose buyers would get the same for the same money from another that bars no more."""
+def without_copies(evaluation: Evaluation, rename: bool) -> Evaluation:
+    """Without any contract whose buyers would use and pay just the same on another. The meanest contracts go first."""
     market, menu = evaluation.market, evaluation.menu
     assert market
-    takers = {c.name: [b for b in evaluation.buyers if b.contract == c.name and b.weight] for c in menu}
-    stand_ins = {name: name for name, buyers in takers.items() if buyers}
-    rows = {name: t for t, name in enumerate(market.types)}
-    replay, columns = Replay(market, menu), {contract.name: column for column, contract in enumerate(menu, 1)}
+    takers = {c.name: [t for t, b in enumerate(evaluation.buyers) if b.contract == c.name and b.weight] for c in menu}
+    stand_ins = {name: name for name, types in takers.items() if types or market.is_kept(menu[name])}
 
-    def serves(other: str, buyer: Buyer) -> bool:
-        t = rows[buyer.type]
-        extra = replay.payment[t, columns[other]] - buyer.payment
-        return other in buyer.indifferent_to and abs(extra) <= replay.tolerance[t]
+    def serves_alike(name: str, other: str) -> bool:
+        one, another, types = menu[name], menu[other], takers[name]
+        if _work(one) != _work(another) or not math.isclose(one.upfront, another.upfront):
+            return False
+        pairs = zip(_use(market, one, types, menu.usage), _use(market, another, types, menu.usage), strict=True)
+        return all(np.allclose(ours, theirs, rtol=1e-9, atol=0) for ours, theirs in pairs)
 
-    for name in sorted(stand_ins, key=lambda name: replay.utility[:, columns[name]].sum()):  # the meanest first
-        for other in takers[name][0].indifferent_to:
-            alike = _work(menu[name]) == _work(menu[other]) and math.isclose(menu[name].upfront, menu[other].upfront)
-            if alike and stand_ins.get(other) == other and all(serves(other, buyer) for buyer in takers[name]):
+    for name in sorted(stand_ins, key=lambda name: worth(market, menu[name], menu.usage).sum()):
+        for other in () if market.is_kept(menu[name]) else evaluation.buyers[takers[name][0]].indifferent_to:
+            if stand_ins.get(other) == other and serves_alike(name, other):
                 stand_ins = {key: other if value == name else value for key, value in stand_ins.items()}
                 takers[other] += takers[name]
                 break
     if all(stand_ins.get(name) == name for name in takers):
         return evaluation
     offers = {b.type: menu[stand_ins[b.contract]] if b.contract else None for b in evaluation.buyers if b.weight}
-    return audit(market, *direct_menu(offers, menu.usage, menu.commitment))
+    if rename:
+        return confirm(market, *menu_of(market, offers, menu))
+    shorter = replace(menu, contracts=[contract for contract in menu if contract.name in stand_ins.values()])
+    return confirm(market, shorter, {t: contract.name if contract else None for t, contract in offers.items()})
+
+
+def without_faint_prices(market: Market, menu: Menu) -> Menu:
+    """With an outcome free wherever it is too unlikely for any row to get a hold on its price."""
+    noise = 1e-10 * market.full_values.max()
+
+    def freed(contract: Contract) -> Contract:
+        odds = dict(zip(market.outcomes, market.probabilities[market.actions.index(str(contract.action))], strict=True))
+        faint = [q for q, x in contract.usage_prices.items() if not odds[q] or (x is not None and x * odds[q] < noise)]
+        return replace(contract, usage_prices={**contract.usage_prices, **dict.fromkeys(faint, 0.0)})
+
+    return replace(menu, contracts=[contract if contract.mixture else freed(contract) for contract in menu])
 
 
 def straying(evaluation: Evaluation) -> list[tuple[Buyer, Buyer]]:
@@ -65,6 +79,16 @@ def straying(evaluation: Evaluation) -> list[tuple[Buyer, Buyer]]:
 
     pairs = zip(evaluation.buyers, free_buyers, strict=True)
     return [(told, free) for told, free in pairs if told.weight and not same_deal(told, free)]
+
+
+def _use(market: Market, contract: Contract, types: list[int], usage: str) -> np.ndarray:
+    """By type, action and outcome: how often the outcome would be used, and what would be paid for that."""
+    use = np.zeros((2, len(types), *market.probabilities.shape))
+    for draw in contract.draws:
+        prices = price_vector(market, draw.usage_prices)
+        used = accepts(market.values[types], prices) | (usage == "mandatory")
+        use[:, :, market.actions.index(draw.action)] += draw.probability * np.array([used, np.where(used, prices, 0)])
+    return use
 
 
 def _work(contract: Contract) -> dict[str, float]:

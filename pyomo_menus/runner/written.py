@@ -5,22 +5,20 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
-from ..audit import Evaluation, evaluate
-from ..errors import SolverError
+from ..audit import evaluate
+from ..errors import AuditError, SolverError
 from ..menu import Menu
 from ..modeling.base import Model
 from ..modeling.compiled import Compiled
-from ..modeling.edits import Edits, active_objectives
+from ..modeling.edits import Edits, active_objectives, holds_solution
 from ..modeling.objectives import objective_name
-from ..solvers.solver import solve_lp
 from ..solvers.tightening import tightened
-from .bars import without_idle_bars
 from .cautions import caution_about_choices, caution_about_edits, caution_about_parent
 from .conflicts import find_conflicts
 from .duals import duals_of, labels
 from .job import Finding, Job
+from .plainer import plainest
 from .points import Points
 from .proof import Proof
 from .result import Result
@@ -39,7 +37,7 @@ def solve_as_written(job: Job, start: Finding | None = None, bound: float = math
     if prepared is None:
         return job.result(start or _empty(job), min(bound, job.welfare_bound()))
     points = _points(job, *prepared, Edits())
-    return _solve(points, start, bound, _point_of(points, start.evaluation) if start else None)
+    return _solve(points, _in_the_model(points, start) if start and not watch.expired else start, bound)
 
 
 def solve_model(job: Job, model: Model) -> Result:
@@ -48,7 +46,7 @@ def solve_model(job: Job, model: Model) -> Result:
     job.edits = edits.names
     caution_about_parent(job, model)
     caution_about_edits(job, model, edits)
-    solved_before = any(x.value is not None and not x.fixed for x in model.component_data_objects(pyo.Var))
+    solved_before = holds_solution(model)
     # No limit is so short that it should cost the user a solution in hand.
     compiled = Compiled(model) if solved_before else watch.unless_expired(lambda: Compiled(model))
     job.build_seconds = watch.seconds
@@ -60,7 +58,7 @@ def solve_model(job: Job, model: Model) -> Result:
     if solved_before and not compiled.breaks_own_bounds():
         held = compiled.point()
         start = points.clean(held) or points.as_it_is(held)
-    return _solve(points, start, math.inf, start.x if start else None)
+    return _solve(points, start, math.inf)
 
 
 def _points(job: Job, model: Model, compiled: Compiled, edits: Edits) -> Points:
@@ -69,7 +67,7 @@ def _points(job: Job, model: Model, compiled: Compiled, edits: Edits) -> Points:
     return Points(job, model, compiled, edits)
 
 
-def _solve(points: Points, start: Finding | None, known_bound: float, hint: np.ndarray | None) -> Result:
+def _solve(points: Points, start: Finding | None, known_bound: float) -> Result:
     job, compiled = points.job, points.compiled
     own_bound = min(known_bound, job.welfare_bound())  # only a maximised objective has a known bound
     if caveat := job.formulation.caveat(job.market):
@@ -79,10 +77,15 @@ def _solve(points: Points, start: Finding | None, known_bound: float, hint: np.n
         own_bound = job.sign * min(job.sign * own_bound, job.sign * by_bounds)
     job.watch.show(start.value if start else None, job.sign * own_bound, job.sign)
 
-    proof = Proof(points, start, own_bound, hint)
+    proof = Proof(points, start, own_bound)
     if (bound := proof.run()) is None:
-        conflicts = find_conflicts(points.model, job.watch) if points.edits.names else ()
+        conflicts = find_conflicts(points.model, job.watch, edited=bool(points.edits.names))
         return job.result(None, math.inf, "infeasible", conflicts=conflicts)
+    if proof.best is None and points.breaches and not job.stopped:
+        raise AuditError(
+            f"The menu failed the audit: {'; '.join(map(str, points.breaches))}. "
+            f"The rule's rows, on {job.formulation.name}, allow what its check does not."
+        )
     best = proof.best or _sell_nothing(points)
     if best is None and not job.stopped:
         raise SolverError(
@@ -91,21 +94,24 @@ def _solve(points: Points, start: Finding | None, known_bound: float, hint: np.n
             "Try another solver, or bring the model's numbers closer in size."
         )
     if best is not None:
-        if points.edits.names or not job.formulation.scheme():  # a scheme's menus are tidied as they are read
-            best = without_idle_bars(points, best)
+        best = best if best.x is None else _in_the_model(points, best)
+        best = plainest(points, best)
         if best.x is not None:
             compiled.load(best.x)
         caution_about_choices(job, best.evaluation)
-    return job.result(best, bound, program_constant=compiled.constant, find_duals=_duals(points, proof))
+    floored = bool(best and best.x is not None and points.edits.hold_prices_up(points.model))
+    return job.result(
+        best, bound, program_constant=compiled.constant, find_duals=_duals(points, proof), floored=floored
+    )
 
 
-def _point_of(points: Points, evaluation: Evaluation) -> np.ndarray | None:
-    """A menu as a point of the model, for the solver to start from."""
-    job = points.job
-    if job.watch.expired:
-        return None
-    job.formulation.suggest(points.model, evaluation.menu, evaluation.choices)
-    return solve_lp(points.program.fixed_at(points.compiled.point()), job.watch.remaining / 4).x
+def _in_the_model(points: Points, best: Finding) -> Finding:
+    """With a point that describes its menu. One from the search has none, and free buyers can improve on a solver's."""
+    held = -math.inf if best.x is None else points.compiled.value(float(points.program.gains @ best.x))
+    if points.job.objective != "profit" or best.value - held <= 1e-9 * abs(best.value) or points.job.watch.interrupted:
+        return best
+    placed = points.place(best.evaluation)
+    return placed if placed and placed.value >= best.value - 1e-9 * abs(best.value) else best
 
 
 def _sell_nothing(points: Points) -> Finding | None:
@@ -121,5 +127,7 @@ def _duals(points: Points, proof: Proof) -> Any:
     return partial(duals_of, points.program, labels(points.compiled), points.compiled.sign, proof.duals)
 
 
-def _empty(job: Job) -> Finding:
-    return Finding(evaluate(job.market, Menu((), job.formulation.usage, job.formulation.commitment)), 0.0)
+def _empty(job: Job) -> Finding | None:
+    """No new contract at all, unless a rule forbids that."""
+    evaluation = evaluate(job.market, Menu(job.market.kept, job.formulation.usage, job.formulation.commitment))
+    return None if evaluation.broken_rules else Finding(evaluation, getattr(evaluation, job.objective, 0.0))

@@ -13,7 +13,7 @@ from ..errors import EnvyCycleError
 from ..market import Market
 from ..menu import Menu
 from ..modeling.formulation import Scheme, Solution
-from ..prices import direct_prices
+from ..prices import shortest_path_prices
 from ..solvers.program import Program
 from ..solvers.request import Hooks, Settings
 from ..solvers.solver import Solver
@@ -30,7 +30,7 @@ _blas_limits: list[Any] = []
 def can_solve(market: Market, scheme: Scheme) -> bool:
     """Whether each type may have a contract of its own with free or barred outcomes, as `solve` assumes."""
     needed = len(market.types) if scheme.usage_prices else min(market.shape[:2])
-    return scheme.upfront and (scheme.max_contracts or needed) >= needed
+    return scheme.upfront and not market.kept and (scheme.max_contracts or needed) >= needed
 
 
 def solve(
@@ -45,7 +45,7 @@ def solve(
         search.run()
     menu, choices = problem.menu(search.best)
     with suppress(EnvyCycleError):  # one made of rounding errors: the search's prices stand, for the audit to judge
-        menu = direct_prices(market, menu, choices, within=1e-6 * market.full_values.max())
+        menu = shortest_path_prices(market, menu, choices, within=1e-6 * market.full_values.max())
     program = replace(search.program, gains=search.program.gains * problem.unit)
     return Solution(menu, {}, search.bound * problem.unit), program, search.stopped
 
@@ -64,7 +64,7 @@ def head_start(market: Market, scheme: Scheme, settings: Settings, watch: Watch)
     with _one_blas_thread():
         search = TariffSearch(problem, scheme, stop, settings.seed or 0)
         menu = search.menu(search.run(restarts=problem.types**2 // 2))
-        if problem.types >= 15:  # no scheme earns more than two-part
+        if problem.types >= 15 and not market.kept:  # no scheme earns more than two-part
             end = watch.seconds + 0.2 * watch.remaining
             lagrangian = Lagrangian(problem)
             for figure, _ in lagrangian.descend(lambda: stop() or not lagrangian.fits_in(watch.remaining)):

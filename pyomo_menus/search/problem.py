@@ -54,7 +54,11 @@ def merge_identical(market: Market) -> Market:
 
 
 class Problem:
-    """Profit maximisation with each outcome free or barred; with `may_bar` false, all free."""
+    """Profit maximisation with each outcome free or barred; with `may_bar` false, all free.
+
+    Rivals enter as one more outcome, certain and always open, that is worth minus what a type gives up by buying from
+    us. Surplus is then counted above that, and nothing else need know of them. Rules and kept contracts are left out.
+    """
 
     def __init__(self, market: Market, may_bar: bool = True) -> None:
         self.market = market
@@ -62,6 +66,11 @@ class Problem:
         self.weights, self.odds = market.weights, market.probabilities
         self.values, self.costs = np.maximum(market.values, 0) / self.unit, market.costs / self.unit
         self.types, self.actions, self.outcomes = market.shape
+        can_bar = ((self.values.any(axis=0) & (self.odds > 0)).sum(axis=1) > 1).any()
+        if market.rivals:
+            self.values = np.column_stack([self.values, -market.outside / self.unit])
+            self.odds = np.column_stack([self.odds, np.ones(self.actions)])
+            self.outcomes += 1
         self.gains = self.values[:, None, :] * self.odds  # [type, action, outcome]
         self.full_values = self.gains.sum(axis=2)
         self.welfare = np.maximum(self.full_values - self.costs, 0)
@@ -69,10 +78,11 @@ class Problem:
         # No contract need sell below cost. Barring what a type values at 0 only cuts envy, and so does
         # opening, at its full value, what it values as much as anyone.
         self.worthwhile = self.welfare > 0
-        self.may_bar = may_bar and bool((self.gains.any(axis=0).sum(axis=1) > 1).any())
+        self.may_bar = may_bar and bool(can_bar)
         everything = np.ones(self.values.shape, bool)
         self.may_open = self.values > 0 if self.may_bar else everything
         self.must_open = self.may_open & (self.values >= self.values.max(axis=0)) if self.may_bar else everything
+        self.may_open[:, len(market.outcomes) :] = self.must_open[:, len(market.outcomes) :] = True
 
     def domain(self) -> Domain:
         """Every contract that survives the reductions."""
@@ -145,7 +155,8 @@ class Problem:
     def menu(self, plan: Plan) -> tuple[Menu, Choices]:
         """The plan in the user's names and units."""
         market = self.market
-        terms = zip(market.types, plan.actions, plan.opened, np.maximum(plan.prices, 0) * self.unit, strict=True)
+        opened = plan.opened[:, : len(market.outcomes)]
+        terms = zip(market.types, plan.actions, opened, np.maximum(plan.prices, 0) * self.unit, strict=True)
         return direct_menu(
             {
                 t: None if a == NOBODY else Contract(t, market.actions[a], price, open_only(market.outcomes, opened))

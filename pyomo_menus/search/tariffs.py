@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..fallbacks import Fallbacks
 from ..menu import Contract, Menu
 from ..modeling.formulation import Scheme
 from .problem import FIRST_BEST, Plan, Problem
@@ -26,8 +27,13 @@ class TariffSearch:
     def __init__(self, problem: Problem, scheme: Scheme, stop: Callable[[], bool], seed: int = 0) -> None:
         self.problem, self.scheme, self.stop = problem, scheme, stop
         self.random = np.random.default_rng(seed)
-        self.most = scheme.max_contracts or min(problem.types, problem.actions * (3 if scheme.usage_prices else 1))
-        self.barred = 2 * problem.values.max() + 1
+        market, fallbacks = problem.market, Fallbacks.of(problem.market)
+        self.outcomes = len(market.outcomes)
+        self.values, self.odds = problem.values[:, : self.outcomes], market.probabilities
+        self.fallback = fallbacks.utility / problem.unit, (fallbacks.payment - fallbacks.cost) / problem.unit
+        usual = min(problem.types, problem.actions * (3 if scheme.usage_prices else 1))
+        self.most = scheme.max_contracts - len(market.kept) if scheme.max_contracts else usual
+        self.barred = 2 * self.values.max() + 1
 
     def run(self, restarts: int) -> list[Tariff]:
         """Fill the menu greedily and polish it. Each restart then replaces a contract by one made for a random type."""
@@ -78,36 +84,36 @@ class TariffSearch:
 
     def _choices(self, tariffs: list[Tariff]) -> tuple[np.ndarray, np.ndarray]:
         """Each type's utility from its choice, and the seller's margin on it."""
-        zeros = np.zeros(self.problem.types)
-        utility, margin = (np.array([zeros, *(getattr(t, key) for t in tariffs)]) for key in ("utility", "margin"))
-        taken = (utility + NUDGE * margin).argmax(axis=0), np.arange(len(zeros))
+        utility = np.array([self.fallback[0], *(tariff.utility for tariff in tariffs)])
+        margin = np.array([self.fallback[1], *(tariff.margin for tariff in tariffs)])
+        taken = (utility + NUDGE * margin).argmax(axis=0), np.arange(self.problem.types)
         return utility[taken], margin[taken]
 
     def _newcomer(self, others: list[Tariff]) -> Tariff:
         problem, rivals = self.problem, self._choices(others)
-        usage = np.zeros((1, problem.outcomes))
+        usage = np.zeros((1, self.outcomes))
         if not self.scheme.upfront:
-            usage = problem.values[self.random.permutation(problem.types)[:CANDIDATES]]
+            usage = self.values[self.random.permutation(problem.types)[:CANDIDATES]]
             usage = np.vstack([usage, 0.7 * usage, np.where(usage > 0, usage, self.barred)])
-        gains = np.maximum(problem.values - usage[:, None], 0)
-        charges = np.where(problem.values >= usage[:, None], usage[:, None], 0)
-        options = [self._best(a, usage, gains @ odds, charges @ odds, rivals) for a, odds in enumerate(problem.odds)]
+        gains = np.maximum(self.values - usage[:, None], 0)
+        charges = np.where(self.values >= usage[:, None], usage[:, None], 0)
+        options = [self._best(a, usage, gains @ odds, charges @ odds, rivals) for a, odds in enumerate(self.odds)]
         return max(options, key=lambda option: option[0])[1]
 
     def _made_for(self, t: int) -> Tariff:
         problem = self.problem
         a = int((problem.welfare[t] * self.random.random(problem.actions)).argmax())
-        usage = problem.values[t] * self.random.uniform(0.2, 1) * self.scheme.usage_prices
-        worth = np.maximum(problem.values - usage, 0) @ problem.odds[a]
+        usage = self.values[t] * self.random.uniform(0.2, 1) * self.scheme.usage_prices
+        worth = np.maximum(self.values - usage, 0) @ self.odds[a]
         upfront = worth[t] * self.scheme.upfront
-        charged = np.where(problem.values >= usage, usage, 0) @ problem.odds[a]
+        charged = np.where(self.values >= usage, usage, 0) @ self.odds[a]
         return Tariff(a, upfront, usage, worth - upfront, upfront + charged - problem.costs[a])
 
     def _reply(self, tariff: Tariff, others: list[Tariff]) -> Tariff:
         """Reprice each outcome in turn, and the upfront price along with it."""
         problem, rivals, a = self.problem, self._choices(others), tariff.action
-        for q in np.flatnonzero(problem.odds[a]) if self.scheme.usage_prices else [0]:
-            values, odds, now = problem.values[:, q], problem.odds[a, q], tariff.usage[q]
+        for q in np.flatnonzero(self.odds[a]) if self.scheme.usage_prices else [0]:
+            values, odds, now = self.values[:, q], self.odds[a, q], tariff.usage[q]
             worth = tariff.utility + tariff.upfront - odds * np.maximum(values - now, 0)
             charged = tariff.margin + problem.costs[a] - tariff.upfront - odds * now * (values >= now)
             prices = np.array([now])
@@ -115,7 +121,7 @@ class TariffSearch:
                 just_tempting = values - (rivals[0] - worth + tariff.upfront) / odds
                 kinks = np.unique(np.clip(np.append(values, just_tempting), 0, values.max()))
                 prices = np.concatenate([prices, [0, self.barred], self.random.permutation(kinks)[:CANDIDATES]])
-            usage = np.where(np.arange(problem.outcomes) == q, prices[:, None], tariff.usage)
+            usage = np.where(np.arange(self.outcomes) == q, prices[:, None], tariff.usage)
             worth = worth + odds * np.maximum(values - prices[:, None], 0)
             charged = charged + odds * prices[:, None] * (values >= prices[:, None])
             tariff = self._best(a, usage, worth, charged, rivals)[1]

@@ -27,11 +27,15 @@ def with_sizes(program: Program, loose: np.ndarray, typical: float) -> Program:
     sizes, known = np.maximum(abs(program.lower), abs(program.upper)), ~loose
     for _ in range(ROUNDS):
         terms = entries * np.where(known & np.isfinite(sizes), sizes, 0)[columns]
+        # How large a column must be for its term to match the largest known one in the row.
         guesses = np.maximum(row_max(matrix, terms), sides)[rows] / entries
         modest, least = np.zeros(len(sizes)), np.full(len(sizes), np.inf)
         np.maximum.at(modest, columns, np.where(guesses <= OUTSIZE * typical, guesses, 0))
         np.minimum.at(least, columns, np.where(guesses > 0, guesses, np.inf))
-        if not (found := ~known & (modest > 0)).any() and not (found := ~known & np.isfinite(least)).any():
+        found = ~known & (modest > 0)
+        if not found.any():  # only large M's are left to go by
+            found = ~known & np.isfinite(least)
+        if not found.any():
             break
         sizes = np.where(found, np.minimum(sizes, np.where(modest > 0, modest, least)), sizes)
         known |= found
@@ -113,6 +117,7 @@ def _with_smaller_ms(program: Program) -> Program:
     large = (capped != floored)[rows] & program.integer[matrix.indices] & (abs(entries) > OUTSIZE * enough)
     if not large.any():
         return program
+    # The side moves with each coefficient, so that the row is unchanged where that integer is at its worst.
     smaller = np.where(large, np.sign(entries) * enough, entries)
     at_worst = np.where(large, worst, 0)
     side = side - np.bincount(rows, entries * at_worst, len(side)) + np.bincount(rows, smaller * at_worst, len(side))

@@ -42,6 +42,10 @@ class Row:
     reason: str | None = None
     lp_bound: float | None = None
 
+    @classmethod
+    def of(cls, formulation: str, result: Result) -> "Row":
+        return cls(formulation, result.solver, result.status, result, None if result.has_menu else result.why_no_menu)
+
     @property
     def profit(self) -> float | None:
         return self.result.profit if self.result and self.result.has_menu else None
@@ -71,13 +75,13 @@ def attempt(market: Market, formulation: Formulation, solver: Any, settings: Map
     except MenuError as error:
         status = "not_applicable" if isinstance(error, NotApplicableError) else "error"
         return Row(formulation.label, solver_name(solver), status, reason=str(error))
-    return Row(formulation.label, result.solver, result.status, result)
+    return Row.of(formulation.label, result)
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Tabular):
     rows: tuple[Row, ...]
-    h_mu: float  # the most that two-part can earn, as a multiple of upfront-only
+    h_mu: float | None  # the most that two-part can earn, as a multiple of upfront-only; rules and rivals void it
 
     @property
     def best(self) -> Result:
@@ -162,7 +166,10 @@ class Comparison(Tabular):
         tables += [part("Model size and time", f"{' '.join(SIZES)} build_seconds solve_seconds", solved)] * bool(solved)
         tables += [part("Not solved", "reason", failed)] * bool(failed)
         header = ["two-part / upfront-only", "at most H_mu"]
-        return [*tables, Table("What usage prices add", header, [[self.ratio or "not measured", self.h_mu]])]
+        return [
+            *tables,
+            Table("What usage prices add", header, [[self.ratio or "not measured", self.h_mu or "no such bound"]]),
+        ]
 
     def __repr__(self) -> str:
         return f"<Comparison: {', '.join(f'{row.formulation} on {row.solver}' for row in self.rows)}>"
@@ -189,7 +196,7 @@ def compare(
                 row = attempt(market, formulation, solver, settings)
                 relaxed = lp_bound(row.result, settings.get("time_limit")) if row.result else None
                 rows.append(replace(row, lp_bound=relaxed))
-    return Comparison(tuple(rows), h_mu(market))
+    return Comparison(tuple(rows), None if market.rules or market.rivals else h_mu(market))
 
 
 def plan(

@@ -4,8 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from .. import checks
+from ..errors import NoMenuError
 from ..market import Market
 from ..modeling.registry import DEFAULT, find_formulation
+from ..runner.result import Result
 from ..runner.solve import FormulationLike, solve
 from .compare import Row
 from .sweep import Point, Sweep
@@ -21,19 +23,22 @@ def size_curve(
     find_formulation(formulation, max_contracts=1)  # one that has no such option fails before any solving
     last = None if up_to is None else checks.whole(up_to, "up_to")
     unlimited = solve(market, formulation, max_contracts=None, **settings)
+    if not unlimited.has_menu:
+        raise NoMenuError(f"There is no menu of any size: {unlimited.why_no_menu}")
     points: list[Point] = []
-    previous = None
-    for size in range(1, (last or max(len(unlimited.menu), 1)) + 1):
+    best: Result | None = None
+    for size in range(max(len(market.kept), 1), (last or max(len(unlimited.menu), 1)) + 1):
         result = replace(unlimited, options={**unlimited.options, "max_contracts": size})
         if size < len(unlimited.menu) and unlimited.status != "interrupted":
             result = solve(market, formulation, max_contracts=size, **settings)
         elif size < len(unlimited.menu):
             break
-        if previous and previous.profit > result.profit:  # a smaller menu is a menu of at most this size too
-            bound = max(result.bound or 0.0, previous.profit)
-            result = replace(result, audited=previous.audited, objective_value=previous.profit, bound=bound)
-        points.append(Point("market", size, Row(unlimited.label, result.solver, result.status, result)))
-        previous = result
-        if result.status == "interrupted" or (last is None and result.profit >= (unlimited.bound or 0) * (1 - 1e-9)):
+        if best and not (result.has_menu and result.profit >= best.profit):  # a smaller menu fits this size too
+            bound = best.profit if result.bound is None else max(result.bound, best.profit)
+            result = replace(result, audited=best.audited, objective_value=best.profit, bound=bound)
+        points.append(Point("market", size, Row.of(unlimited.label, result)))
+        best = result if result.has_menu else None
+        enough = last is None and best and best.profit >= (unlimited.bound or 0) - 1e-9 * abs(best.profit)
+        if result.status == "interrupted" or enough:
             break
     return Sweep(tuple(points), "max_contracts")

@@ -5,13 +5,13 @@ from functools import cached_property
 from typing import Any
 
 from .. import checks
-from ..audit import Evaluation, evaluate
+from ..audit import Evaluation, close_calls, evaluate
 from ..display import Cell, Table, Tabular
-from ..errors import AuditError, InputError, warn
+from ..errors import AuditError, InputError, NoMenuError, warn
 from ..market import Market
 from ..menu import Menu
-from ..modeling.repricing import Repricing
-from ..replay import TOLERANCE
+from ..modeling.formulation import Formulation
+from ..modeling.registry import built_in
 from ..runner.result import Result
 from ..runner.solve import solve
 
@@ -21,7 +21,7 @@ def best_prices(market: Market, menu: Menu, **settings: Any) -> Result:
 
     `settings` are those of `solve`. To say who must take what, use `direct_prices`.
     """
-    return solve(market, Repricing(evaluate(market, menu).menu), **settings)
+    return solve(market, _repricing(evaluate(market, menu).menu), **settings)
 
 
 @dataclass(frozen=True)
@@ -84,28 +84,43 @@ def publish(
     Actions and barred outcomes stay. Contracts may be withdrawn, and a usage-only menu gets no more
     upfront than the margin: with nothing at all upfront, buying and never using would tie with not buying.
     """
-    if isinstance(menu, Result) and menu.objective != "profit":
+    if isinstance(menu, Result) and menu.objective != "profit" and not menu.edited:
         raise InputError(f"publish maximises profit, and this result's objective is {menu.objective}. Pass its .menu.")
     dropped = _edits_dropped(menu) if isinstance(menu, Result) else ()
     original = evaluate(market, menu.menu if isinstance(menu, Result) else menu)
-    step = None if step is None else checks.positive(step, "step")
-    margin = checks.number(margin, "margin", least=0)
-    if step and step < 1e-9 * market.full_values.max():
-        raise InputError(f"step is {step:g}, too fine beside values of {market.full_values.max():g}; use a larger one.")
+    step, margin = check_grid(market, step, margin)
     if any(
         contract.mixture and any(any(d.usage_prices.values()) for d in contract.draws) for contract in original.menu
     ):
         raise InputError("A lottery's usage prices cannot be rounded; apply to_free_or_barred first.")
-    usage_only = not any(c.upfront for c in original.menu) and any(any(c.usage_prices.values()) for c in original.menu)
-    result = solve(market, Repricing(original.menu, step, margin, usage_only), time_limit=time_limit, **settings)
-    for buyer in result.buyers:
-        if buyer.weight and buyer.lead is not None and buyer.lead < margin - TOLERANCE * market.full_values.max():
-            raise AuditError(f"The menu failed the audit: {buyer.type} prefers its choice by only {buyer.lead:g}.")
+    new = original.new_contracts
+    usage_only = not any(c.upfront for c in new) and any(any(c.usage_prices.values()) for c in new)
+    result = solve(market, _repricing(original.menu, step, margin, usage_only), time_limit=time_limit, **settings)
+    if result.status == "infeasible":
+        raise NoMenuError(
+            f"No prices for these contracts keep {' and '.join(result.conflicts)}. "
+            "Lower the step or the margin, or solve the market under its rules and publish that menu."
+        )
+    for buyer in close_calls(result.evaluation, margin):
+        raise AuditError(f"The menu failed the audit: {buyer.type} prefers its choice by only {buyer.lead:g}.")
     worst = evaluate(market, result.menu, ties="against").profit
     for message in dropped:
         warn(message)
     result = replace(result, find_duals=None, warnings=(*dropped, *result.warnings))
     return Published(result, step, margin, original.profit, worst)
+
+
+def check_grid(market: Market, step: float | None, margin: float) -> tuple[float | None, float]:
+    step = None if step is None else checks.positive(step, "step")
+    margin = checks.number(margin, "margin", least=0)
+    if step and step < 1e-9 * market.full_values.max():
+        raise InputError(f"step is {step:g}, too fine beside values of {market.full_values.max():g}; use a larger one.")
+    return step, margin
+
+
+def _repricing(*arguments: Any) -> Formulation:
+    formulation: Any = built_in("Repricing")
+    return formulation(*arguments)
 
 
 def _edits_dropped(result: Result) -> tuple[str, ...]:

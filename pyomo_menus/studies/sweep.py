@@ -127,7 +127,8 @@ def sweep(
     """Solve markets x formulations x solvers. Other keywords are those of `compare`; `threads` is 1 by default.
 
     markets: a market or a path, a list of them, or a mapping from names to them.
-    vary, values: what to vary and its values: "cost:ACTION", "weight:TYPE", "value:TYPE:OUTCOME", or an option.
+    vary, values: what to vary and its values: "cost:ACTION", "weight:TYPE", "value:TYPE:OUTCOME", a rule's
+        number as "rule:NAME", a rival's price as "rival:NAME", or an option of the formulation.
     output: a .jsonl file that takes each row as it finishes, and lets a killed sweep resume.
         For a .csv, .tsv or .xlsx name, that file sits beside it with .jsonl added.
     executor: any concurrent.futures executor, or a Dask client. `scheduler` is a Dask address.

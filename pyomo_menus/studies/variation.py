@@ -1,7 +1,7 @@
 """One parameter of a market, or one option, over a range."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
@@ -9,7 +9,13 @@ from .. import checks
 from ..errors import InputError
 from ..market import Market
 
-FORMS = {"cost": "cost:ACTION", "weight": "weight:TYPE", "value": "value:TYPE:OUTCOME"}
+FORMS = {
+    "cost": "cost:ACTION",
+    "weight": "weight:TYPE",
+    "value": "value:TYPE:OUTCOME",
+    "rule": "rule:NAME",
+    "rival": "rival:NAME",
+}
 
 
 @dataclass(frozen=True)
@@ -42,17 +48,48 @@ class Variation:
         if self.name is None:
             yield None, market, {}
             return
-        kind = self.name.partition(":")[0]
         for value in self.values:
-            if kind not in FORMS:
+            if self.first_option():
                 yield value, market, self._option(value)
-                continue
-            field, original, places = _targets(market)[kind]
-            if self.name not in places:
-                raise checks.unknown("parameter", self.name, places)
-            changed = original.copy()
-            changed[places[self.name]] = value
-            yield value, market.replace(**{field: changed}), {}
+            else:
+                yield value, _changed(market, self.name, value), {}
+
+
+def _changed(market: Market, name: str, value: float) -> Market:
+    if (kind := name.partition(":")[0]) == "rule":
+        return _with_rule_at(market, name, value)
+    if kind == "rival":
+        if name not in (known := [f"rival:{rival.name}" for rival in market.rivals]):
+            raise checks.unknown("parameter", name, known)
+        pairs = zip(known, market.rivals, strict=True)
+        return market.replace(rivals=[replace(rival, price=value) if key == name else rival for key, rival in pairs])
+    field, original, places = _targets(market)[kind]
+    if name not in places:
+        raise checks.unknown("parameter", name, places)
+    changed = original.copy()
+    changed[places[name]] = value
+    return market.replace(**{field: changed})
+
+
+def _with_rule_at(market: Market, name: str, value: float) -> Market:
+    """`rule:NAME` picks a rule. If need be, its action, outcome or type follows, then its number's key."""
+    exact: dict[str, set[tuple[int, str]]] = {}
+    shortened: dict[str, set[tuple[int, str]]] = {}
+    for place, rule in enumerate(market.rules):
+        about = [word for word in rule.settings.values() if isinstance(word, str)]
+        for key in [key for key, number in rule.settings.items() if type(number) in (int, float)]:
+            for spelling in ([*about, key], about):
+                exact.setdefault(":".join(["rule", rule.name, *spelling]), set()).add((place, key))
+            for spelling in ([key], []):
+                shortened.setdefault(":".join(["rule", rule.name, *spelling]), set()).add((place, key))
+    if not (found := exact.get(name) or shortened.get(name)):
+        raise checks.unknown("parameter", name, [known for known, fits in exact.items() if len(fits) == 1])
+    if len(found) > 1:
+        fuller = [known for known, fits in exact.items() if len(fits) == 1 and fits < found]
+        raise InputError(f"{name} fits several numbers. Choose from {checks.listed(fuller)}.")
+    (place, key), rules = found.pop(), list(market.rules)
+    rules[place] = replace(rules[place], **{key: value})
+    return market.replace(rules=rules)
 
 
 def _checked(value: Any, name: str, is_option: bool) -> Any:

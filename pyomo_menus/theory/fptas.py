@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import TooLargeError
+from ..errors import NotApplicableError, TooLargeError
 from ..market import Market
 from ..menu import Contract, Menu, direct_menu, open_only
 
@@ -38,6 +38,8 @@ class States:
 
 def approximate(market: Market, epsilon: float, stop: Callable[[], bool] = lambda: False) -> tuple[Menu, float, bool]:
     """A menu within 1 - epsilon of the optimum, a bound on the optimum, and whether it finished before `stop`."""
+    if market.rules or market.rivals:
+        raise NotApplicableError("The FPTAS knows no rules or rivals; use two-part.")
     market = market.present()
     types, actions, outcomes = market.shape
     if types > MOST_TYPES:

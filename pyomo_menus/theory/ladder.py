@@ -28,6 +28,8 @@ class Ladder:
     @classmethod
     def of(cls, market: Market) -> "Ladder":
         """Detect the structure, or raise NotApplicableError. Buyers reject negative values, so those count as 0."""
+        if market.rules or market.rivals:
+            raise NotApplicableError("Lemma 7.4 knows no rules or rivals; use two-part.")
         market = market.present()
         values = np.maximum(market.values, 0)
         alphas = values.max(axis=1)

@@ -1,15 +1,16 @@
-"""The paper's ways to rewrite a menu. Each takes any menu and returns a new one."""
+"""The paper's ways to rewrite a menu. Each takes any menu, returns a new one, and warns if that breaks a rule."""
 
 from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from ..audit import evaluate
+from ..audit import evaluate, minding_rules
 from ..errors import InputError, NotApplicableError
+from ..fallbacks import menu_of
 from ..market import Market
-from ..menu import Contract, Draw, Menu, direct_menu, open_only
-from ..prices import price_vector
+from ..menu import Choices, Contract, Draw, Menu, open_only
+from ..prices import accepts, price_vector, shortest_path_prices
 
 
 def to_free_or_barred(market: Market, menu: Menu) -> Menu:
@@ -22,9 +23,10 @@ def to_free_or_barred(market: Market, menu: Menu) -> Menu:
     for buyer, values in zip(evaluate(market, menu).buyers, market.values, strict=True):
         if buyer.contract is not None and buyer.weight > 0:
             contract = menu[buyer.contract]
-            accepted = (values >= price_vector(market, draw.usage_prices) * (1 - 1e-12) for draw in contract.draws)
-            offers[buyer.type] = _with_usage(contract, buyer.payment, (open_only(market.outcomes, a) for a in accepted))
-    return direct_menu(offers)[0]
+            accepted = (accepts(values, price_vector(market, draw.usage_prices)) for draw in contract.draws)
+            folded = _with_usage(contract, buyer.payment, (open_only(market.outcomes, a) for a in accepted))
+            offers[buyer.type] = contract if market.is_kept(contract) else folded
+    return minding_rules(market, menu, menu_of(market, offers, menu)[0])
 
 
 def mandatory_to_upfront(market: Market, menu: Menu) -> Menu:
@@ -38,8 +40,10 @@ def mandatory_to_upfront(market: Market, menu: Menu) -> Menu:
     for contract in menu:
         expected = sum(_odds(market, draw) @ price_vector(market, draw.usage_prices) for draw in contract.draws)
         free = (dict.fromkeys(market.outcomes, 0.0) for _ in contract.draws)
-        contracts.append(_with_usage(contract, contract.upfront + expected, free))
-    return Menu(contracts, "mandatory")
+        contracts.append(
+            contract if market.is_kept(contract) else _with_usage(contract, contract.upfront + expected, free)
+        )
+    return minding_rules(market, menu, Menu(contracts, "mandatory"))
 
 
 def open_top_contract(market: Market, menu: Menu) -> Menu:
@@ -48,14 +52,23 @@ def open_top_contract(market: Market, menu: Menu) -> Menu:
     The paper opens the one with the highest price, which loses money when costs differ.
     """
     _require_usage(menu, "voluntary")
-    if any(price for contract in menu for draw in contract.draws for price in draw.usage_prices.values()):
+    if any(
+        price
+        for contract in evaluate(market, menu).new_contracts
+        for draw in contract.draws
+        for price in draw.usage_prices.values()
+    ):
         menu = to_free_or_barred(market, menu)
     sales = [buyer for buyer in evaluate(market, menu).buyers if buyer.contract and buyer.weight > 0]
     top = max((buyer.profit for buyer in sales), default=0.0)
     # Below a margin of 0, opening could draw in buyers at a loss.
     best = {buyer.contract for buyer in sales if buyer.profit == top >= 0}
     free = dict.fromkeys(market.outcomes, 0.0)
-    return Menu([_with_usage(c, c.upfront, [free] * len(c.draws)) if c.name in best else c for c in menu])
+    opened = [
+        _with_usage(c, c.upfront, [free] * len(c.draws)) if c.name in best and not market.is_kept(c) else c
+        for c in menu
+    ]
+    return minding_rules(market, menu, Menu(opened))
 
 
 def to_upfront_lotteries(market: Market, menu: Menu) -> Menu:
@@ -79,7 +92,15 @@ def to_upfront_lotteries(market: Market, menu: Menu) -> Menu:
         delivered = [_odds(market, d) * np.isfinite(price_vector(market, d.usage_prices)) for d in contract.draws]
         if draws := [Draw(p, certain[q], free) for q, p in enumerate(np.sum(delivered, axis=0)) if p > 0]:
             contracts.append(Contract(contract.name, None, contract.upfront, mixture=draws))
-    return Menu(contracts, menu.usage)
+    return minding_rules(market, folded, Menu(contracts, menu.usage))
+
+
+def direct_prices(market: Market, menu: Menu, choices: Choices, *, within: float = np.inf) -> Menu:
+    """Program 6.1: the chosen contracts at the highest upfront prices that keep every type to its choice.
+
+    Raises `EnvyCycleError`, naming the types, if no prices do. `within` is as in `envy_graph`.
+    """
+    return minding_rules(market, menu, shortest_path_prices(market, menu, choices, within=within))
 
 
 def two_type_prices(market: Market, accepted: Iterable[str]) -> tuple[float, float]:
@@ -89,6 +110,8 @@ def two_type_prices(market: Market, accepted: Iterable[str]) -> tuple[float, flo
     """
     if market.shape[:2] != (2, 1):
         raise NotApplicableError("Lemma A.3 needs 2 types and 1 action, not {} and {}.".format(*market.shape))
+    if market.rules or market.rivals:
+        raise NotApplicableError("Lemma A.3 knows no rules or rivals; use best_prices.")
     opened = np.isinf(price_vector(market, dict.fromkeys(accepted)))
     low, high = np.maximum(market.values, 0) * market.probabilities[0]
     first = float(low[opened].sum())

@@ -72,11 +72,14 @@ def plot_split(source: Result | Evaluation, ax: "Axes | None" = None) -> "Axes":
     rows = np.arange(len(buyers))
     ax.barh(rows, cost + np.minimum(profit, 0), color=GREY, label="cost")
     ax.barh(rows, np.maximum(profit, 0), left=cost, color=BLUE, label="profit")
-    ax.barh(rows, surplus, left=cost + profit, color=ORANGE, label="buyer's surplus")
+    ax.barh(
+        rows, surplus * [bool(b.contract) for b in buyers], left=cost + profit, color=ORANGE, label="buyer's surplus"
+    )
     if (profit < 0).any():
         ax.barh(rows, np.minimum(profit, 0), color=RED, hatch="///", edgecolor="white", label="loss")
     for row, buyer in enumerate(buyers):
-        _note(ax, buyer.value, row, amount(buyer.value) if buyer.contract else "buys nothing")
+        elsewhere = f"goes to {_short(buyer.rival)}" if buyer.rival else "buys nothing"
+        _note(ax, buyer.value, row, amount(buyer.value) if buyer.contract else elsewhere)
     _rows(ax, [_short(b.type) + (f" ({_short(b.contract)})" if b.contract else "") for b in buyers])
     _room_for_notes(ax)
     ax.set_xlabel("expected value per buyer")
@@ -107,7 +110,10 @@ def plot_envy(source: Result | Evaluation, ax: "Axes | None" = None) -> "Axes":
         bow = np.sign(head - tail) * (0.25 + abs(head - tail) / reach)
         path = Path([(0, tail), (bow, tail), (bow, head), (0, head)], [Path.MOVETO, *[Path.CURVE4] * 3])
         ax.add_patch(FancyArrowPatch(path=_clear_of_nodes(path), arrowstyle="-|>", mutation_scale=11, color=BLUE))
-    at_limit = [any(buyer.surplus == 0 for buyer in takers[name]) for name in rows]
+    at_limit = [
+        any((buyer.lead == 0 and not buyer.indifferent_to) or buyer.surplus == 0 for buyer in takers[name])
+        for name in rows
+    ]
     for limit, marker, colour in ((True, "s", ORANGE), (False, "o", "white")):
         own = [row for row, flag in enumerate(at_limit) if flag == limit]
         ax.scatter([0] * len(own), own, s=90, marker=marker, color=colour, edgecolor=INK, zorder=3)
@@ -117,7 +123,7 @@ def plot_envy(source: Result | Evaluation, ax: "Axes | None" = None) -> "Axes":
     ax.set_axisbelow(True)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0)
-    keys = [("s", ORANGE, "a buyer pays its full value"), ("o", "white", "its buyers keep a surplus")]
+    keys = [("s", ORANGE, "a buyer would as soon\ngo without us"), ("o", "white", "its buyers keep a surplus")]
     handles = [Line2D([], [], marker=m, markerfacecolor=c, color=INK, linestyle="", label=text) for m, c, text in keys]
     _legend(ax, [*handles, Line2D([], [], color=BLUE, marker=">", label="a buyer likes that\none just as much")])
     return ax
@@ -206,7 +212,16 @@ def _rows(ax: "Axes", labels: list[str]) -> None:
 
 
 def _note(ax: "Axes", x: float, y: float, text: str) -> None:
-    ax.annotate(text, (max(x, 0), y), xytext=(4, 0), textcoords="offset points", va="center", fontsize=8, color=INK)
+    ax.annotate(
+        text,
+        (max(x, 0), y),
+        xytext=(4, 0),
+        textcoords="offset points",
+        va="center",
+        fontsize=8,
+        color=INK,
+        parse_math=False,
+    )
 
 
 def _room_for_notes(ax: "Axes") -> None:

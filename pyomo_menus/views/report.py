@@ -51,7 +51,7 @@ def report(
     others = [name for name in SIMPLER if name != result.label]
     limit = keywords.get("time_limit") or SIMPLER_SECONDS
     # Other schemes would ignore the user's edits, so the comparison would not be fair.
-    simpler = Comparison((), 0) if result.edited else compare(market, others, time_limit=limit, **settings)
+    simpler = Comparison((), None) if result.edited else compare(market, others, time_limit=limit, **settings)
     own = Row("This menu", result.solver, result.status, result)
     named = [replace(row, formulation=SIMPLER[row.formulation]) for row in simpler.rows]
 

@@ -1,7 +1,7 @@
-"""Lifts the bars that deter nobody, within the model, so that the user's rows have their say.
+"""Of equally good points, the one with the plainest menu. It works within the model, so the user's rows have their say.
 
-A solver leaves an outcome barred wherever the objective does not care. So with each type's action and payment held,
-a small program opens as many outcomes as it can.
+A solver splits a payment, and leaves an outcome barred, in any way that the objective does not care about. So with each
+type's action and payment held, one small program moves payment upfront, and another opens as many outcomes as it can.
 """
 
 import time
@@ -22,22 +22,41 @@ MOST_SECONDS = 5.0
 CLOSED = 1e-9  # the least share of the time that a lottery's outcome must be barred to count
 
 
-def without_idle_bars(points: Points, finding: Finding, held: np.ndarray | None = None) -> Finding:
-    """The finding with as few bars as will do. The `held` columns keep their values too."""
-    job, m, compiled, x = points.job, points.model, points.compiled, finding.x
-    if x is None or m.component("payment") is None or job.watch.interrupted:
+def plainest(points: Points, finding: Finding, held: np.ndarray | None = None) -> Finding:
+    """The finding with as few usage prices and bars as will do. The `held` columns keep their values too."""
+    if not points.is_direct or points.job.watch.interrupted:
         return finding
+    held = np.zeros(len(points.loose), bool) if held is None else held
+    for step in (_paid_upfront, _without_idle_bars):
+        if finding.x is not None and (lp := step(points, finding.x, held)) is not None:
+            plainer = None if (x := points.solve_exactly(lp)) is None else points.read(x)
+            if plainer and len(straying(plainer.evaluation)) <= len(straying(finding.evaluation)):
+                finding = plainer
+    return finding
+
+
+def _paid_upfront(points: Points, x: np.ndarray, held: np.ndarray) -> Program | None:
+    m, compiled, program = points.model, points.compiled, points.program
+    payments, prices = compiled.rows_of(m.payment.values())[0], compiled.mask(m.upfront.values())
+    if not x[_used(payments) & ~prices].any() or not prices.any():
+        return None
+    totals = sparse.vstack([payments, sparse.csr_array(program.gains[None])], format="csr")
+    lp = _holding(program.fixed_at(x), x, held | compiled.mask(m.assign.values()))
+    return replace(lp.with_rows(totals, totals @ x, totals @ x), gains=prices.astype(float))
+
+
+def _without_idle_bars(points: Points, x: np.ndarray, held: np.ndarray) -> Program | None:
+    job, m, compiled = points.job, points.model, points.compiled
     compiled.load(x)
     sold = [(t, a) for (t, a), assigned in m.assign.items() if assigned.value > CLOSED]
     bars = [job.formulation.barred(m, t, a, q) for t, a in sold for q in m.outcomes]
     matrix, constants = compiled.rows_of(bar for bar in bars if bar is not None)
     if not (closed := (levels := matrix @ x + constants) > CLOSED).any():
-        return finding
+        return None
 
     program = points.program
     terms = compiled.mask(m.assign.values()) | _used(compiled.rows_of(m.payment.values())[0])
-    fixed = terms | (program.gains != 0) | (program.integer & ~_used(matrix)) | (False if held is None else held)
-    program = replace(program, lower=np.where(fixed, x, program.lower), upper=np.where(fixed, x, program.upper))
+    program = _holding(program, x, held | terms | (program.gains != 0) | (program.integer & ~_used(matrix)))
     # barred + level * lifted = level, with a binary for each bar. What is open stays open.
     levels = np.where(closed, levels, 0)
     lifts = sparse.diags_array(levels).tocsc()[:, closed]
@@ -48,13 +67,13 @@ def without_idle_bars(points: Points, finding: Finding, held: np.ndarray | None 
     choice = tightened(choice, np.append(points.loose, np.zeros(closed.sum(), bool)))
     answer = BUILT_IN.solve(Request(choice, Settings(gap=0.0, strict=True), time.time() + seconds, start))
     if answer.x is None or not (lifted := answer.x[len(x) :].round()).any():
-        return finding
+        return None
     sides = levels - lifts @ lifted - constants
-    lp = program.fixed_at(answer.x[: len(x)]).with_rows(matrix, np.where(closed, sides, -np.inf), sides)
-    if (exact := points.solve_exactly(lp)) is None:
-        return finding
-    opened = points.read(exact)
-    return opened if len(straying(opened.evaluation)) <= len(straying(finding.evaluation)) else finding
+    return program.fixed_at(answer.x[: len(x)]).with_rows(matrix, np.where(closed, sides, -np.inf), sides)
+
+
+def _holding(program: Program, x: np.ndarray, columns: np.ndarray) -> Program:
+    return replace(program, lower=np.where(columns, x, program.lower), upper=np.where(columns, x, program.upper))
 
 
 def _used(matrix: sparse.csr_array) -> np.ndarray:

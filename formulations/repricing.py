@@ -1,0 +1,183 @@
+"""Lemma 6.11 as a MILP, and the model behind `best_prices` and `publish`. The contracts are given; prices are chosen.
+
+Buyers choose freely among the contracts, any of which may be withdrawn. Prices are multiples of the step delta, and
+each type prefers its choice to every other by the margin m. With either, a usage price may also move, as long as the
+same types accept it. This formulation needs a menu, so it has no name in the registry.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import pyomo.environ as pyo
+
+from pyomo_menus import (
+    AuditError,
+    Choices,
+    Contract,
+    Evaluation,
+    Expression,
+    Formulation,
+    Market,
+    Menu,
+    Model,
+    NotApplicableError,
+    Offer,
+    TooLargeError,
+    Watch,
+    evaluate,
+)
+from pyomo_menus.audit import audit, close_calls
+from pyomo_menus.fallbacks import beside_kept
+from pyomo_menus.modeling.base import add_fallbacks
+from pyomo_menus.modeling.ties import NUDGE
+
+from .parts import price_list
+from .parts.grid import Grid
+
+MOST_PAIRS = 250_000
+DISCOUNTS = (0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3)  # shares of each contract's margin, tried for a start
+
+
+@dataclass(frozen=True)
+class Repricing(Formulation):
+    """The best prices for the contracts of `menu`."""
+
+    name = "repricing"
+    allows_any_choice = True
+    menu: Menu
+    step: float | None = None
+    margin: float = 0.0
+    usage_only: bool = False  # then upfront prices may only be the token that keeps non-buyers away by the margin
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "usage", self.menu.usage)
+        object.__setattr__(self, "commitment", self.menu.commitment)
+
+    @property
+    def grid(self) -> Grid:
+        return Grid(self.step, self.margin, self.menu.usage)
+
+    @property
+    def options(self) -> dict[str, object]:
+        return {key: value for key in ("step", "margin") if (value := getattr(self, key))}
+
+    def check(self, market: Market) -> None:
+        if len(market.types) * len(self.menu) > MOST_PAIRS:
+            raise TooLargeError(
+                f"{len(market.types):,} types and {len(self.menu):,} contracts are past the limit of {MOST_PAIRS:,} "
+                "pairs. Merge similar types."
+            )
+        if market.limits and any(contract.mixture for contract in self.menu):
+            raise NotApplicableError(
+                "Rules are about contracts with one action, so a lottery cannot be priced under them."
+            )
+
+    def formulate(self, m: Model) -> None:
+        add_fallbacks(m, self.usage)
+        price_list.add_price_list(m, self._to_price(m.market), self.grid, self._most_steps(max(m.ceiling.values())))
+        price_list.add_choices(m)
+        price_list.add_no_envy(m)
+        if not self.commitment:
+            price_list.add_no_shirking(m)
+        if m.market.limits:
+            price_list.add_own_terms(m)
+
+        def margin(t: str) -> Expression:
+            costs = sum(price_list.cost(m, k) * m.choose[t, k] for k in m.contracts)
+            otherwise = (m.fallback_payment[t] - m.fallback_cost[t]) * (1 - price_list.buys(m, t))
+            return price_list.payment(m, t) - costs + otherwise
+
+        m.profit = pyo.Expression(expr=sum(m.weight[t] * margin(t) for t in m.types))
+        m.objective = pyo.Objective(
+            expr=m.profit,
+            sense=pyo.maximize,
+            doc=r"\max \sum_t \mu_t \left(\sum_k (G_{tk} - c_k) h_{tk} - s_t + "
+            r"(f_t + P_t - C_t) (1 - \sum_k h_{tk})\right)",
+        )
+
+    def read(self, m: Model) -> tuple[Menu, Choices]:
+        grid, contracts = self.grid, []
+        choices = {t: next((k for k in m.contracts if m.choose[t, k].value > 0.5), None) for t in m.types}
+        for k, offer in m.offers.items():
+            if k in choices.values():
+                prices = dict(offer.usage_prices)
+                for q in price_list.adjustable(m, k):
+                    prices[q] = grid.price(max(grid.steps(prices[q]) - m.cut[k, q].value, 0))
+                contracts.append(replace(offer, upfront=grid.price(m.steps[k].value), usage_prices=prices))
+        return replace(self.menu, contracts=contracts), choices
+
+    def usage_revenue(self, m: Model, t: str) -> Expression:
+        return m.payment[t] - m.upfront[t] if len(m.charge) else 0
+
+    def barred(self, m: Model, t: str, a: str, q: str) -> Expression:
+        return sum(m.choose[t, k] for k in m.contracts if m.offers[k].action == a and not price_list.uses(m, t, k, q))
+
+    def usage_payment(self, m: Model, t: str, a: str, q: str) -> Expression:
+        return m.charge[t, q] if (t, q) in m.charge.index_set() else 0
+
+    def most_usage_payment(self, m: Model, t: str, q: str) -> float:
+        return price_list.most_charge(m, q)
+
+    def offers(self, m: Model, rows: Model) -> list[Offer]:
+        def offer(k: str) -> Offer:
+            def appeal(u: str) -> Expression:
+                margin = m.gross[u, k] - m.utility[u, k] - price_list.cost(m, k)
+                return m.utility[u, k] + NUDGE * margin - m.big_m * (1 - m.offered[k])
+
+            return Offer({m.offers[k].action: m.offered[k]}, appeal)
+
+        return [offer(k) for k in m.contracts]
+
+    def start(self, market: Market, watch: Watch) -> Menu | None:
+        """Discount each contract in proportion to its margin, which tips ties the right way, and round down."""
+        market, grid = market.present(), self.grid
+        margins = {buyer.contract: buyer.profit for buyer in self._replay(market, self._to_price(market)).buyers}
+        offers = [grid.fit(market, each) for each in self._to_price(market) if margins.get(each.name, 0) > 0]
+        found: list[Evaluation] = []
+        for share in (None, *DISCOUNTS):
+            priced = [
+                replace(offer, upfront=grid.round_down(offer.upfront - self.margin - share * margins[offer.name]))
+                for offer in offers
+                if share is not None
+            ]
+            if (trial := self._without_close_calls(market, priced, margins, watch)) is not None:
+                with suppress(AuditError):  # it may break a rule, or a seller who cannot commit may want to shirk
+                    found.append(audit(market, trial.menu, trial.choices))
+        if (best := max(found, key=lambda each: each.profit, default=None)) is None:
+            return None
+        sold = set(best.choices.values())
+        return replace(best.menu, contracts=[c for c in best.menu if c.name in sold or market.is_kept(c)])
+
+    def suggest(self, m: Model, menu: Menu, choices: Choices) -> None:
+        upfronts = {contract.name: contract.upfront for contract in menu}
+        for k in m.contracts:
+            m.offered[k].value = int(k in upfronts)
+            m.steps[k].set_value(self.grid.steps(upfronts.get(k, 0)), skip_validation=True)
+        for t, k in m.choose:
+            m.choose[t, k].value = int(choices[t] == k)
+
+    def _without_close_calls(
+        self, market: Market, offers: list[Contract], margins: dict[str | None, float], watch: Watch
+    ) -> Evaluation | None:
+        """Withdraw the weaker contract of any two between which a type is torn, until none is."""
+        while not offers or not watch.expired:
+            trial, names = self._replay(market, offers), [offer.name for offer in offers]
+            if not (torn := close_calls(trial, self.margin)):
+                return trial
+            involved = [name for name in (torn[0].contract, torn[0].tempted_by) if name in names] or names
+            weakest = min(involved, key=margins.__getitem__)
+            offers = [offer for offer in offers if offer.name != weakest]
+        return None
+
+    def _to_price(self, market: Market) -> list[Contract]:
+        """Those that are not kept, renamed if a kept one has their name."""
+        return list(beside_kept(market, self.menu, {})[0])[len(market.kept) :]
+
+    def _replay(self, market: Market, contracts: list[Contract]) -> Evaluation:
+        return evaluate(market, replace(self.menu, contracts=[*market.kept, *contracts]))
+
+    def _most_steps(self, ceiling: float) -> float:
+        if not self.usage_only:
+            return self.grid.steps(ceiling)
+        return math.ceil(self.margin / self.step - 1e-9) if self.step else self.margin

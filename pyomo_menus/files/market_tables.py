@@ -1,0 +1,89 @@
+"""A market as one table, with a row for each action, type, rival and rule."""
+
+from typing import Any
+
+from .. import checks
+from ..display import Cell, Table
+from ..errors import InputError
+from ..market import Market, check_size
+from ..rules import Rule, read_rule
+from .documents import errors_in
+from .sheets import Sheet, fold
+
+HEADINGS = ["kind", "name", "cost", "weight"]
+# For each kind of row: the column of its one number, that number's key, and the key of its row of outcomes.
+_LAYOUT = {
+    "action": ("cost", "cost", "probabilities"),
+    "type": ("weight", "weight", "values"),
+    "rival": ("cost", "price", "probabilities"),
+}
+
+
+def market_table(market: Market) -> Table:
+    document = market.to_dict()
+    rows: list[list[Cell]] = []
+    for kind, (heading, scalar, vector) in _LAYOUT.items():
+        for record in document.get(f"{kind}s", []):
+            numbers = [record[scalar] if heading == column else None for column in HEADINGS[2:]]
+            rows.append([kind, record["name"], *numbers, *record[vector]])
+    rows += [["rule", rule.label, *[None] * (2 + len(market.outcomes))] for rule in market.rules]
+    return Table("market", [*HEADINGS, *market.outcomes], rows)
+
+
+def market_from_sheet(sheet: Sheet) -> Market:
+    sheet.refuse_unheaded_cells()
+    columns = {heading: c for heading in HEADINGS if (c := sheet.find(heading)) is not None}
+    outcomes = sheet.other_columns(*columns.values())
+    rows = _rows_by_kind(sheet, columns, outcomes)
+    check_size(len(rows["type"]), len(rows["action"]), len(outcomes))
+
+    cells = (
+        (r, c) for kind, (heading, _, _) in _LAYOUT.items() for r in rows[kind] for c in (columns[heading], *outcomes)
+    )
+    numbers, type_rows = sheet.numbers(cells), set(rows["type"])
+    for (r, c), number in numbers.items():
+        if number < 0 and not (r in type_rows and c != columns["weight"]):
+            raise sheet.error((r, c), f"{number:g} is negative; only buyers' values may be.")
+
+    def records(kind: str) -> list[dict[str, Any]]:
+        heading, scalar, vector = _LAYOUT[kind]
+        return [
+            {
+                "name": sheet.text((r, columns["name"])),
+                scalar: numbers[r, columns[heading]],
+                vector: [numbers[r, c] for c in outcomes],
+            }
+            for r in rows[kind]
+        ]
+
+    rules = [_rule(sheet, (r, columns["name"])) for r in rows["rule"]]
+    with errors_in(sheet.source):
+        names = [sheet.headers[c] for c in outcomes]
+        return Market(names, records("action"), records("type"), rivals=records("rival"), rules=rules)
+
+
+def _rows_by_kind(sheet: Sheet, columns: dict[str, int], outcomes: list[int]) -> dict[str, list[int]]:
+    rows: dict[str, list[int]] = {kind: [] for kind in (*_LAYOUT, "rule")}
+    for r in sheet.rows:
+        if (kind := fold(sheet.text((r, columns["kind"])))) not in rows:
+            raise sheet.error(
+                (r, columns["kind"]), f"{sheet[r, columns['kind']]!r} must be one of {checks.listed(rows)}."
+            )
+        if kind == "rule":
+            for c in (columns["cost"], columns["weight"], *outcomes):
+                if sheet[r, c] not in (None, "-"):
+                    raise sheet.error((r, c), "a rule goes whole in its name's cell, as max_bill(amount=150).")
+        elif sheet[r, columns[spare := "cost" if kind == "type" else "weight"]] not in (None, "-"):
+            raise sheet.error(
+                (r, columns[spare]), f"{'an' if kind == 'action' else 'a'} {kind} has no {spare}; leave it empty."
+            )
+        rows[kind].append(r)
+    return rows
+
+
+def _rule(sheet: Sheet, cell: tuple[int, int]) -> Rule:
+    text = sheet.text(cell)
+    try:
+        return read_rule(text)
+    except InputError as error:
+        raise sheet.error(cell, str(error)) from None

@@ -1,0 +1,108 @@
+"""Menus judged under rules and rivals, written from their definitions. It shares only the Market's data."""
+
+import itertools
+
+import numpy as np
+
+import pyomo_menus as pm
+
+NOISE = 1e-8
+HAIR = 1e-5
+
+
+def tiny_market(seed):
+    """Three types, two actions, two outcomes. Numbers are few and small, so ties and identical types are common."""
+    rng = np.random.default_rng(seed)
+    odds = np.array([[0.5, 0.5], [[0, 1], [1, 0], [0.5, 0.5]][seed % 3]])
+    values = rng.integers(0, 4, (3, 2)) * 2
+    values[2] = values[0] if seed % 4 == 0 else values[2]
+    return pm.Market.from_arrays(rng.integers(1, 3, 3), rng.integers(0, 3, 2) / 2, odds, values)
+
+
+def terms_of(market, contract):
+    prices = [contract.usage_prices.get(outcome, 0) for outcome in market.outcomes]
+    return [market.actions.index(contract.action), contract.upfront, *(np.inf if x is None else x for x in prices)]
+
+
+def profits(market, contracts, menus, mandatory=False, hidden=False):
+    """Each menu's profit, or -inf if it breaks a rule. A menu indexes contracts, each [action, upfront, *usage]."""
+    kept = [terms_of(market, contract) for contract in market.kept]
+    table = np.array([*kept, *contracts], float).reshape(-1, 2 + len(market.outcomes))
+    action, upfront, usage = table[:, 0].astype(int), table[:, 1], table[:, 2:]
+    odds, cost, is_new = market.probabilities[action], market.costs[action], np.arange(len(table)) >= len(kept)
+    values = market.values[:, None]
+    used = (values >= usage - 1e-11) | mandatory  # [type, contract, outcome]
+    charged = np.where(used, usage, 0)
+    payment = upfront + (charged * odds).sum(axis=2)
+    utility = (used * values * odds).sum(axis=2) - payment
+    outside = np.max(
+        [0 * market.weights, *(np.maximum(market.values, 0) @ r.probabilities - r.price for r in market.rivals)], axis=0
+    )
+
+    menus = np.column_stack([np.tile(np.arange(len(kept)), (len(menus), 1)), menus + len(kept)]).astype(int)
+    count = (len(market.types), len(menus), 1)
+    options = np.concatenate([np.broadcast_to(outside[:, None, None], count), utility[:, menus]], axis=2)
+    margins = np.concatenate([np.zeros(count), (payment - cost)[:, menus]], axis=2)
+    margins = np.where(options >= options.max(axis=2, keepdims=True) - NOISE, margins, -np.inf)
+    place = (margins >= margins.max(axis=2, keepdims=True) - NOISE).argmax(axis=2)
+    taken = np.column_stack([np.full(len(menus), -1), menus])[np.arange(len(menus)), place]  # [type, menu]; -1 is none
+
+    def of_choice(table, otherwise):
+        padded = np.column_stack([np.broadcast_to(table, utility.shape), np.full(len(market.types), otherwise)])
+        return np.take_along_axis(padded, taken, axis=1)
+
+    listed, lawful = np.ones(len(table), bool), np.ones(len(menus), bool)
+    for rule in market.limits:
+        applies = is_new & ((action == market.actions.index(rule.action)) if getattr(rule, "action", None) else True)
+        if rule.name == "max_upfront":
+            listed &= ~applies | (upfront <= rule.amount + NOISE)
+        elif rule.name == "min_upfront":
+            listed &= ~applies | (upfront >= rule.amount - NOISE)
+        elif rule.name == "max_bill":
+            listed &= ~applies | (
+                upfront + np.where(np.isfinite(usage) & (odds > 0), usage, 0).max(axis=1) <= rule.amount + NOISE
+            )
+        elif rule.name == "always_free":
+            listed &= ~is_new | (usage[:, market.outcomes.index(rule.outcome)] == 0)
+        elif rule.name == "min_gross_margin":
+            lawful &= of_choice(~is_new | (payment - cost >= rule.share * payment - NOISE), True).all(axis=0)
+        elif rule.name == "capacity":
+            lawful &= (
+                market.weights @ of_choice(action == market.actions.index(rule.action), False) <= rule.share + NOISE
+            )
+        else:
+            lawful &= of_choice((used | (values <= 0) | (odds == 0)).all(axis=2), False)[market.types.index(rule.type)]
+    if hidden:
+        earnings = charged @ market.probabilities.T - market.costs
+        honest = (charged * odds).sum(axis=2) - cost >= earnings.max(axis=2) - NOISE
+        lawful &= of_choice(~is_new | honest, True).all(axis=0)
+    return np.where(lawful & listed[menus].all(axis=1), market.weights @ of_choice(payment - cost, 0), -np.inf)
+
+
+def profit_of(market, menu):
+    """Asserts that the menu keeps every rule."""
+    assert all(kept in menu.contracts for kept in market.kept)
+    new = [terms_of(market, contract) for contract in menu if contract not in market.kept]
+    (profit,) = profits(market, new, np.arange(len(new))[None], menu.usage == "mandatory", not menu.commitment)
+    assert np.isfinite(profit), "the menu breaks a rule"
+    return profit
+
+
+def best_on_a_grid(market, upfront=True, usage=True, bars=True, size=3, **kind):
+    """The best of all menus of two or three contracts, at whole and half prices or a hair off them."""
+    size -= len(market.kept)
+    halves = [price + hair for price in np.arange(0, 6.1, 0.5) for hair in (-HAIR, 0, HAIR) if price + hair >= 0]
+    flat = itertools.product([0, np.inf] if bars else [0], repeat=2)
+    families = [
+        (halves if upfront else [0], list(flat), 3 if not bars else 2),
+        (np.arange(6.1) * 1 if upfront else [0], list(itertools.product([0, np.inf] if bars else [0], repeat=2)), 3),
+    ]
+    if usage:
+        prices = [*np.arange(6.1), *([] if upfront else np.arange(6) + HAIR), *([np.inf] if bars else [])]
+        families.append(([0, 1, 1.5] if upfront else [0], list(itertools.product(prices, repeat=2)), 2))
+    best = profits(market, [], np.zeros((1, 0), int), **kind).max()
+    for upfronts, usages, most in families if size > 0 else ():
+        contracts = sorted(([a, w, *x] for a in range(2) for w in set(upfronts) for x in usages), key=lambda c: c[1])
+        menus = np.array(list(itertools.combinations_with_replacement(range(len(contracts)), min(most, size))))
+        best = max(best, profits(market, contracts, menus, **kind).max())
+    return best
