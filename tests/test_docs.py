@@ -74,7 +74,8 @@ def maths_of(marker):
             market, formulation=Repricing(pm.Menu([pm.Contract("A", "a0", 1, {"q0": 1})], commitment=False), 1)
         )
     if marker == "rules":
-        rules = "max_upfront(1) min_upfront(1) max_bill(1) always_free(q0) min_gross_margin(0) capacity(a0,1) must_serve(t0)"
+        rules = "max_upfront(1) min_upfront(1) max_bill(1) always_free(q0) min_gross_margin(0) capacity(a0,1) "
+        rules += "must_serve(t0)"
         return pm.maths(
             market.replace(rules=[*rules.split(), pm.rules.Keep(pm.Contract("A", "a0", 1))]), formulation="big-m"
         )

@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from .base import Expression, Model
 
 NUDGE = 1e-5  # epsilon, the sliver: far above solvers' strictest tolerances, and far below the default gap
-HAIR = 0.02 * NUDGE  # h_u is this share of a type's ceiling
+HAIR = 0.1 * NUDGE  # h_u is this share of a type's ceiling
 
 
 @dataclass(frozen=True)

@@ -67,10 +67,8 @@ class Points:
             return finding
         if (strict := self._best_prices(self.with_ties.fixed_at(x))) is None:
             return None
-        # Any step toward strict preference settles a tie, so take the shortest that the audit can see.
-        findings = (self.read(tied + share * (strict - tied)) for share in (0.01, 0.1, 1))
-        if finding := next(filter(None, findings), None):
-            self.job.allowance = max(self.job.allowance, float(self.program.gains @ (tied - finding.x)))
+        if finding := self.read(strict):
+            self.job.allowance = max(self.job.allowance, float(self.program.gains @ (tied - strict)))
         return finding
 
     def place(self, evaluation: Evaluation) -> Finding | None:

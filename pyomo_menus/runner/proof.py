@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ..errors import InputError, SolverError
-from ..modeling.ties import NUDGE
+from ..modeling.ties import HAIR, NUDGE
 from ..solvers.program import Program
 from ..solvers.request import Answer, Request
 from ..solvers.tightening import tightened, unresolved_ms
@@ -75,7 +75,7 @@ class Proof:
             at_stake = (
                 sum(b.weight * abs(b.profit) for b in found.evaluation.buyers) if found else job.market.first_best
             )
-            job.allowance = max(job.allowance, 2 * NUDGE * at_stake)
+            job.allowance = max(job.allowance, 2 * (NUDGE * at_stake + HAIR * job.market.full_values.max()))
             answer = replace(answer, bound=answer.bound + job.allowance)
 
         # A bound that a menu in hand beats is numerical error.
