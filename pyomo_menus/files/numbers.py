@@ -9,6 +9,8 @@ MARKS = (".", ",")
 _CODES = r"USD|EUR|GBP|CHF|JPY|CAD|AUD|INR|CNY|SEK|NOK|DKK|PLN|zł|kr\.?|(?:US|R|C|A)?\$"
 _CURRENCY = re.compile(rf"{_CODES}|[¢-¥\u20a0-\u20bf]")
 _PLAIN = re.compile(r"-?\d{1,15}")
+THOUSANDS = r"-?[1-9]\d{0,2}[.,]\d{3}"  # 1.250 and 1,250, whose mark may group thousands
+_POINTED = re.compile(rf"(?!{THOUSANDS}$)-?\d{{1,15}}\.\d{{1,20}}", re.ASCII)
 _DIGITS = {
     mark: re.compile(
         rf"(?:\d*|[1-9]\d{{0,2}}(?P<group>[{other} '])(?:\d{{2,3}}(?P=group))*\d{{3}})"  # plain, or in thousands
@@ -30,6 +32,8 @@ class Reading:
 def read_number(text: str) -> Reading:
     if _PLAIN.fullmatch(text):
         return Reading(dict.fromkeys(MARKS, float(text)))
+    if _POINTED.fullmatch(text):
+        return Reading({".": float(text)})
     text = unicodedata.normalize("NFKC", text).translate({0x2212: "-", 0x2013: "-", 0x2019: "'", 0x2044: "/"})
     currencies = _CURRENCY.findall(text)
     text = _CURRENCY.sub("", text).strip().removeprefix("'").lower()
