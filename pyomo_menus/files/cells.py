@@ -177,6 +177,13 @@ class Cells:
                 raise self.error(cell, f"{quoted(self[cell])} is too large; give a finite number.")
         return found
 
+    def amounts(self, cells: Iterable[Cell]) -> dict[Cell, float]:
+        """`numbers`, for prices and costs, which cannot be negative."""
+        found = self.numbers(cells)
+        for cell in (cell for cell, number in found.items() if number < 0):
+            raise self.error(cell, f"{found[cell]:g} is negative; give 0 or more.")
+        return found
+
     def _native(self, cell: Cell, value: Any) -> float:
         if isinstance(value, bool) or not (isinstance(value, Real) or type(value).__name__ == "Decimal"):
             kind = type(value).__name__

@@ -1,6 +1,7 @@
 """xlsx workbooks, through openpyxl."""
 
 import io
+import math
 import re
 import warnings
 import zipfile
@@ -96,6 +97,8 @@ def write_workbook(path: Path, tables: Mapping[str, Table]) -> None:
                     cell.data_type = "s"  # or a name that starts with = would be a formula
                 else:
                     cell.value = value
+                    if isinstance(value, float) and math.isfinite(value):
+                        cell.value, cell.data_type = repr(float(value)), "n"  # openpyxl would drop the 17th digit
                     cell.number_format = _number_format(table, c - 1, value)
         for c, (title, cell) in enumerate(zip(table.header, sheet[1], strict=True)):
             cell.font = openpyxl.styles.Font(bold=True)

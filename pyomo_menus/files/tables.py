@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from ..display import Cell, Table
 from .disk import PathLike, replacing, suffix_among, write_text
 from .excel import write_workbook
+from .numbers import THOUSANDS
 
 TABLE_SUFFIXES = [".csv", ".tsv", ".xlsx"]
 
@@ -19,12 +20,15 @@ def write_tables(path: PathLike, tables: Mapping[str, Table]) -> None:
             write_workbook(scratch, tables)
         return
     table, text = next(iter(tables.values())), io.StringIO()
-    rows = ([_as_text(cell) for cell in row] for row in [table.header, *table.rows])
-    csv.writer(text, delimiter="\t" if suffix == ".tsv" else ",").writerows(rows)
+    delimiter = "\t" if suffix == ".tsv" else ","
+    rows = ([_as_text(cell, delimiter) for cell in row] for row in [table.header, *table.rows])
+    csv.writer(text, delimiter=delimiter).writerows(rows)
     # Excel takes a file for UTF-8 only if it has the mark.
     write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def _as_text(cell: Cell) -> Cell:
-    """An apostrophe stops a spreadsheet from running a name as a formula. Our reader removes it."""
+def _as_text(cell: Cell, delimiter: str) -> Cell:
+    if isinstance(cell, float) and delimiter != "," and re.fullmatch(THOUSANDS, str(cell)):
+        return f"{cell}0"  # between tabs, 1.125 could be read as 1125
+    # An apostrophe stops a spreadsheet from running a name as a formula. Our reader removes it.
     return f"'{cell}" if isinstance(cell, str) and re.match(r"[\t\r]|'*[-=+@]", cell) else cell

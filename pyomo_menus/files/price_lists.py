@@ -1,0 +1,190 @@
+"""A menu as a table: a row for each contract, or for each draw of a lottery.
+
+A result's table has each buyer before the terms of its contract, so its outcomes carry a prefix to set them apart.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from .. import checks
+from ..display import Cell as Value, Table, letters
+from ..errors import warn
+from ..menu import USAGES, Contract, Draw, Menu
+from .cells import Cell, fold, quoted, some_of
+from .documents import errors_in
+from .sheets import REMARKS, Sheet
+
+HEADINGS = ["action", "upfront"]
+NAME_HEADINGS = ["contract", "name", "plan"]
+BARRED = "barred"
+PRICE_WORDS = {BARRED: None, "free": 0.0, "included": 0.0}
+PREFIX = "usage price: "
+_RESERVED = {*HEADINGS, *NAME_HEADINGS, *REMARKS, "type", "probability", "usage", "commitment"}
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "usage": {usage: usage for usage in USAGES},
+    "commitment": {"true": True, "yes": True, "false": False, "no": False},
+}
+Prices = dict[str, float | None]
+
+
+def price_list(menu: Menu, *, prefixed: bool = False) -> Table:
+    """The menu as it prints, with what only the printed title tells. `menu_in` reads it back."""
+    printed = menu.table()
+    fixed = len(printed.header) - len(menu.outcomes)
+    prefixed = prefixed or any(fold(q) in _RESERVED or fold(q).startswith(PREFIX.strip()) for q in menu.outcomes)
+    settings = settings_of(menu)
+    header = [*printed.header[:fixed], *(PREFIX * prefixed + q for q in menu.outcomes), *settings]
+    rows: list[list[Value]] = [[*row, *settings.values()] for row in printed.rows]
+    if "probability" in header[:fixed]:
+        ordinary = {contract.name for contract in menu if not contract.mixture}
+        for row in (row for row in rows if row[0] in ordinary):
+            row[header.index("probability")] = None
+    if settings and not rows:
+        rows = [[*[None] * fixed, *settings.values()]]
+    return replace(printed, header=header, rows=rows)
+
+
+def settings_of(menu: Menu) -> dict[str, Value]:
+    """Those that are not the default."""
+    return {key: getattr(menu, key) for key in _SETTINGS if getattr(menu, key) != getattr(Menu(), key)}
+
+
+def menu_in(sheet: Sheet, **implied: Any) -> Menu:
+    """`implied` has the `usage` or `commitment` that holds where the table does not say."""
+    table = _PriceList(sheet)
+    contracts = table.contracts()
+    if table.buyer is not None:
+        contracts.sort(key=_place_on_menu)
+        table.warn_of_missing(contracts)
+    with errors_in(sheet.source):
+        return Menu(contracts, **implied | table.settings())
+
+
+def _place_on_menu(contract: Contract) -> tuple[float, ...]:
+    """A result lists contracts in its buyers' order. Ours are lettered A to Z, then AA; others go by price."""
+    lettered = re.fullmatch("[A-Z]{1,3}", contract.name)
+    return (0, len(contract.name), *map(ord, contract.name)) if lettered else (1, contract.upfront)
+
+
+class _PriceList:
+    """A sheet, with the part that each column plays."""
+
+    def __init__(self, sheet: Sheet) -> None:
+        sheet.refuse_unheaded_cells()
+        self.sheet = sheet
+        self.action, self.upfront = sheet.find("action") or 0, sheet.find("upfront") or 0
+        self.name = next((c for heading in NAME_HEADINGS if (c := sheet.find(heading)) is not None), None)
+        self.probability = sheet.find("probability")
+        self.setting = {key: c for key in _SETTINGS if (c := sheet.find(key)) is not None and not self._has_prices(c)}
+        # A menu of many outcomes prints its usage prices as one column of sentences.
+        usage = self.setting.get("usage")
+        in_words = usage is not None and any(_prices_in_words(text) is not None for text in self._texts(usage))
+        self.sentence = self.setting.pop("usage") if in_words else None
+
+        known = (self.action, self.upfront, self.name, self.probability, self.sentence, *self.setting.values())
+        others = {c: sheet.headers[c] for c in sheet.other_columns(*known)}
+        bare = {c: re.sub(r"(?i)^usage[ _]price\s*:\s*", "", heading) for c, heading in others.items()}
+        is_result = bare != others or None not in (sheet.find("payment"), sheet.find("surplus"))
+        self.buyer = sheet.find("type") if is_result else None
+        self.outcomes = {c: q for c, q in bare.items() if self.buyer is None or q != others[c]}
+        with errors_in(sheet.source):
+            checks.unique_names(list(self.outcomes.values()), "outcome")
+
+    def _texts(self, column: int) -> list[str]:
+        return [self.sheet.text((r, column)) for r in self.sheet.rows if self.sheet[r, column] is not None]
+
+    def _has_prices(self, column: int) -> bool:
+        return self.sheet.has_numbers(column) or any(fold(text) in PRICE_WORDS for text in self._texts(column))
+
+    def settings(self) -> dict[str, Any]:
+        sheet, found = self.sheet, {}
+        title = " ".join(str(value) for row in sheet.grid[: sheet.header_row] for value in row)
+        if "the mandatory usage price" in title:
+            found["usage"] = "mandatory"
+        for key, c in self.setting.items():
+            meanings, stated = _SETTINGS[key], None
+            for cell in ((r, c) for r in sheet.rows if sheet[r, c] is not None):
+                if (word := fold(sheet[cell])) not in meanings:
+                    raise sheet.error(cell, f"{quoted(sheet[cell])} must be one of {some_of(meanings)}.")
+                if stated not in (None, meanings[word]):
+                    raise sheet.error(cell, f"the rows above say otherwise, and a menu has one {key}.")
+                stated = found[key] = meanings[word]
+        return found
+
+    def contracts(self) -> list[Contract]:
+        sheet = self.sheet
+        rows = [r for r in sheet.rows if self._has_terms(r)]
+        numbers = self._numbers(rows)
+        listings: dict[tuple[str, str | None], list[int]] = {}  # a result lists a contract once for each buyer
+        for place, r in enumerate(rows):
+            name = letters(place) if self.name is None else sheet.text((r, self.name))
+            listings.setdefault((name, None if self.buyer is None else str(sheet[r, self.buyer])), []).append(r)
+        contracts: dict[str, Contract] = {}
+        for (name, _), own in listings.items():
+            contract = self._contract(name, own, numbers)
+            if contracts.setdefault(name, contract) != contract:
+                problem = f"contract {quoted(name)} has other terms in a row above. Make them agree."
+                raise sheet.error((own[0], self.name or 0), problem)
+        return list(contracts.values())
+
+    def _has_terms(self, r: int) -> bool:
+        """Not so for a buyer who takes nothing, or for the row that holds the settings of an empty menu."""
+        if self.name is not None and self.sheet[r, self.name] not in (None, "(none)"):
+            return True
+        return any(self.sheet[r, c] is not None for c in (self.action, self.upfront, *self.outcomes))
+
+    def _numbers(self, rows: Sequence[int]) -> dict[Cell, float]:
+        sheet, advice = self.sheet, f"Give a usage price, 0 or {BARRED!r}, or remove the column if it is no outcome."
+        sheet.advice |= dict.fromkeys(self.outcomes, advice)
+        prices = [(r, c) for r in rows for c in self.outcomes]
+        for cell in (cell for cell in prices if sheet[cell] is None):
+            raise sheet.error(cell, f"the cell is empty. {advice}")
+        cells = [(r, self.upfront) for r in rows] + [cell for cell in prices if fold(sheet[cell]) not in PRICE_WORDS]
+        if self.probability is not None:
+            cells += [(r, self.probability) for r in rows if sheet[r, self.probability] is not None]
+        return sheet.amounts(cell for cell in sorted(cells) if fold(sheet[cell]) != "free")
+
+    def _contract(self, name: str, rows: Sequence[int], numbers: dict[Cell, float]) -> Contract:
+        sheet, upfront = self.sheet, numbers.get((rows[0], self.upfront), 0.0)
+        odds = [None if self.probability is None else numbers.get((r, self.probability)) for r in rows]
+        terms = [(sheet.text((r, self.action)), self._prices(r, numbers)) for r in rows]
+        if len(rows) > 1 and None in odds:
+            problem = f"contract {quoted(name)} is listed twice. Rename one, or give a lottery's rows a probability."
+            raise sheet.error((rows[1], self.name or 0), problem)
+        for r in (r for r in rows if numbers.get((r, self.upfront), 0.0) != upfront):
+            raise sheet.error((r, self.upfront), f"a lottery has one upfront price, and that above is {upfront:g}.")
+        with errors_in(sheet.source):
+            if None in odds:
+                return Contract(name, terms[0][0], upfront, terms[0][1])
+            return Contract(name, None, upfront, {}, [Draw(p or 0.0, *own) for p, own in zip(odds, terms, strict=True)])
+
+    def _prices(self, r: int, numbers: dict[Cell, float]) -> Prices:
+        sheet = self.sheet
+        prices = {q: numbers.get((r, c), PRICE_WORDS.get(fold(sheet[r, c]))) for c, q in self.outcomes.items()}
+        if self.sentence is None:
+            return prices
+        if (stated := _prices_in_words(sheet.text((r, self.sentence)))) is None:
+            raise sheet.error((r, self.sentence), "write it like 'good costs 5; poor is barred', or use a column each.")
+        return prices | stated
+
+    def warn_of_missing(self, contracts: Sequence[Contract]) -> None:
+        """Release 0.1.0 left out of its CSV files any contract that nobody took."""
+        tempting = self.sheet.find("tempted by")
+        named = set() if tempting is None else set(self._texts(tempting))
+        if missing := sorted(named - {contract.name for contract in contracts}):
+            warn(f"{self.sheet.source} names {some_of(missing)} but gives no terms, so the menu is read without.")
+
+
+def _prices_in_words(sentence: str) -> Prices | None:
+    """The inverse of `Draw.usage_in_words`, or None for any other text."""
+    prices: Prices = {}
+    for part in map(str.strip, sentence.split(";")):
+        if priced := re.fullmatch(r"(.+) costs (\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?)", part):
+            prices[priced[1]] = float(priced[2].replace(",", ""))
+        elif barred := re.fullmatch(r"(.+) (is|are) barred", part):
+            prices |= dict.fromkeys(barred[1].split(", ") if barred[2] == "are" else [barred[1]])
+        elif part not in ("every outcome is free to use", "the rest are free to use"):
+            return None
+    return prices
