@@ -29,7 +29,7 @@ MENUS = {
         [
             Contract("A", "quick", 5, {"good": 0}),
             Contract("B", None, 9, mixture=DRAWS),
-            Contract("C", None, 900, mixture=[Draw(1, "quick", {"good": 1})]),
+            Contract("C", None, 900, mixture=[Draw(0.5, "quick", {"good": 1})]),
         ]
     ),
     "mandatory": Menu([Contract("A", "quick", 5, {"good": 3})], "mandatory"),

@@ -37,10 +37,6 @@ def price_list(menu: Menu, *, prefixed: bool = False) -> Table:
     settings = settings_of(menu)
     header = [*printed.header[:fixed], *(PREFIX * prefixed + q for q in menu.outcomes), *settings]
     rows: list[list[Value]] = [[*row, *settings.values()] for row in printed.rows]
-    if "probability" in header[:fixed]:
-        ordinary = {contract.name for contract in menu if not contract.mixture}
-        for row in (row for row in rows if row[0] in ordinary):
-            row[header.index("probability")] = None
     if settings and not rows:
         rows = [[*[None] * fixed, *settings.values()]]
     return replace(printed, header=header, rows=rows)
@@ -156,7 +152,7 @@ class _PriceList:
         for r in (r for r in rows if numbers.get((r, self.upfront), 0.0) != upfront):
             raise sheet.error((r, self.upfront), f"a lottery has one upfront price, and that above is {upfront:g}.")
         with errors_in(sheet.source):
-            if None in odds:
+            if odds in ([None], [1]):
                 return Contract(name, terms[0][0], upfront, terms[0][1])
             return Contract(name, None, upfront, {}, [Draw(p or 0.0, *own) for p, own in zip(odds, terms, strict=True)])
 
