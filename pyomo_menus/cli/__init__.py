@@ -9,7 +9,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, MenuError, MenuWarning
-from . import inputs, listings, menus, solving
+from . import estimating, inputs, listings, menus, solving
 
 app = typer.Typer(
     help="Find the most profitable menu of contracts for a service whose result is uncertain.",
@@ -23,7 +23,7 @@ app = typer.Typer(
 for command in (
     *(solving.solve, solving.compare, solving.curve, solving.sweep, solving.report, solving.export),
     *(menus.evaluate, menus.publish, menus.transform),
-    *(inputs.estimate, inputs.example, listings.formulations, listings.rules, listings.solvers),
+    *(estimating.estimate, inputs.example, listings.formulations, listings.rules, listings.solvers),
 ):
     app.command()(command)
 

@@ -102,6 +102,9 @@ class Cells:
     def unheaded(self, cell: Cell, value: Any) -> InputError:
         return self.error(cell, f"{quoted(value)} has no heading. Remove it, or look for an unquoted comma.")
 
+    def summary(self, cell: Cell) -> InputError:
+        return self.error(cell, "this looks like a row of totals or averages. Remove it, or rename it if it is not.")
+
     def require(self, headings: Mapping[str, str]) -> None:
         """`headings` maps each needed heading to a sentence on what to do without it."""
         for heading, remedy in headings.items():
@@ -188,4 +191,4 @@ class Cells:
         if isinstance(value, bool) or not (isinstance(value, Real) or type(value).__name__ == "Decimal"):
             kind = type(value).__name__
             raise self.error(cell, f"{clipped(value)} is a {kind}, not a number. Retype it in a number format.")
-        return float(value)
+        return math.inf if isinstance(value, int) and abs(value) > checks.LARGEST_NUMBER else float(value)

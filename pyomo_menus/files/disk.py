@@ -9,6 +9,7 @@ import uuid
 from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO
 
@@ -71,14 +72,18 @@ def decode(data: bytes, path: Path, encoding: str | None = None) -> str:
 
 def lines_of(file: BinaryIO, encoding: str) -> Iterator[str]:
     """The lines of `decode`'s text with their endings, never all held at once."""
+    return chain.from_iterable(_blocks_of_lines(file, encoding))
+
+
+def _blocks_of_lines(file: BinaryIO, encoding: str) -> Iterator[list[str]]:
     file.seek(0)
     text = io.TextIOWrapper(file, encoding, newline="")
     try:
-        line = text.readline().lstrip("\ufeff")
-        for following in text:
-            yield line
-            line = following
-        yield line.rstrip(_END_MARKS)
+        lines = [text.readline().lstrip("\ufeff")]
+        while following := text.readlines(2**16):
+            yield lines
+            lines = following
+        yield [*lines[:-1], lines[-1].rstrip(_END_MARKS)]
     finally:
         if not file.closed:
             text.detach()  # or it would close the caller's file

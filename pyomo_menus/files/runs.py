@@ -1,21 +1,28 @@
 """From a log of runs and a table of buyer types to a market."""
 
-import unicodedata
-from collections.abc import Sequence
-from numbers import Integral
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..errors import InputError, warn
-from ..market import Market
+from ..market import Market, check_size
+from .buyers import FAILED, Buyers, read_buyers
+from .cells import Dialect, MissingColumnError, keyword, quoted
 from .documents import errors_in
-from .sheets import Dialect, Sheet, fold, read_sheet
+from .logs.bands import divide, question_direction
+from .logs.columns import Log
+from .logs.costing import Costing, chosen_meter, cost_columns, stated_costs
+from .logs.finished import STATUS_HEADINGS, Runs, named_outcomes, runs_in, score_cells, scores_of
+from .logs.meters import Meter
+from .logs.sources import Wanted, read_log
 
-FAILED = "failed"
 FEW_RUNS = 20
-_BLANKS = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "failed", "fail", "error", "timeout"}
+MOST_DESCRIBED = 200  # actions whose runs the description lists
+_NAME_ACTION = f"Name the column of actions with {keyword('action')}, or give a column for each as {keyword('score')}."
+_NAME_RESULT = f"Name the column of scores with {keyword('score')}, or of outcomes with {keyword('outcome')}."
 
 
 def estimate(
@@ -23,135 +30,158 @@ def estimate(
     types: Any,
     *,
     action: str | Sequence[str] = "action",
-    score: str = "score",
+    score: str | Sequence[str] = "score",
+    outcome: str | Sequence[str] | None = None,
+    lower_is_better: bool | None = None,
+    bands: int | float | str | Sequence[float | str] | None = None,
+    status: str | None = None,
     cost: str | None = None,
     duration: str | None = None,
-    rate: float | None = None,
-    bands: int | Sequence[float] | None = None,
+    rate: float | str | None = None,
+    duration_unit: str | None = None,
+    token_prices: Any = None,
+    tokens: Mapping[str, str] | None = None,
+    costs: Any = None,
+    values: Sequence[str] | None = None,
+    name: str | None = None,
+    weight: str | None = None,
     min_runs: int = FEW_RUNS,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
     types_sheet: str | None = None,
 ) -> Market:
-    """Measure each action's mean cost and outcome odds. `runs` and `types` are files or data frames.
+    """Measure each action's mean cost and outcome odds. The market's `description` says how the log was read.
 
-    types: columns `name` and `weight`, then each type's value for each band of the score, lowest band first.
-        A column `failed` gives the value of a run with no score; it is 0 by default.
+    runs: the log, as a CSV, TSV, xlsx, JSON Lines, JSON or Parquet file, a data frame or a list of records.
+        A nested field goes by its dotted name, such as `usage.input_tokens`.
+    types: a table of buyer types or a survey, as a CSV, TSV or xlsx file or a data frame. It has each buyer's value
+        for each band of the score, worst first. A column `failed` has the value of a run with no score, by default 0.
+
     action: the column, or columns, of the log that tell actions apart.
-    cost, or duration and rate: the column of costs, or of durations and the cost of one unit of them.
-    bands: the scores at which each higher band starts, or a number of equally full bands.
+    score: the column of scores, which may be numbers, true and false, or pass and fail. A list means a log with one
+        column for each action; `costs` then prices them, and can stand in for the list.
+    outcome: in place of `score` and `bands`, the column, or list of them, that names each run's outcome.
+    lower_is_better: True for a loss or an error rate. False silences the warning that the score may be one.
+    bands: the scores at which each better band starts, such as [0.8, "90%"], or a number of equally full bands.
         By default there are as many equally full bands as `types` has columns of values.
+    status: the column of each run's state. A run that it calls crashed or pruned then fails, whatever its score.
+        Runs in progress are left out in any case, by this column or by one called `status` or `state`.
+
+    cost: the column of costs; by default `cost`.
+    duration, rate: a column of durations, and the cost of a second, or of a stated unit as in "2.5/hour".
+        If the durations and the rate are all plain numbers, the rate is per unit of that column.
+    duration_unit: the unit of durations that are plain numbers; by default any that the heading states, else seconds.
+    token_prices: a table with a row for each model, and columns such as `input per million` and `output per million`.
+    tokens: the log's column of counts for each kind of token, such as {"input": "n_in"}, if it has an unusual name.
+    costs: the cost of one run of each action, as a mapping or a table. For those actions it overrides the log.
+
+    values: the columns of `types` that hold values, worst first; by default all but the name, weight and remarks.
+    name: the column of `types` that names the buyers; by default `name`, and without one they are numbered.
+    weight: the column of their weights; by default `weight`, and without one they count equally.
+
+    min_runs: warn about actions with fewer runs than this.
+    encoding, decimal: the files' encoding and decimal mark, if an error or a warning asks for them.
+    sheet, types_sheet: the worksheet of `runs`, and of `types`, if several fit.
     """
-    labels = [action] if isinstance(action, str) else checks.items(action, "action")
-    spend, factor = _spending(cost, duration, rate)
-    log = read_sheet(runs, [*labels, score, spend], Dialect(encoding, decimal, sheet))
-    buyers = read_sheet(types, ["name", "weight"], Dialect(encoding, decimal, types_sheet))
-    names, scores, spent = _read_log(log, labels, score, spend)
-    band_names, records = _read_buyers(buyers)
-    cuts = _cuts(bands, scores, band_names)
+    if outcome is not None and (score != "score" or bands is not None or lower_is_better):
+        raise InputError("A column of outcomes needs no score, bands or lower_is_better; give one or the other.")
+    dialect = Dialect(encoding, decimal)
+    meter = chosen_meter(cost, duration, rate, duration_unit, token_prices, tokens, dialect)
+    stated = stated_costs(costs, dialect)
+    value_columns = None if values is None else _headings(values, "values")
+    buyers = read_buyers(types, name, weight, value_columns, Dialect(encoding, decimal, types_sheet, "types_sheet"))
+    result = score if outcome is None else outcome
+    log, found = _read_runs(runs, action, result, status, meter, stated, replace(dialect, sheet=sheet))
+    check_size(len(buyers.names), sum(len(own.actions) for own in found), len(buyers.bands))
 
-    outcome = np.where(np.isnan(scores), 0, 1 + np.searchsorted(cuts, scores, side="right"))
-    first = 0 if np.isnan(scores).any() or buyers.find(FAILED) is not None else 1  # is `failed` an outcome?
-    actions, few = [], []
-    for name in dict.fromkeys(names.tolist()):
-        own = names == name
-        if np.isnan(spent[own]).all():
-            raise InputError(f"{log.source}: no run of {name!r} has a {spend}, so its cost is unknown.")
-        odds = np.bincount(outcome[own], minlength=len(band_names) + 1)[first:] / own.sum()
-        actions.append({"name": name, "cost": factor * np.nanmean(spent[own]), "probabilities": odds})
-        few += [f"{name!r} ({own.sum()})"] * int(own.sum() < min_runs)
-    if few:
-        warn(f"These actions have few runs, under {min_runs}, so their odds are rough: {', '.join(few)}.")
-    if unpriced := int(np.isnan(spent).sum()):
-        warn(f"{unpriced} failed runs have no {spend}; each is charged the mean of its action's other runs.")
-
-    starts = "".join(f"; {name} from {cut:.6g}" for name, cut in zip(band_names[1:], cuts, strict=True))
-    description = f"Odds and costs measured from {len(names):,} runs. Bands of {score}: {band_names[0]} lowest{starts}."
-    with errors_in(buyers.source):
-        kept = [record | {"values": record["values"][first:]} for record in records]
-        return Market([FAILED, *band_names][first:], actions, kept, description)
-
-
-def _spending(cost: str | None, duration: str | None, rate: float | None) -> tuple[str, float]:
-    if duration is None and rate is None:
-        return cost or "cost", 1.0
-    if cost is not None or duration is None or rate is None:
-        raise InputError("Give either a cost column, or both a duration column and a rate.")
-    return duration, checks.number(rate, "rate", least=0)
-
-
-def _read_log(log: Sheet, labels: Sequence[str], score: str, spend: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each run's action, score and spending. NaN marks a failed run's missing figures."""
-    if not log.rows:
-        raise InputError(f"{log.source} has no runs under its header.")
-    log.refuse_unheaded_cells()
-    label_columns, scored, spent = [log.column(label) for label in labels], log.column(score), log.column(spend)
-    _refuse_totals(log, label_columns)
-    for r in log.rows if log.delimiter else ():
-        # A line that stops short was cut off, which is not the same as a run with no score.
-        if len(log.grid[r]) <= max(scored, spent):
-            raise log.error((r, len(log.grid[r])), "the row ends early. Complete it, or remove it.")
-
-    def given(r: int, c: int) -> bool:
-        return log[r, c] is not None and fold(log[r, c]) not in _BLANKS
-
-    cells = [(r, c) for r in log.rows for c in (scored, spent) if given(r, c) or (c == spent and given(r, scored))]
-    numbers = log.numbers(cells)
-    for (r, c), number in numbers.items():
-        if c == spent and number < 0:
-            raise log.error((r, c), f"{number:g} is negative; a run cannot cost less than 0.")
-    names = [unicodedata.normalize("NFC", " / ".join(log.text((r, c)) for c in label_columns)) for r in log.rows]
-    spellings: dict[str, str] = {}
-    for name in dict.fromkeys(names):
-        if (other := spellings.setdefault(fold(name).rstrip("."), name)) != name:
-            warn(f"{log.source}: {other!r} and {name!r} look alike, but count as different actions.")
-    figures = np.array([[numbers.get((r, c), np.nan) for r in log.rows] for c in (scored, spent)])
-    return np.array(names), figures[0], figures[1]
-
-
-def _read_buyers(table: Sheet) -> tuple[list[str], list[dict[str, Any]]]:
-    """The bands' names, and the types with their value for a failed run first."""
-    table.refuse_unheaded_cells()
-    name, weight, failed = table.column("name"), table.column("weight"), table.find(FAILED)
-    bands = table.other_columns(name, weight, failed)
-    if not bands:
-        raise InputError(f"{table.source} has no values; add a column for each band of the score, lowest first.")
-    _refuse_totals(table, [name])
-    numbers = table.numbers((r, c) for r in table.rows for c in (weight, failed, *bands) if c is not None)
-    records = [
-        {
-            "name": table.text((r, name)),
-            "weight": numbers[r, weight],
-            "values": [0.0 if c is None else numbers[r, c] for c in (failed, *bands)],
-        }
-        for r in table.rows
-    ]
-    return [table.headers[c] for c in bands], records
-
-
-def _refuse_totals(table: Sheet, columns: Sequence[int]) -> None:
-    for cell in ((r, c) for r in table.rows[-1:] for c in columns):
-        if fold(table[cell]) in ("total", "totals", "grand total", "sum"):
-            raise table.error(cell, "this looks like a row of totals. Remove it, or rename it if it is not.")
-
-
-def _cuts(bands: int | Sequence[float] | None, scores: np.ndarray, names: list[str]) -> np.ndarray:
-    scores = scores[~np.isnan(scores)]
-    if bands is None or isinstance(bands, Integral):
-        count = len(names) if bands is None else checks.whole(bands, "bands")
-        if not len(scores):
-            raise InputError("No run has a score, so there is nothing to divide into bands. Check the score column.")
-        cuts = np.quantile(scores, np.arange(1, min(count, 10_000)) / count)
-        if (np.diff(cuts, prepend=scores.min()) == 0).any():
-            warn("Many runs have the same score, so some quantile bands are empty. Give the bands' starting scores.")
+    costing = Costing(log, found, meter, stated)
+    if outcome is None:
+        figures = log.figures(costing.cells | {own.column: score_cells(log, own) for own in found})
+        heading = result if isinstance(result, str) else "score"
+        question_direction(heading, buyers, lower_is_better)
+        outcomes, cuts = divide(scores_of(log, found, figures), buyers.bands, bands, bool(lower_is_better))
+        reading = f"Bands of {heading}: {cuts}. {'Lower' if lower_is_better else 'Higher'} is better."
     else:
-        cuts = np.array([checks.number(cut, "A band's starting score") for cut in checks.items(bands, "bands")])
-        if (np.diff(cuts) <= 0).any():
-            raise InputError(f"The bands' starting scores, {cuts.tolist()}, must rise.")
-    if len(cuts) + 1 != len(names):
-        raise InputError(
-            f"That makes {len(cuts) + 1} bands, but the buyer table has values for {len(names)}: "
-            f"{checks.listed(names)}. Give one column per band; the lowest band needs no starting score."
-        )
-    return cuts
+        figures, outcomes = log.figures(costing.cells), named_outcomes(log, found, buyers.bands)
+        reading = f"Outcomes, as the log names them: {', '.join(buyers.bands)}."
+    means, tally = costing.means(figures), _tally(found, outcomes, len(buyers.bands) + 1)
+
+    counts = {action: int(own.sum()) for action, own in tally.items()}
+    if few := {action: count for action, count in counts.items() if count < min_runs}:
+        warn(f"These actions have few runs, under {min_runs}, so their odds are rough: {_with_counts(few, 20)}.")
+    description = [
+        f"Odds and costs measured from {len(outcomes):,} runs.",
+        f"Runs of each action: {_with_counts(counts, MOST_DESCRIBED)}.",
+        reading,
+        f"Costs: {costing.in_words()}.",
+        *[f"Buyers: {len(buyers.names):,}, equally weighted."] * (not buyers.weighted),
+    ]
+    return _market(tally, means, buyers, "\n".join(description))
+
+
+def _market(tally: Mapping[str, np.ndarray], costs: Mapping[str, float], buyers: Buyers, description: str) -> Market:
+    """`tally` counts each action's runs by outcome, with the failed ones first."""
+    first = 0 if buyers.values_failure or any(counts[0] for counts in tally.values()) else 1  # is `failed` an outcome?
+    actions = []
+    for name, counts in tally.items():
+        runs = int(counts.sum())
+        actions.append({"name": name, "cost": costs[name], "probabilities": counts[first:] / runs})
+    rows = zip(buyers.names, buyers.weights.tolist(), buyers.values[:, first:].tolist(), strict=True)
+    types = [{"name": name, "weight": weight, "values": values} for name, weight, values in rows]
+    with errors_in(buyers.source):
+        return Market([FAILED, *buyers.bands][first:], actions, types, description)
+
+
+def _headings(given: str | Sequence[str], option: str) -> list[str]:
+    if not (headings := [given] if isinstance(given, str) else checks.items(given, option)):
+        raise InputError(f"{option} is empty; name at least one column.")
+    return list(checks.unique_names(headings, "column"))
+
+
+def _read_runs(
+    source: Any,
+    action: str | Sequence[str],
+    result: str | Sequence[str],
+    status: str | None,
+    meter: Meter | None,
+    costs: Mapping[str, float],
+    dialect: Dialect,
+) -> tuple[Log, list[Runs]]:
+    """The log has a row for each run, or else a column for each action."""
+
+    def read(results: list[str], labels: list[str], spending: Wanted) -> tuple[Log, list[Runs]]:
+        required = dict.fromkeys(labels, _NAME_ACTION) | dict.fromkeys(results, _NAME_RESULT) | dict(spending.required)
+        required |= {status: ""} if status else {}
+        log = read_log(source, Wanted(required, [*spending.optional, *STATUS_HEADINGS]), dialect)
+        return log, runs_in(log, results, labels, status)
+
+    if not isinstance(result, str):
+        if action != "action" or meter is not None:
+            raise InputError(
+                f"With a column for each action, give {keyword('costs')}, and no column of actions or costs."
+            )
+        return read(_headings(result, "score"), [], Wanted({}))
+    try:
+        return read([result], _headings(action, "action"), cost_columns(meter, costs))
+    except MissingColumnError as missing:
+        if not costs or meter is not None or (action, result) != ("action", "score"):
+            raise
+        try:
+            return read(list(costs), [], Wanted({}))
+        except MissingColumnError:
+            raise missing from None
+
+
+def _tally(found: Sequence[Runs], outcomes: np.ndarray, width: int) -> dict[str, np.ndarray]:
+    """For each action, how many of its runs had each of the `width` outcomes."""
+    names = [name for runs in found for name in runs.actions]
+    # Either there is one column with all the actions, or column k is action k.
+    action = np.concatenate([k + runs.action[runs.finished] for k, runs in enumerate(found)])
+    counts = np.bincount(action * width + outcomes, minlength=len(names) * width).reshape(-1, width)
+    return dict(zip(checks.unique_names(names, "action"), counts, strict=True))
+
+
+def _with_counts(counts: Mapping[str, int], most: int) -> str:
+    listed = [f"{quoted(name)} ({count:,})" for name, count in list(counts.items())[:most]]
+    return ", ".join(listed) + (f" and {len(counts) - most:,} more" if len(counts) > most else "")

@@ -1,0 +1,133 @@
+"""The command that measures a market from a log of runs."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import pyomo_menus as pm
+
+from ..errors import InputError
+from . import options as flags
+from .inputs import MarketOutput
+from .options import Json, group
+from .output import check_output, emit
+
+
+def scoring(
+    action: Annotated[list[str] | None, Option(help="The column that names the action. Repeat it for more.")] = None,
+    score: Annotated[
+        list[str] | None,
+        Option(help="The column of scores; a run with none has failed. Repeat it if each action has its own column."),
+    ] = None,
+    outcome: Annotated[list[str] | None, Option(help="The column that names each outcome, in place of scores.")] = None,
+    lower_is_better: Annotated[
+        bool | None,
+        Option("--lower-is-better/--higher-is-better", help="Which way scores improve.  [default: higher]"),
+    ] = None,
+    bands: Annotated[str | None, Option(help="The scores at which better bands start: 0.8,0.9 or 80%,90%.")] = None,
+    quantiles: Annotated[int | None, Option(help="A number of equally full bands.  [default: as in TYPES]")] = None,
+    status: Annotated[str | None, Option(help="The column of states. A run it calls crashed has then failed.")] = None,
+    min_runs: Annotated[int, Option(help="Warn about actions with fewer runs.")] = 20,
+) -> dict[str, Any]:
+    if bands is not None and quantiles is not None:
+        raise InputError("Give --bands or --quantiles, not both.")
+    return {
+        "action": _one_or_list(flags.names(action)) or "action",
+        "score": _one_or_list(score) or "score",
+        "outcome": _one_or_list(outcome),
+        "lower_is_better": lower_is_better,
+        "bands": quantiles if bands is None else flags.names([bands]),
+        "status": status,
+        "min_runs": min_runs,
+    }
+
+
+def costing(
+    cost: Annotated[str | None, Option(help="The column of costs.  [default: cost]")] = None,
+    duration: Annotated[str | None, Option(help="The column of durations, in place of costs.")] = None,
+    rate: Annotated[
+        str | None,
+        Option(help="The cost of a second, or as in 2.5/hour. For plain numbers with no unit, of one of them."),
+    ] = None,
+    duration_unit: Annotated[str | None, Option(help="The unit of durations that are plain numbers: ms, say.")] = None,
+    token_prices: Annotated[
+        Path | None, Option(help="A table of model, input per million, output per million.")
+    ] = None,
+    tokens: Annotated[list[str] | None, Option(metavar="KIND=COLUMN", help="A count with an unusual name.")] = None,
+    costs: Annotated[
+        list[str] | None,
+        Option(metavar="ACTION=COST", help="What a run costs. Repeat it, list with commas, or name a table."),
+    ] = None,
+) -> dict[str, Any]:
+    return {
+        "cost": cost,
+        "duration": duration,
+        "rate": rate,
+        "duration_unit": duration_unit,
+        "token_prices": token_prices,
+        "tokens": dict(_pair(text, "--tokens", "input=n_in") for text in flags.names(tokens)),
+        "costs": _costs(costs) if costs else None,
+    }
+
+
+def buyers(
+    values: Annotated[list[str] | None, Option(help="The columns of TYPES that hold values, worst first.")] = None,
+    name: Annotated[str | None, Option(help="The column of TYPES that names buyers.  [default: name, if any]")] = None,
+    weight: Annotated[str | None, Option(help="The column of their weights.  [default: weight, if any]")] = None,
+    types_sheet: Annotated[str | None, Option(help="The worksheet of TYPES, if several fit.")] = None,
+) -> dict[str, Any]:
+    # A survey's headings are questions, which may hold commas; repeating the flag keeps each whole.
+    columns = flags.names(values) if values and len(values) == 1 else values
+    return {"values": columns or None, "name": name, "weight": weight, "types_sheet": types_sheet}
+
+
+@group(flags.dialect)
+@group(buyers)
+@group(costing)
+@group(scoring)
+def estimate(
+    runs: Annotated[Path, Argument(metavar="RUNS", help="A log: CSV, TSV, xlsx, JSON Lines, JSON or Parquet.")],
+    types: Annotated[Path, Argument(metavar="TYPES", help="Buyer types or a survey, with a value for each band.")],
+    json: Json = False,
+    output: MarketOutput = None,
+    *,
+    scoring: dict[str, Any],
+    costing: dict[str, Any],
+    buyers: dict[str, Any],
+    dialect: dict[str, Any],
+) -> None:
+    """Measure a market from a log of runs."""
+    from ..display import printable
+    from ..files.markets import MARKET_SUFFIXES
+
+    price_files = [given for given in costing.values() if isinstance(given, Path)]
+    check_output(output, runs, types, *price_files, suffixes=MARKET_SUFFIXES)
+    market = pm.estimate(runs, types, **scoring, **costing, **buyers, **dialect)
+    typer.echo("".join(f"{printable(line)}\n" for line in market.description.split("\n")), err=json)
+    emit(market, json, output)
+
+
+def _one_or_list(given: list[str] | None) -> str | list[str] | None:
+    return given[0] if given and len(given) == 1 else given or None
+
+
+def _pair(text: str, flag: str, example: str) -> tuple[str, str]:
+    key, sign, value = text.rpartition("=")
+    if not sign:
+        raise InputError(f"{flag} is {text!r}; write it like {example}.")
+    return key.strip(), value.strip()
+
+
+def _costs(texts: list[str]) -> Path | dict[str, float]:
+    if len(texts) == 1 and "=" not in texts[0]:
+        return Path(texts[0])
+    # Only a comma after a cost ends an entry, since a name may hold one.
+    entries = [entry for text in texts for entry in re.sub(r"(=[-+\d.eE ]+),", "\\1\n", text).splitlines()]
+    pairs = [_pair(entry, "--costs", "quick=2,slow=7.5") for entry in entries]
+    try:
+        return {action: float(cost) for action, cost in pairs}
+    except ValueError:
+        raise InputError(f"--costs is {' '.join(texts)!r}; give each action a number, as in quick=2.") from None

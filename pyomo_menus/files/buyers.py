@@ -1,0 +1,168 @@
+"""Tables of buyer types, and surveys with a row for each respondent."""
+
+import difflib
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError, warn
+from .cells import AVERAGES, TOTALS, Dialect, fold, keyword, quoted, some_of, words_in
+from .sheets import Sheet, read_sheet
+
+FAILED = "failed"
+# Words of headings that describe a buyer, and so are unlikely to name an outcome.
+_STRAYS = {
+    *("id", "ids", "index", "number", "rank", "respondent", "timestamp", "date", "year", "age", "zip"),
+    *("count", "n", "share", "size", "percent", "weight", "weights", "population", "total", "sum"),
+    *("customers", "clients", "users", "buyers", "respondents", "accounts", "seats", "employees", "revenue"),
+}
+
+
+@dataclass(frozen=True)
+class Buyers:
+    source: str
+    names: list[str]
+    weights: np.ndarray  # [type]
+    bands: list[str]  # the outcomes besides a failed run
+    values: np.ndarray  # [type, outcome], with the value of a failed run first
+    values_failure: bool  # whether the table has a column for it
+    weighted: bool
+
+    def mostly_fall(self) -> bool:
+        steps = np.diff(self.values[:, 1:])
+        falling = (steps <= 0).all(axis=1) & (steps < 0).any(axis=1)
+        return bool(self.weights @ falling > self.weights.sum() / 2)
+
+
+def read_buyers(
+    source: Any, name: str | None, weight: str | None, values: Sequence[str] | None, dialect: Dialect
+) -> Buyers:
+    """`name`, `weight` and `values` are headings. Left out, they are `name` and `weight`, if there, and the rest."""
+    required = [heading for heading in (name, weight, *(values or ())) if heading is not None]
+    table = read_sheet(source, required, dialect, ["name"] * (name is None) + ["weight"] * (weight is None))
+    table.refuse_unheaded_cells()
+    names, weights, failed = (
+        None if table.find(heading) is None else table.column(heading)
+        for heading in (name or "name", weight or "weight", FAILED)
+    )
+    if values is None:
+        bands = table.other_columns(names, weights, failed)
+        _question_columns(table, bands, survey=weights is None)
+    else:
+        bands = [c for c in map(table.column, values) if c != failed]
+    if not bands:
+        raise InputError(f"{table.source} has no values; add a column for each band of the score, worst first.")
+    rows = table.rows
+    if weights is None:
+        _question_equal_weights(table, bands)
+        rows = _complete_answers(table, bands if failed is None else [failed, *bands])
+    if not rows:
+        raise InputError(f"{table.source} has no buyers under its header.")
+    rows = _without_summaries(table, rows, names, weights, bands)
+    grid = _matrix(table, rows, [weights, failed, *bands])
+    return Buyers(
+        table.source,
+        _names(table, rows, names, may_repeat=weights is None or name is not None),
+        np.ones(len(rows)) if weights is None else grid[:, 0],
+        [table.headers[c] for c in bands],
+        grid[:, 1:],
+        values_failure=failed is not None,
+        weighted=weights is not None,
+    )
+
+
+def _matrix(table: Sheet, rows: Sequence[int], columns: Sequence[int | None]) -> np.ndarray:
+    """The numbers in these cells, with 0 for a column that is not there."""
+    numbers = table.numbers((r, c) for r in rows for c in columns if c is not None)
+    return np.array([[0.0 if c is None else numbers[r, c] for c in columns] for r in rows])
+
+
+def _question_columns(table: Sheet, columns: Sequence[int], survey: bool) -> None:
+    """A count or an id taken for a value can multiply the profit."""
+    remedy = f"Name the columns of values with {keyword('values')}."
+    table.advice |= dict.fromkeys(columns, remedy)
+    strays = [table.headers[c] for c in columns if _looks_stray(table, c) or (survey and not table.has_numbers(c))]
+    if strays and survey and table.rows:
+        raise InputError(
+            f"{table.source} has no column 'weight', so it is read as a survey, in which {some_of(strays)} may not be "
+            f"values. {remedy} Name any column of weights with {keyword('weight')}."
+        )
+    if strays and table.rows:
+        warn(f"{table.source}: {some_of(strays)} was read as an outcome's value, but does not look like one. {remedy}")
+
+
+def _looks_stray(table: Sheet, column: int) -> bool:
+    heading = table.headers[column]
+    if _STRAYS.intersection(words_in(heading)) or _like_weight(heading):
+        return True
+    cells = [str(table.stored((r, column))) for r in table.rows[:50]]
+    return len(cells) >= 5 and all(map(str.isdecimal, cells)) and set(np.diff(list(map(float, cells)))) == {1}
+
+
+def _like_weight(heading: str) -> bool:
+    return bool(difflib.get_close_matches("weight", words_in(heading), cutoff=0.8))
+
+
+def _question_equal_weights(table: Sheet, bands: Sequence[int]) -> None:
+    if alike := [heading for c, heading in table.headers.items() if c not in bands and _like_weight(heading)]:
+        warn(f"{table.source}: every row counts equally. To weigh them by {some_of(alike)}, give {keyword('weight')}.")
+
+
+def _complete_answers(table: Sheet, columns: Sequence[int]) -> list[int]:
+    skipped = {r for r in table.rows if any(table[r, c] is None for c in columns)}
+    if skipped:
+        warn(
+            f"{table.source}: respondents who left a value empty are left out ({len(skipped):,} of "
+            f"{len(table.rows):,}, the first in {table.row_name(min(skipped))}). Write 0 where that is what they meant."
+        )
+    return [r for r in table.rows if r not in skipped]
+
+
+def _without_summaries(
+    table: Sheet, rows: list[int], names: int | None, weights: int | None, bands: Sequence[int]
+) -> list[int]:
+    """Leaves out closing rows of averages. A type may be called "average" too, so the figures must bear it out."""
+    labels = [names] if names is not None else [c for c in range(max(table.headers)) if c not in bands]
+    closing = {}
+    for r in reversed(rows):
+        label = next((c for c in labels if fold(table.stored((r, c))) in TOTALS | AVERAGES), None)
+        if label is None:
+            break
+        if fold(table[r, label]) in TOTALS:
+            raise table.summary((r, label))
+        closing[r] = label
+    body = rows[: len(rows) - len(closing)]
+    if not closing or not body:
+        return rows
+    values = _matrix(table, rows, bands)
+    above = values[: len(body)]
+    averages = [above.mean(axis=0), np.median(above, axis=0)]
+    if weights is not None and (shares := _matrix(table, body, [weights])[:, 0]).sum() > 0:
+        averages.append(shares @ above / shares.sum())
+    kept = list(body)
+    for r, own in zip(rows[len(body) :], values[len(body) :], strict=True):
+        place = f"{table.source}, {table.row_name(r)}: {quoted(table[r, closing[r]])}"
+        rounding = np.where(own == own.round(), 0.5, 0.05)
+        if any((abs(own - average) <= rounding).all() for average in averages):
+            warn(f"{place} averages the rows above, so it is left out. If it is a buyer, rename it.")
+        else:
+            warn(f"{place} is read as a buyer. Remove it if it is a summary, and otherwise rename it.")
+            kept.append(r)
+    return kept
+
+
+def _names(table: Sheet, rows: Sequence[int], column: int | None, may_repeat: bool) -> list[str]:
+    if column is not None and not may_repeat:
+        return [table.text((r, column)) for r in rows]
+    names, taken, uses = [], set(), Counter[str]()
+    for place, r in enumerate(rows, 1):
+        name = given = f"buyer {place}" if column is None or table[r, column] is None else table.text((r, column))
+        while name in taken:
+            uses[given] += 1
+            name = f"{given} ({uses[given] + 1})"
+        taken.add(name)
+        names.append(name)
+    return names

@@ -1,0 +1,1 @@
+"""Run logs: how they are read, and what their cells say about each run."""

@@ -1,0 +1,103 @@
+"""Each action's mean cost: as the user states it, or else as a meter reads it from the log."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ... import checks
+from ...errors import InputError, warn
+from ..cells import Dialect, keyword, quoted, some_of
+from ..disk import is_path
+from ..sheets import read_sheet
+from .columns import Log
+from .finished import Runs
+from .meters import NAME_HEADINGS, WAYS_TO_COST, Meter, TimeMeter, listed_as, rows_by_name
+from .sources import Wanted
+from .tokens import TokenMeter
+
+
+def chosen_meter(
+    cost: str | None,
+    duration: str | None,
+    rate: float | str | None,
+    duration_unit: str | None,
+    token_prices: Any,
+    tokens: Mapping[str, str] | None,
+    dialect: Dialect,
+) -> Meter | None:
+    """How the user chose to read costs from the log, if they did."""
+    if duration is not None or rate is not None or duration_unit is not None:
+        if cost is not None or token_prices is not None or tokens or duration is None or rate is None:
+            raise InputError("Give one of a cost column, token prices, or both a duration column and a rate.")
+        return TimeMeter(duration, rate, duration_unit)
+    if token_prices is not None or tokens:
+        if cost is not None or token_prices is None:
+            raise InputError(f"Token counts need {keyword('token_prices')}, and no cost column.")
+        return TokenMeter(token_prices, tokens, dialect)
+    return Meter(cost) if cost else None
+
+
+def stated_costs(costs: Any, dialect: Dialect) -> dict[str, float]:
+    """From a mapping, or from a table with each action beside its `cost`."""
+    if costs is None:
+        return {}
+    if is_path(costs) or hasattr(costs, "columns"):
+        table = read_sheet(costs, ["cost"], dialect, NAME_HEADINGS)
+        table.refuse_unheaded_cells()
+        cost, rows = table.column("cost"), rows_by_name(table)
+        numbers = table.amounts((r, cost) for r in rows.values())
+        return {name: numbers[r, cost] for name, r in rows.items()}
+    if not hasattr(costs, "items"):
+        raise InputError(f"costs is {checks.shown(costs)}; map each action to its cost, as in {{'quick': 2}}.")
+    return {str(name): checks.number(cost, f"The cost of {name!r}", least=0) for name, cost in costs.items()}
+
+
+def cost_columns(meter: Meter | None, stated: Mapping[str, float]) -> Wanted:
+    """Stated costs may cover every action, and then the log needs no column of its own."""
+    return Wanted({}, ["cost"]) if stated and meter is None else (meter or Meter("cost")).wanted()
+
+
+class Costing:
+    """The costs of one log's actions. `cells` are the numbers that `means` needs from the log."""
+
+    def __init__(self, log: Log, found: Sequence[Runs], meter: Meter | None, stated: Mapping[str, float]) -> None:
+        actions = [name for runs in found for name in runs.actions]
+        keys = {action: key for action in actions if (key := listed_as(action, stated)) is not None}
+        if unused := [key for key in stated if key not in keys.values()]:
+            warn(f"{keyword('costs')} has {some_of(unused)}, but the log's actions are {some_of(actions)}.")
+        unpriced = [action for action in actions if action not in keys]
+        if unpriced and meter is None and log.find("cost") not in log.columns:
+            raise InputError(f"There is no cost for {some_of(unpriced)}. {WAYS_TO_COST}")
+        self.log, self.meter = log, meter or Meter("cost")
+        self.stated = {action: stated[key] for action, key in keys.items()}
+        runs = found[0]  # there are more only with a column for each action, and then all costs are stated
+        is_metered = np.array([action not in keys for action in runs.actions])
+        self.runs = replace(runs, metered=runs.finished & is_metered[runs.action])
+        self.cells = self.meter.cells(log, self.runs) if unpriced else {}
+
+    def means(self, figures: Mapping[int, np.ndarray]) -> dict[str, float]:
+        log, meter, runs, means = self.log, self.meter, self.runs, dict(self.stated)
+        if not self.cells:
+            return means
+        for c in self.cells:
+            for r in np.flatnonzero(figures[c] < 0)[:1].tolist():
+                raise log.error((r, c), f"{figures[c][r]:g} is negative; a run cannot cost less than 0.")
+        spent, action = meter.spent(log, runs, figures)[runs.metered], runs.action[runs.metered]
+        order = np.argsort(action, kind="stable")
+        present, starts = np.unique(action[order], return_index=True)
+        for a, own in zip(present.tolist(), np.split(spent[order], starts[1:]), strict=True):
+            if np.isnan(own).all():
+                raise InputError(
+                    f"{log.source}: no run of {quoted(runs.actions[a])} has a {meter.heading}, so its cost is "
+                    f"unknown. Give it with {keyword('costs')}."
+                )
+            means[runs.actions[a]] = meter.factor * float(np.nanmean(own))
+        if unread := int(np.isnan(spent).sum()):
+            warn(f"{unread} failed runs have no {meter.heading}; each is charged the mean of its action's other runs.")
+        return means
+
+    def in_words(self) -> str:
+        measured = [self.meter.in_words()] if self.cells else []
+        return "; ".join(measured + [f"as given for {some_of(self.stated)}"] * bool(self.stated))

@@ -1,0 +1,115 @@
+"""What each run cost: as the log states it, or by its duration or its tokens."""
+
+import re
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from ... import checks
+from ...errors import InputError
+from ..cells import fold, keyword, quoted
+from ..sheets import Sheet
+from .columns import Log
+from .durations import SECONDS_IN, seconds_in, unit_in, unit_named
+from .finished import NO_FIGURE, Runs
+from .sources import Wanted
+
+WAYS_TO_COST = (
+    f"Costs come from {keyword('cost')}, from {keyword('duration')} with {keyword('rate')}, "
+    f"from {keyword('token_prices')}, or from {keyword('costs')}."
+)
+NAME_HEADINGS = ["action", "model", "name"]
+
+
+class Meter:
+    """Reads what each run cost from one column. Subclasses work it out from other figures.
+
+    A table's numbers must be read together, so `cells` first says which it needs, and `spent` then gets them.
+    """
+
+    factor = 1.0  # the cost of one unit of what `spent` returns
+
+    def __init__(self, heading: str) -> None:
+        self.heading = heading
+
+    def wanted(self) -> Wanted:
+        return Wanted({self.heading: WAYS_TO_COST})
+
+    def cells(self, log: Log, runs: Runs) -> dict[int, np.ndarray]:
+        """By column, a mask of the runs whose numbers it needs."""
+        column = log.column(self.heading)
+        log.advice[column] = f"For a duration, use {keyword('duration')} with {keyword('rate')}."
+        return {column: due(log, column, runs)}
+
+    def spent(self, log: Log, runs: Runs, figures: Mapping[int, np.ndarray]) -> np.ndarray:
+        """[run]: its cost over `factor`, or NaN if it failed and has none."""
+        return figures[log.column(self.heading)]
+
+    def in_words(self) -> str:
+        return f"the mean of {self.heading}"
+
+
+def due(log: Log, column: int, runs: Runs) -> np.ndarray:
+    """[run]: whether its figure is to be read. Only a failed run may lack one."""
+    return runs.metered & (runs.scored | ~log.columns[column].says(NO_FIGURE))
+
+
+class TimeMeter(Meter):
+    """A duration at a rate. Where neither states a unit, the rate is per unit of the column, whatever that is."""
+
+    def __init__(self, heading: str, rate: float | str, unit: str | None) -> None:
+        super().__init__(heading)
+        self.factor, self.per = _rate(rate)
+        self.unit = unit and unit_named(unit)
+        if self.unit and not self.per:
+            self.per = "second"
+        self.bare_unit: str | None = None  # as which the plain numbers were read
+
+    def wanted(self) -> Wanted:
+        return Wanted({self.heading: f"Name the column of durations with {keyword('duration')}."})
+
+    def cells(self, log: Log, runs: Runs) -> dict[int, np.ndarray]:
+        column = log.column(self.heading)
+        log.advice[column] = "Write a duration like 90, 1.5min, 1h 30m or 01:30:00."
+        needed = due(log, column, runs)
+        self.seconds = seconds_in(log, column, np.flatnonzero(needed), self.unit)
+        return {column: needed & np.isnan(self.seconds)}
+
+    def spent(self, log: Log, runs: Runs, figures: Mapping[int, np.ndarray]) -> np.ndarray:
+        bare = super().spent(log, runs, figures)
+        if self.per is None and np.isnan(self.seconds).all():
+            return bare
+        self.per, unit = self.per or "second", self.unit or unit_in(self.heading) or "second"
+        self.bare_unit = None if np.isnan(bare).all() else unit
+        return np.where(np.isnan(bare), self.seconds, bare * SECONDS_IN[unit]) / SECONDS_IN[self.per]
+
+    def in_words(self) -> str:
+        read_as = f", read as {self.bare_unit}s," if self.bare_unit else ""
+        return f"the mean of {self.heading}{read_as} at {self.factor:.6g} per {self.per or 'unit'}"
+
+
+def _rate(rate: float | str) -> tuple[float, str | None]:
+    """The amount, and any unit, of a rate such as 2.5 or "2.5/hour"."""
+    if not isinstance(rate, str):
+        return checks.number(rate, "rate", least=0), None
+    amount, *per = re.split(r"/| per ", rate, maxsplit=1)
+    try:
+        number = float(amount.strip(" $€£"))
+    except ValueError:
+        raise InputError(f"rate is {quoted(rate)}; give a number, alone or with a unit as in 2.5/hour.") from None
+    return checks.number(number, "rate", least=0), unit_named(per[0]) if per else None
+
+
+def rows_by_name(table: Sheet) -> dict[str, int]:
+    """The rows of a table of prices, by its column of actions or models, or else by its first."""
+    column = next((c for heading in NAME_HEADINGS if (c := table.find(heading)) is not None), min(table.headers))
+    rows: dict[str, int] = {}
+    for r in table.rows:
+        if rows.setdefault(name := table.text((r, column)), r) != r:
+            raise table.error((r, column), f"{quoted(name)} is listed twice; keep one row.")
+    return rows
+
+
+def listed_as(name: str, listed: Collection[str]) -> str | None:
+    """How a table of prices spells this name: the same, or else in another case."""
+    return name if name in listed else next((other for other in listed if fold(other) == fold(name)), None)
