@@ -188,6 +188,7 @@ def test_long_texts_are_read_and_never_quoted_whole(file):
         ("a.csv", LOG.replace("cost", "usd"), r"needs a column 'cost'.*costs= \(--costs\)"),
         ("a.csv", LOG.replace("text", "score"), "row 1, column D .*appears twice"),
         ("a.csv", "action,score,cost,state\na,,,running\n", "every run is still in progress"),
+        ("a.csv", "id,action,score,cost\n1,a,1,1\nTotal,,1,1\n", "row 3, column A .*row of totals"),
         ("a.jsonl", '{"action": "a"}\n\n{"action": \n', "line 3: this is not valid JSON"),
         ("a.jsonl", '{"action": "a", "score": 1, "cost": 1}\n\n{"score": 1, "cost": 1}', "line 3, field 'action'"),
         ("a.jsonl", '{"action": "a", "m": {"acc": 1}}', "needs a column 'score'. It has 'action', 'm.acc'"),
@@ -312,6 +313,7 @@ def test_more_kinds_of_token():
         ("model,audio per million\nmini,1\n", "no 'audio_tokens'.*tokens="),
         ("model,input per million\nmini,1\nmax,\n", "row 3, column B .*empty"),
         ("model,input per million\nmini,1\nmini,2\n", "listed twice"),
+        ("model,input per million\nmini,1\nTotal,1\n", "row of totals"),
     ],
 )
 def test_bad_token_prices(file, prices, message):
@@ -330,6 +332,13 @@ def test_a_column_for_each_model(file):
         estimate(file("task,a,b\n1,1,0\n2,0,1\nAverage,0.5,0.5\n"), costs=costs)
 
 
-def test_an_outcome_that_no_buyer_values(file):
+def test_costs_that_miss_a_column():
+    with pytest.raises(pm.InputError, match=r"costs= .* must name only those; it has 'mini', 'maxi'"):
+        estimate(INPUTS / "one_column_per_model.csv", costs={"mini": 1, "maxi": 2})
+
+
+def test_outcomes_that_no_buyer_values(file):
+    with pytest.warns(pm.MenuWarning, match="every run has failed or has no outcome"):
+        estimate(file("action,grade,cost\na,,1\n"), outcome="grade")
     with pytest.raises(pm.InputError, match=r"row 3, column B .*no values for 'great'"):
         estimate(file("action,grade,cost\na,good,1\na,great,1\n"), outcome="grade")

@@ -109,6 +109,7 @@ def test_the_shapes_that_we_print(read):
         (CSV.replace("Pro", "Basic"), "row 3, column A .*listed twice"),
         (CSV.replace("poor", "good"), "Duplicate outcome name 'good'"),
         (CSV.replace("upfront", "price"), "needs a column 'upfront'"),
+        (CSV + "Total,,1279.5,0,\n", "row 4, column A .*row of totals"),
         (CSV + "Max\n", "row 4, .*empty"),
         ("action,upfront,usage\na,1,mandatory\nb,1,voluntary\n", "row 3, .*a menu has one usage"),
         ("action,upfront,commitment\na,1,maybe\n", "'maybe' must be one of"),

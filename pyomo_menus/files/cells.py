@@ -47,7 +47,7 @@ def quoted(value: object) -> str:
 
 
 def some_of(values: Iterable[object]) -> str:
-    return checks.listed(map(clipped, values), most=20)
+    return checks.listed(map(clipped, values), most=20) or "none"
 
 
 def keyword(name: str) -> str:
@@ -109,7 +109,7 @@ class Cells:
         """`headings` maps each needed heading to a sentence on what to do without it."""
         for heading, remedy in headings.items():
             if self.find(heading) is None:
-                found = some_of(self.headers.values()) or "none"
+                found = some_of(self.headers.values())
                 raise MissingColumnError(f"{self.source} needs a column {heading!r}. It has {found}. {remedy}".strip())
 
     def find(self, name: str) -> int | None:

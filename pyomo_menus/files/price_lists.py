@@ -12,7 +12,7 @@ from .. import checks
 from ..display import Cell as Value, Table, letters
 from ..errors import warn
 from ..menu import USAGES, Contract, Draw, Menu
-from .cells import Cell, fold, quoted, some_of
+from .cells import TOTALS, Cell, fold, quoted, some_of
 from .documents import errors_in
 from .sheets import REMARKS, Sheet
 
@@ -112,6 +112,9 @@ class _PriceList:
     def contracts(self) -> list[Contract]:
         sheet = self.sheet
         rows = [r for r in sheet.rows if self._has_terms(r)]
+        for r in rows[-1:]:
+            if fold(sheet[r, 0]) in TOTALS and sheet[r, self.action] is None:
+                raise sheet.summary((r, 0))
         numbers = self._numbers(rows)
         listings: dict[tuple[str, str | None], list[int]] = {}  # a result lists a contract once for each buyer
         for place, r in enumerate(rows):

@@ -10,7 +10,7 @@ from .. import checks
 from ..errors import InputError, warn
 from ..market import Market, check_size
 from .buyers import FAILED, Buyers, read_buyers
-from .cells import Dialect, MissingColumnError, keyword, quoted
+from .cells import Dialect, MissingColumnError, keyword, quoted, some_of
 from .documents import errors_in
 from .logs.bands import divide, question_direction
 from .logs.columns import Log
@@ -170,7 +170,8 @@ def _read_runs(
         try:
             return read(list(costs), [], Wanted({}))
         except MissingColumnError:
-            raise missing from None
+            hint = f"If each action has a column, {keyword('costs')} must name only those; it has {some_of(costs)}."
+            raise InputError(f"{missing} {hint}") from None
 
 
 def _tally(found: Sequence[Runs], outcomes: np.ndarray, width: int) -> dict[str, np.ndarray]:

@@ -84,7 +84,7 @@ def _question_last_row(log: Log, labels: Sequence[int]) -> None:
             raise log.summary((last, c))
         if word in AVERAGES and log.columns[c].says({word}).sum() == 1:  # "mean" can also be a method
             warn(f"{log.source}, {log.row_name(last)}: {quoted(log[last, c])} is read as an action; remove it if not.")
-    if fold(log.last_label) in TOTALS | AVERAGES and not labels:
+    if fold(log.last_label) in TOTALS | AVERAGES and all(log[last, c] is None for c in labels):
         raise log.summary((last, 0))
 
 
@@ -141,4 +141,6 @@ def named_outcomes(log: Log, found: Sequence[Runs], names: Sequence[str]) -> np.
         own = np.zeros(len(log), dtype=int)
         own[rows] = np.array([known[fold(text)] for text in texts], dtype=int)[places]
         outcomes.append(own[runs.finished])
+    if not any(own.any() for own in outcomes):
+        warn(f"{log.source}: every run has failed or has no outcome. Check the column given as {keyword('outcome')}.")
     return np.concatenate(outcomes)

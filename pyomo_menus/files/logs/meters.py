@@ -7,7 +7,7 @@ import numpy as np
 
 from ... import checks
 from ...errors import InputError
-from ..cells import fold, keyword, quoted
+from ..cells import TOTALS, fold, keyword, quoted
 from ..sheets import Sheet
 from .columns import Log
 from .durations import SECONDS_IN, seconds_in, unit_in, unit_named
@@ -105,6 +105,8 @@ def rows_by_name(table: Sheet) -> dict[str, int]:
     column = next((c for heading in NAME_HEADINGS if (c := table.find(heading)) is not None), min(table.headers))
     rows: dict[str, int] = {}
     for r in table.rows:
+        if r == table.rows[-1] and fold(table[r, column]) in TOTALS:
+            raise table.summary((r, column))
         if rows.setdefault(name := table.text((r, column)), r) != r:
             raise table.error((r, column), f"{quoted(name)} is listed twice; keep one row.")
     return rows
