@@ -1,6 +1,6 @@
 """How long large logs and surveys take to read, and in how much memory.
 
-    python -m benchmarks.reading [--runs 100000 1000000] [--respondents 100000]
+    python -m benchmarks.reading [--runs 100000 1000000] [--characters 400] [--respondents 100000]
 
 Each file is read in a fresh process. Times leave out the imports; peak memory includes them. Linux only.
 """
@@ -24,11 +24,11 @@ BUYERS = pd.DataFrame({"name": ["lab", "bank"], "weight": [3, 1], "poor": [10, 0
 BANDS = ["rough", "usable", "good", "excellent"]
 
 
-def write_log(path: Path, runs: int) -> None:
-    """An evaluation log with 400 characters of text a run. Scores and durations seldom repeat, which is slowest."""
+def write_log(path: Path, runs: int, characters: int) -> None:
+    """An evaluation log with a text for each run. Scores and durations seldom repeat, which is slowest."""
     random = np.random.default_rng(0)
     words = np.array(["the", "model", "said,", '"yes"', "and", "then\n", "wrote", "code", "café"])
-    answers = np.array([" ".join(random.choice(words, 120))[:400] for _ in range(1000)], dtype=object)
+    answers = np.array([" ".join(random.choice(words, characters))[:characters] for _ in range(1000)], dtype=object)
     frame = pd.DataFrame(
         {
             "id": np.arange(runs),
@@ -78,6 +78,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, nargs="*", default=[100_000, 1_000_000])
     parser.add_argument("--respondents", type=int, nargs="*", default=[100_000])
+    parser.add_argument("--characters", type=int, default=400, help="of text for each run")
     parser.add_argument("--formats", nargs="*", choices=FORMATS, default=FORMATS)
     parser.add_argument("--read", type=Path, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
@@ -87,7 +88,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         for suffix in arguments.formats:
             for runs in arguments.runs:
-                write_log(path := Path(folder, f"log.{suffix}"), runs)
+                write_log(path := Path(folder, f"log.{suffix}"), runs, arguments.characters)
                 measure(path, runs)
         for respondents in arguments.respondents:
             write_survey(path := Path(folder, "survey.csv"), respondents)
