@@ -40,7 +40,7 @@ def evaluate(
 ) -> None:
     """Show who buys what from a menu, and its profit."""
     check_output(output, market, menu)
-    emit(pm.evaluate(reading.market(market), pm.read_menu(menu), ties=ties.value), json, output)
+    emit(pm.evaluate(reading.market(market), reading.menu(menu), ties=ties.value), json, output)
 
 
 @group(flags.reading)
@@ -61,15 +61,15 @@ def publish(
     check_output(output, market, menu)
     loaded = reading.market(market)
     emit(
-        pm.publish(loaded, _menu_or_edited_result(menu), step=step, margin=margin, solver=solver, **settings),
+        pm.publish(loaded, _menu_or_edited_result(menu, reading), step=step, margin=margin, solver=solver, **settings),
         json,
         output,
     )
 
 
-def _menu_or_edited_result(path: Path) -> "pm.Menu | pm.Result":
+def _menu_or_edited_result(path: Path, reading: Reading) -> "pm.Menu | pm.Result":
     """A result's edits must reach `publish`, which says that it cannot keep them."""
-    menu = pm.read_menu(path)
+    menu = reading.menu(path)
     with suppress(pm.InputError):
         if (result := pm.read_result(path)).edited:
             return result
@@ -88,7 +88,7 @@ def transform(
 ) -> None:
     """Rewrite or reprice a menu as the paper does."""
     check_output(output, market, menu)
-    loaded, given = reading.market(market), pm.read_menu(menu)
+    loaded, given = reading.market(market), reading.menu(menu)
     changed = {
         Transformation.free_or_barred: lambda: pm.to_free_or_barred(loaded, given),
         Transformation.upfront: lambda: pm.mandatory_to_upfront(loaded, given),

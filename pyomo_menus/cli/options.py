@@ -16,7 +16,7 @@ import pyomo_menus as pm
 from ..errors import InputError
 
 MarketFile = Annotated[Path, Argument(metavar="MARKET", help="A JSON, TOML, CSV, TSV or xlsx file.")]
-MenuFile = Annotated[Path, Argument(metavar="MENU", help="A JSON file that holds a menu, or a result.")]
+MenuFile = Annotated[Path, Argument(metavar="MENU", help="A price list or a result: CSV, TSV, xlsx, TOML or JSON.")]
 Formulation = Annotated[str, Option("--formulation", "-f", help="See: pyomo-menus formulations.")]
 Formulations = Annotated[list[str] | None, Option("--formulation", "-f", help="Repeat it, list with commas, or: all.")]
 Solver = Annotated[str, Option("--solver", "-s", help="See: pyomo-menus solvers.")]
@@ -42,6 +42,9 @@ class Reading:
     def market(self, path: Path) -> "pm.Market":
         market = pm.read_market(path, **self.dialect)
         return market.replace(rules=[*market.rules, *self.rules]) if self.rules else market
+
+    def menu(self, path: Path) -> "pm.Menu":
+        return pm.read_menu(path, **self.dialect | {"sheet": None})  # --sheet is the market's
 
 
 def group(flags: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:

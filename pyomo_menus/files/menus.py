@@ -65,24 +65,16 @@ def _from_document(document: Any) -> Menu:
 
 
 def _with_nulls(node: Any) -> Any:
-    """TOML has no null, so it says "barred" for a price, and leaves out the action of a lottery."""
+    """TOML has no null, so it leaves out the action of a lottery."""
     if isinstance(node, list):
         return [_with_nulls(item) for item in node]
     if not isinstance(node, Mapping):
         return node
     keys = {fold(key): key for key in node}
     changed = {keys[key]: _with_nulls(node[keys[key]]) for key in ("menu", "contracts", "mixture") if key in keys}
-    if "usage prices" in keys:
-        changed[keys["usage prices"]] = _with_bars(node[keys["usage prices"]])
     if "mixture" in keys and "action" not in keys:
         changed["action"] = None
     return {**node, **changed}
-
-
-def _with_bars(prices: Any) -> Any:
-    if not isinstance(prices, Mapping):
-        return prices
-    return {outcome: None if fold(price) == BARRED else price for outcome, price in prices.items()}
 
 
 def write_toml_menu(document: Mapping[str, Any], path: PathLike) -> None:
@@ -94,7 +86,7 @@ def write_toml_menu(document: Mapping[str, Any], path: PathLike) -> None:
 
 
 def _without_nulls(terms: Mapping[str, Any]) -> dict[str, Any]:
-    """The inverse of `_with_nulls`, for a contract or a draw."""
+    """A contract or a draw for TOML, which has no null."""
     if "mixture" in terms:
         draws = [_without_nulls(draw) for draw in terms["mixture"]]
         return {"name": terms["name"], "upfront": terms["upfront"], "mixture": draws}
