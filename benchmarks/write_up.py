@@ -7,7 +7,7 @@ from statistics import fmean, geometric_mean
 
 from matplotlib.figure import Figure
 
-from pyomo_menus.views.plots import BLUE, GREEN, ORANGE
+from pyomo_menus.views.canvas import BLUE, GREEN, ORANGE
 
 DOCS = Path(__file__).parents[1] / "docs"
 

@@ -42,8 +42,10 @@ from .runner.solve import build as build, solve as solve
 from .solvers.quirks import installed_solvers as installed_solvers
 from .studies.compare import Comparison as Comparison, compare as compare
 from .studies.curve import size_curve as size_curve
-from .studies.publish import Published as Published, best_prices as best_prices, publish as publish
+from .studies.publish import best_prices as best_prices, publish as publish
+from .studies.published import Published as Published
 from .studies.rule_costs import RuleCosts as RuleCosts, rule_costs as rule_costs
+from .studies.stress import Movement as Movement, Stress as Stress, stress as stress
 from .studies.sweep import Sweep as Sweep, read_sweep as read_sweep, sweep as sweep
 from .theory.catalogue import (
     CATALOGUE as CATALOGUE,
@@ -65,13 +67,8 @@ from .theory.transforms import (
     to_upfront_lotteries as to_upfront_lotteries,
     two_type_prices as two_type_prices,
 )
-from .views.plots import (
-    plot_comparison as plot_comparison,
-    plot_curve as plot_curve,
-    plot_envy as plot_envy,
-    plot_menu as plot_menu,
-    plot_split as plot_split,
-)
+from .views.charts import plot_comparison as plot_comparison, plot_curve as plot_curve, plot_fragility as plot_fragility
+from .views.plots import plot_envy as plot_envy, plot_menu as plot_menu, plot_split as plot_split
 from .views.report import report as report
 from .views.terminal import show as show
 from .watch import Progress as Progress, Watch as Watch

@@ -16,6 +16,7 @@ from .replay import Replay
 from .rules import BrokenRule
 
 TIE_RULES = ("seller", "against")
+MOST_TYPES_SHOWN = 60
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,33 @@ class Evaluation(Tabular):
         with_rivals = [(*row[:3], buyer.rival, *row[3:]) for buyer, row in zip(self.buyers, rows, strict=True)]
         return Table("Who buys what", [*header[:3], "rival", *header[3:]], with_rivals, shares=[1])
 
+    @property
+    def is_large(self) -> bool:
+        """Whether there are too many types to show one by one."""
+        return len(self.buyers) > MOST_TYPES_SHOWN
+
+    def by_contract(self) -> list[Buyer]:
+        """The average buyer of each contract, of each rival and of nothing. Its `type` says how many types that is."""
+        groups: dict[tuple[str | None, str | None], list[Buyer]] = {(c.name, None): [] for c in self.menu}
+        for buyer in self.buyers:
+            groups.setdefault((buyer.contract, buyer.rival), []).append(buyer)
+        averages = []
+        for (contract, rival), buyers in groups.items():
+            if weight := sum(buyer.weight for buyer in buyers):
+                figures = np.array([(b.value, b.payment, b.cost, b.surplus) for b in buyers])
+                value, payment, cost, surplus = (np.array([b.weight for b in buyers]) @ figures / weight).tolist()
+                count = f"{len(buyers):,} type{'s' * (len(buyers) > 1)}"
+                averages.append(Buyer(count, weight, contract, value, payment, cost, surplus, None, None, (), rival))
+        return averages
+
+    def contract_table(self) -> Table:
+        header = ["contract", "taken by", "weight", "value", "payment", "cost", "surplus"]
+        rows = [
+            (b.contract or f"({b.rival or 'none'})", b.type, b.weight, b.value, b.payment, b.cost, b.surplus)
+            for b in self.by_contract()
+        ]
+        return Table("Who buys what: the average buyer of each contract", header, rows, shares=[2])
+
     def tables(self) -> list[Table]:
         totals = {"profit": self.profit, "revenue": self.revenue, "of first best": self.first_best_share}
         shirking = Table("The seller would not keep this menu", ["because"], [[reason] for reason in self.shirking])
@@ -149,7 +177,8 @@ class Evaluation(Tabular):
         """The menu and its buyers, then totals. Those may be of the exact menu, of which this is the printed one."""
         if self.profit != totals["profit"]:
             totals = {**totals, "profit as printed": self.profit}
-        return [*self.menu.tables(), self.buyer_table(), Table.of_records(title, [totals], ("gap", "of first best"))]
+        buyers = self.contract_table() if self.is_large else self.buyer_table()
+        return [*self.menu.tables(), buyers, Table.of_records(title, [totals], ("gap", "of first best"))]
 
     def to_frame(self) -> Any:
         """One row per type."""

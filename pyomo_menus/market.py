@@ -36,6 +36,7 @@ class Market(Tabular):
     <Market: 1 types x 1 actions x 2 outcomes>
 
     `outcomes`, `actions` and `types` then hold the names, and read-only arrays hold the numbers.
+    An action may add `runs`, the number on which its odds were measured, which `stress` takes as their uncertainty.
     `rivals` are `Rival`s or their records, and `rules` are from `pyomo_menus.rules`, or their records or text.
     """
 
@@ -50,6 +51,7 @@ class Market(Tabular):
     description: str = field(default="")
     rivals: tuple[Rival, ...] = ()
     rules: tuple[Rule, ...] = ()
+    runs: tuple[int | None, ...] = ()  # [action]: how many runs its odds were measured on, where that is known
 
     def __init__(
         self,
@@ -65,7 +67,7 @@ class Market(Tabular):
         if not isinstance(description, str):
             raise InputError(f"The description is {checks.shown(description)}; give text.")
         outcomes = checks.unique_names(outcomes, "outcome")
-        action_names, costs, odds = _columns(actions, "action", "cost", "probabilities", outcomes, least=0)
+        action_names, costs, odds = _columns(actions, "action", "cost", "probabilities", outcomes, 0, ["runs"])
         type_names, weights, values = _columns(types, "type", "weight", "values", outcomes, least=None)
         if not weights.any():
             raise InputError("Every type has weight 0; give at least one a positive weight.")
@@ -84,6 +86,7 @@ class Market(Tabular):
                 "description": description,
                 "rivals": _rivals(rivals, outcomes),
                 "rules": _rules(rules),
+                "runs": tuple(_runs(entry, name) for entry, name in zip(actions, action_names, strict=True)),
             }
         )
         for rule in self.rules:
@@ -110,14 +113,17 @@ class Market(Tabular):
         description: str = "",
         rivals: Iterable[Rival | Mapping[str, Any]] = (),
         rules: Iterable[Rule | Mapping[str, Any] | str] = (),
+        runs: Iterable[int | None] | None = None,
     ) -> "Market":
         """From weights[t], costs[a], probabilities[a, q] and values[t, q]. Names default to t0, a0, q0 and so on."""
         odds = _some(probabilities, "probabilities")
         if outcomes is None:
             outcomes = [f"q{q}" for q in range(len(checks.items(odds[0], "The first row of probabilities")))]
+        counts = [] if runs is None else checks.items(runs, "'runs'")
+        measured = {"runs": counts} if any(count is not None for count in counts) else {}
         return cls(
             outcomes,
-            _records("a", name=actions, cost=_some(costs, "costs"), probabilities=odds),
+            _records("a", name=actions, cost=_some(costs, "costs"), probabilities=odds, **measured),
             _records("t", name=types, weight=_some(weights, "weights"), values=_some(values, "values")),
             description,
             rivals,
@@ -138,15 +144,14 @@ class Market(Tabular):
         return estimate(runs, types, **options)
 
     def to_dict(self) -> dict[str, Any]:
+        actions = _records("a", name=self.actions, cost=self.costs.tolist(), probabilities=self.probabilities.tolist())
         rivals = [asdict(rival) | {"probabilities": list(rival.probabilities)} for rival in self.rivals]
         newer = {"rivals": rivals, "rules": [rule.to_dict() for rule in self.rules]}
         return {
-            "version": checks.NEWEST_VERSION if any(newer.values()) else checks.FORMAT_VERSION,
+            "version": checks.NEWEST_VERSION if any([*newer.values(), *self.runs]) else checks.FORMAT_VERSION,
             **({"description": self.description} if self.description else {}),
             "outcomes": list(self.outcomes),
-            "actions": _records(
-                "a", name=self.actions, cost=self.costs.tolist(), probabilities=self.probabilities.tolist()
-            ),
+            "actions": [each | {"runs": runs} if runs else each for each, runs in zip(actions, self.runs, strict=True)],
             "types": _records("t", name=self.types, weight=self.raw_weights.tolist(), values=self.values.tolist()),
             **{key: records for key, records in newer.items() if records},
         }
@@ -157,6 +162,8 @@ class Market(Tabular):
         for key in changes.keys() - current.keys():
             raise checks.unknown("field", key, current)
         current["weights"] = self.raw_weights
+        if "probabilities" in changes:  # they are no longer the ones that were measured
+            current["runs"] = None
         return Market.from_arrays(**current | changes)
 
     def present(self) -> "Market":
@@ -274,17 +281,31 @@ def _records(prefix: str, name: Iterable[str] | None, **columns: list[Any]) -> l
 
 
 def _columns(
-    entries: list[Any], kind: str, scalar: str, vector: str, outcomes: Sequence[str], least: float | None
+    entries: list[Any],
+    kind: str,
+    scalar: str,
+    vector: str,
+    outcomes: Sequence[str],
+    least: float | None,
+    optional: Sequence[str] = (),
 ) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
     """The names, the non-negative number and the row of outcomes of each action or type."""
     keys = ["name", scalar, vector]
-    records = [checks.record(entry, f"{kind.title()} {place}", keys) for place, entry in enumerate(entries, 1)]
+    records = [
+        checks.record(entry, f"{kind.title()} {place}", keys, optional) for place, entry in enumerate(entries, 1)
+    ]
     names = checks.unique_names([record["name"] for record in records], kind)
     scalars, rows = [], []
     for name, record in zip(names, records, strict=True):
         scalars.append(checks.number(record[scalar], f"The {scalar} of {kind} {name!r}", least=0))
         rows.append(_row(record[vector], f"{vector!r} of {kind} {name!r}", outcomes, least))
     return names, np.array(scalars), np.array(rows, dtype=float) + 0.0
+
+
+def _runs(action: Mapping[str, Any], name: str) -> int | None:
+    given = next((value for key, value in action.items() if str(key).strip().casefold() == "runs"), None)
+    count = int(given) if isinstance(given, float) and given.is_integer() else given
+    return None if given is None else checks.whole(count, f"The runs of action {name!r}")
 
 
 def _rules(given: Any) -> tuple[Rule, ...]:

@@ -106,7 +106,9 @@ def test_the_equations_are_the_codes():
 def test_the_automl_market_comes_from_its_runs(cli):
     shutil.copytree(ROOT / "examples", "examples")
     cli(*commands(ROOT / "examples" / "README.md")[0])
-    assert pm.read_market("measured.json").replace(description="") == pm.example("automl").replace(description="")
+    measured = pm.read_market("measured.json")
+    assert measured.runs == (60,) * 4
+    assert measured.replace(description="", runs=None) == pm.example("automl").replace(description="")
 
 
 def test_the_recording_script_writes_a_usable_log(tmp_path):

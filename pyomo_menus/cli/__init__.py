@@ -22,7 +22,7 @@ app = typer.Typer(
 )
 for command in (
     *(solving.solve, solving.compare, solving.curve, solving.sweep, solving.report, solving.export),
-    *(menus.evaluate, menus.publish, menus.transform),
+    *(menus.evaluate, menus.stress, menus.publish, menus.transform),
     *(estimating.estimate, inputs.example, listings.formulations, listings.rules, listings.solvers),
 ):
     app.command()(command)

@@ -10,7 +10,7 @@ from typer import Option
 import pyomo_menus as pm
 
 from . import options as flags
-from .options import Json, Margin, MarketFile, MenuFile, Output, Reading, Solver, Step, group
+from .options import Json, Margin, MarketFile, MenuFile, Output, Reading, Solver, Step, Uncertainty, group
 from .output import check_output, emit
 
 
@@ -50,6 +50,7 @@ def publish(
     menu: MenuFile,
     step: Step = None,
     margin: Margin = 0.0,
+    value_error: Uncertainty = None,
     solver: Solver = "highs",
     json: Json = False,
     output: Output = None,
@@ -57,11 +58,29 @@ def publish(
     settings: dict[str, Any],
     reading: Reading,
 ) -> None:
-    """Round a menu's prices, and leave no buyer indifferent."""
+    """Reprice a menu for the real world: round prices, no ties, room for wrong estimates."""
     check_output(output, market, menu)
-    loaded = reading.market(market)
+    loaded, given = reading.market(market), _menu_or_edited_result(menu, reading)
+    published = pm.publish(loaded, given, step=step, margin=margin, value_error=value_error, solver=solver, **settings)
+    emit(published, json, output)
+
+
+@group(flags.reading)
+def stress(
+    market: MarketFile,
+    menu: MenuFile,
+    value_error: Annotated[float, Option(help="The typical error of a value, as a fraction: 0.05 is 5%.")] = 0.05,
+    seed: Annotated[int, Option(help="The same seed gives the same figures.")] = 0,
+    draws: Annotated[int, Option(help="About how many buyers to draw.")] = 300_000,
+    json: Json = False,
+    output: Output = None,
+    *,
+    reading: Reading,
+) -> None:
+    """Estimate what a menu earns if the values and odds are wrong."""
+    check_output(output, market, menu)
     emit(
-        pm.publish(loaded, _menu_or_edited_result(menu, reading), step=step, margin=margin, solver=solver, **settings),
+        pm.stress(reading.market(market), reading.menu(menu), value_error=value_error, seed=seed, draws=draws),
         json,
         output,
     )

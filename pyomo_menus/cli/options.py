@@ -24,7 +24,12 @@ Solvers = Annotated[list[str] | None, Option("--solver", "-s", help="Repeat it, 
 Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
 Output = Annotated[Path | None, Option("--output", "-o", help="Also save to a .json, .csv, .tsv or .xlsx file.")]
 Step = Annotated[float | None, Option(help="Make prices multiples of this, such as 0.01 or 5.")]
-Margin = Annotated[float, Option(help="Make each type prefer its choice by this much.")]
+Margin = Annotated[
+    float, Option(help="Make each type prefer its choice by this much money. It is not a profit margin.")
+]
+Uncertainty = Annotated[
+    float | None, Option(help="Choose prices for values that may be off by this fraction, such as 0.05 for 5%.")
+]
 
 
 Encoding = Annotated[str | None, Option(help="The input's encoding, if not Unicode: cp1251, say.")]

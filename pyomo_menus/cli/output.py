@@ -9,6 +9,8 @@ import typer
 
 from ..errors import InputError, NoMenuError, import_extra
 
+TYPICAL_ERROR = 0.05
+
 
 def check_output(output: Path | None, *inputs: Path | None, suffixes: list[str] | None = None) -> None:
     """Fail before the work, not after it, and never write over an input."""
@@ -44,6 +46,20 @@ def emit(
             show(each)
     if output is not None:
         save(thing, output)
+
+
+def say_how_fragile(market: Any, menu: Any, profit: float, as_json: bool) -> None:
+    """A best menu sits on ties, so its profit is not what a seller should expect."""
+    from ..display import amount
+    from ..studies.stress import expected_profit
+
+    if profit > 0:
+        expected = expected_profit(market, menu, TYPICAL_ERROR)
+        typer.echo(
+            f"If values are off by {TYPICAL_ERROR:.0%}, this menu earns about {amount(expected)}, "
+            f"{expected / profit:.0%} of its profit. To price for that, solve with --value-error {TYPICAL_ERROR}.",
+            err=as_json,
+        )
 
 
 def print_json(document: Any) -> None:

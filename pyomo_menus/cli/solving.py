@@ -9,8 +9,21 @@ import pyomo_menus as pm
 
 from ..errors import InputError, MenuError
 from . import options as flags
-from .options import Formulation, Formulations, Json, Margin, MarketFile, Output, Reading, Solver, Solvers, Step, group
-from .output import check_output, emit, require_menu, wrote
+from .options import (
+    Formulation,
+    Formulations,
+    Json,
+    Margin,
+    MarketFile,
+    Output,
+    Reading,
+    Solver,
+    Solvers,
+    Step,
+    Uncertainty,
+    group,
+)
+from .output import check_output, emit, require_menu, say_how_fragile, wrote
 
 Keywords = dict[str, Any]
 
@@ -26,6 +39,7 @@ def solve(
     output: Output = None,
     step: Step = None,
     margin: Margin = 0.0,
+    value_error: Uncertainty = None,
     rule_costs: Annotated[bool, Option("--rule-costs", help="Also solve without each rule, to see its cost.")] = False,
     *,
     options: Keywords,
@@ -37,13 +51,14 @@ def solve(
 
     check_output(output, market)
     loaded = reading.market(market)
-    if step is not None or margin:
-        check_grid(loaded, step, margin)  # before the solve, not after
+    check_grid(loaded, step, margin, value_error)  # before the solve, not after
     result = pm.solve(loaded, formulation, solver=solver, **settings, **options)
     shown: Any = result
-    if result.has_menu and (step is not None or margin):
-        shown = pm.publish(loaded, result, step=step, margin=margin, solver=solver, **settings)
+    if result.has_menu and (step is not None or margin or value_error is not None):
+        shown = pm.publish(loaded, result, step=step, margin=margin, value_error=value_error, solver=solver, **settings)
     emit(shown, json, output, after=[result.rule_costs(solver=solver, **settings)] if rule_costs else [])
+    if result.has_menu and value_error is None:
+        say_how_fragile(loaded, shown.printed.menu, shown.profit, json)
     require_menu(result.has_menu)
 
 
@@ -69,6 +84,8 @@ def compare(
     comparison = pm.compare(loaded, chosen, flags.names(solver) or None, **settings, **options)
     found = any(row.profit is not None for row in comparison.rows)
     emit(comparison, json, output, before=[comparison.best] if found else [])
+    if found:
+        say_how_fragile(loaded, comparison.best.printed.menu, comparison.best.profit, json)
     require_menu(found)
 
 
@@ -151,14 +168,36 @@ def report(
     formulation: Formulation = "two-part",
     solver: Solver = "highs",
     title: Annotated[str, Option(help="The page's heading.")] = "Pricing report",
+    step: Step = None,
+    margin: Margin = 0.0,
+    value_error: Uncertainty = None,
+    current: Annotated[Path | None, Option(metavar="PRICES", help="Today's price list, to compare with.")] = None,
+    currency: Annotated[
+        str | None, Option(help="A sign or code, such as $ or EUR.  [default: any in the files]")
+    ] = None,
     *,
     options: Keywords,
     settings: Keywords,
     reading: Reading,
 ) -> None:
-    """Write one HTML page that explains the menu."""
-    check_output(output, market, suffixes=[".html", ".htm"])
-    pm.report(reading.market(market), output, formulation, title=title, solver=solver, **settings, **options)
+    """Write one HTML page on which a manager can decide."""
+    from ..files.currency import currency_in
+
+    check_output(output, market, current, suffixes=[".html", ".htm"])
+    pm.report(
+        reading.market(market),
+        output,
+        formulation,
+        title=title,
+        step=step,
+        margin=margin,
+        value_error=value_error,
+        current=None if current is None else reading.menu(current),
+        currency=currency_in(market, current) if currency is None else currency,
+        solver=solver,
+        **settings,
+        **options,
+    )
     wrote(output)
 
 

@@ -1,5 +1,6 @@
 """A market as one table, with a row for each action, type, rival and rule."""
 
+from itertools import zip_longest
 from typing import Any
 
 from .. import checks
@@ -27,13 +28,17 @@ def market_table(market: Market) -> Table:
             numbers = [record[scalar] if heading == column else None for column in HEADINGS[2:]]
             rows.append([kind, record["name"], *numbers, *record[vector]])
     rows += [["rule", rule.label, *[None] * (2 + len(market.outcomes))] for rule in market.rules]
-    return Table("market", [*HEADINGS, *market.outcomes], rows)
+    if not any(market.runs):
+        return Table("market", [*HEADINGS, *market.outcomes], rows)
+    with_runs = [[*row[:4], runs, *row[4:]] for row, runs in zip_longest(rows, market.runs)]
+    return Table("market", [*HEADINGS, "runs", *market.outcomes], with_runs)
 
 
 def market_from_sheet(sheet: Sheet) -> Market:
     sheet.refuse_unheaded_cells()
     columns = {heading: c for heading in HEADINGS if (c := sheet.find(heading)) is not None}
-    outcomes = sheet.other_columns(*columns.values())
+    runs = _runs_column(sheet, columns["kind"])
+    outcomes = sheet.other_columns(*columns.values(), runs)
     rows = _rows_by_kind(sheet, columns, outcomes)
     check_size(len(rows["type"]), len(rows["action"]), len(outcomes))
 
@@ -56,10 +61,20 @@ def market_from_sheet(sheet: Sheet) -> Market:
             for r in rows[kind]
         ]
 
+    counts = sheet.numbers((r, runs) for r in rows["action"] if runs is not None and sheet[r, runs] not in (None, "-"))
+    pairs = zip(rows["action"], records("action"), strict=True)
+    actions = [record | {"runs": counts.get((r, runs or 0))} for r, record in pairs]
     rules = [_rule(sheet, (r, columns["name"])) for r in rows["rule"]]
     with errors_in(sheet.source):
         names = [sheet.headers[c] for c in outcomes]
-        return Market(names, records("action"), records("type"), rivals=records("rival"), rules=rules)
+        return Market(names, actions, records("type"), rivals=records("rival"), rules=rules)
+
+
+def _runs_column(sheet: Sheet, kind: int) -> int | None:
+    """An outcome may be called runs too, but then the types have values in its column."""
+    types = [r for r in sheet.rows if fold(sheet[r, kind]) == "type"]
+    headed = (c for c, heading in sheet.headers.items() if fold(heading) == "runs")
+    return next((c for c in headed if all(sheet[r, c] in (None, "-") for r in types)), None)
 
 
 def _rows_by_kind(sheet: Sheet, columns: dict[str, int], outcomes: list[int]) -> dict[str, list[int]]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from ..display import Tabular
 from ..errors import InputError
 from ..menu import Menu
 from .cells import Dialect, fold
@@ -47,6 +48,11 @@ def read_menu(path: Any, *, encoding: str | None = None, decimal: str | None = N
         with errors_in(file):
             return _from_document(parse_document(text, file))
     return menu_in(parse_sheet(text.encode("utf-8-sig"), file, HEADINGS, dialect, NAME_HEADINGS))
+
+
+def as_menu(source: Any) -> Menu:
+    """The menu of a result, an evaluation or a `Published`, or whatever `read_menu` takes."""
+    return source.menu if isinstance(source, Tabular) and hasattr(source, "menu") else read_menu(source)
 
 
 def _from_workbook(data: bytes, path: Path, dialect: Dialect) -> Menu:

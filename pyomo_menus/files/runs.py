@@ -126,7 +126,7 @@ def _market(tally: Mapping[str, np.ndarray], costs: Mapping[str, float], buyers:
     actions = []
     for name, counts in tally.items():
         runs = int(counts.sum())
-        actions.append({"name": name, "cost": costs[name], "probabilities": counts[first:] / runs})
+        actions.append({"name": name, "cost": costs[name], "probabilities": counts[first:] / runs, "runs": runs})
     rows = zip(buyers.names, buyers.weights.tolist(), buyers.values[:, first:].tolist(), strict=True)
     types = [{"name": name, "weight": weight, "values": values} for name, weight, values in rows]
     with errors_in(buyers.source):

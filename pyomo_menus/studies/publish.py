@@ -1,121 +1,174 @@
 """New prices for contracts that are otherwise settled."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+import math
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .. import checks
-from ..audit import Evaluation, close_calls, evaluate
-from ..display import Cell, Table, Tabular
+from ..audit import Evaluation, audit, close_calls, evaluate
+from ..display import amount
 from ..errors import AuditError, InputError, NoMenuError, warn
+from ..fallbacks import Fallbacks, beside_kept
+from ..files.menus import as_menu
 from ..market import Market
 from ..menu import Menu
 from ..modeling.formulation import Formulation
-from ..modeling.registry import built_in
+from ..modeling.registry import SOLVE_OPTIONS, built_in, unknown_option
 from ..runner.result import Result
-from ..runner.solve import solve
+from ..runner.solve import check_settings, solve
+from ..watch import Watch
+from .published import Published
+from .scenarios import Scenarios, check_value_error
+from .stress import stress
+from .tuning import Tuner
+
+TUNING_DRAWS = 100_000
+RARE = 1e-4  # a contract that a smaller share of drawn buyers take is withdrawn
 
 
 def best_prices(market: Market, menu: Menu, **settings: Any) -> Result:
-    """Lemma 6.11: the best upfront prices for these contracts when buyers choose freely among them.
+    """Lemma 6.11: the best upfront prices for the contracts of `menu`, when buyers choose freely among them.
 
     `settings` are those of `solve`. To say who must take what, use `direct_prices`.
     """
-    return solve(market, _repricing(evaluate(market, menu).menu), **settings)
-
-
-@dataclass(frozen=True)
-class Published(Tabular):
-    """A menu fit to publish, and what that cost. `result` has its status and its gap among such menus."""
-
-    result: Result
-    step: float | None
-    margin: float
-    original_profit: float
-    worst_case_profit: float  # if every tie went against the seller
-
-    @property
-    def menu(self) -> Menu:
-        return self.result.menu
-
-    @property
-    def profit(self) -> float:
-        return self.result.profit
-
-    @property
-    def profit_given_up(self) -> float:
-        return self.original_profit - self.profit
-
-    @cached_property
-    def printed(self) -> Evaluation:
-        """The menu as tables show it. With a step, that is the menu itself."""
-        exact = self.result.evaluation
-        return exact if self.step else exact.as_printed(margin=self.margin)
-
-    def to_dict(self) -> dict[str, Any]:
-        figures = ("step", "margin", "original_profit", "profit_given_up", "worst_case_profit")
-        return self.result.to_dict() | {"published": {key: getattr(self, key) for key in figures}}
-
-    def summary(self) -> Table:
-        return self.tables()[-1]
-
-    def tables(self) -> list[Table]:
-        totals: dict[str, Cell] = {
-            "step": self.step,
-            "margin": self.margin,
-            "profit": self.profit,
-            "given up": self.profit_given_up,
-            "if ties go against the seller": self.worst_case_profit,
-        }
-        return self.printed.tables_under(f"Published prices: {self.result.status}", totals)
+    return solve(market, _repricing(evaluate(market, as_menu(menu)).menu), **settings)
 
 
 def publish(
     market: Market,
-    menu: Menu | Result,
+    menu: Menu | Result | Any,
     *,
     step: float | None = None,
     margin: float = 0.0,
+    value_error: float | None = None,
     time_limit: float | None = 30,
     **settings: Any,
 ) -> Published:
-    """Reprice a menu in multiples of `step`, so that each type prefers its choice by at least `margin`.
+    """Reprice a menu for the real world, within the market's rules. Actions and bars stay; contracts may be withdrawn.
 
-    Actions and barred outcomes stay. Contracts may be withdrawn, and a usage-only menu gets no more
-    upfront than the margin: with nothing at all upfront, buying and never using would tie with not buying.
+    market: the estimates.
+    menu: a menu, a result, or anything that `read_menu` takes.
+    step: make prices multiples of this.
+    margin: make each type prefer its choice by at least this much money. It is not a profit margin.
+    value_error: choose prices for the most expected profit when values are off by this fraction, as in `stress`.
+        Without it, prices are the best for the estimates as they stand.
+    time_limit: seconds, after which you get the best prices so far.
+    settings: those of `solve`. With `value_error`, `seed` also fixes the draws.
     """
     if isinstance(menu, Result) and menu.objective != "profit" and not menu.edited:
         raise InputError(f"publish maximises profit, and this result's objective is {menu.objective}. Pass its .menu.")
-    dropped = _edits_dropped(menu) if isinstance(menu, Result) else ()
-    original = evaluate(market, menu.menu if isinstance(menu, Result) else menu)
-    step, margin = check_grid(market, step, margin)
-    if any(
-        contract.mixture and any(any(d.usage_prices.values()) for d in contract.draws) for contract in original.menu
-    ):
+    original = evaluate(market, as_menu(menu))
+    step, margin = check_grid(market, step, margin, value_error)
+    if any(c.mixture and any(any(d.usage_prices.values()) for d in c.draws) for c in original.menu):
         raise InputError("A lottery's usage prices cannot be rounded; apply to_free_or_barred first.")
+    settings["time_limit"] = time_limit
+    if value_error or (value_error is not None and any(market.runs)):
+        result = _for_wrong_estimates(market, original, step, margin, value_error, settings)
+    else:
+        result = _for_exact_estimates(market, original, step, margin, settings)
+
+    notes = [*_edits_dropped(menu), *_why_empty(market, original, result, step, margin)]
+    for message in notes:
+        warn(message)
+    result = replace(result, find_duals=None, solved_as=None, warnings=(*notes, *result.warnings))
+    seed = settings.get("seed") or 0
+    tested = None if value_error is None else stress(market, result.menu, value_error=value_error, seed=seed)
+    worst = evaluate(market, result.menu, ties="against").profit
+    return Published(
+        result, step, margin, original.profit, worst, tested, menu if isinstance(menu, Result) else original
+    )
+
+
+def check_grid(
+    market: Market, step: float | None, margin: float, value_error: float | None
+) -> tuple[float | None, float]:
+    step = None if step is None else checks.positive(step, "step")
+    if step and step < 1e-9 * market.full_values.max():
+        raise InputError(f"step is {step:g}, too fine beside values of {market.full_values.max():g}; use a larger one.")
+    if value_error is not None:
+        check_value_error(value_error)
+    return step, checks.number(margin, "margin", least=0)
+
+
+def _for_exact_estimates(
+    market: Market, original: Evaluation, step: float | None, margin: float, settings: dict[str, Any]
+) -> Result:
+    """A usage-only menu gets no more upfront than the margin: with none, never using would tie with not buying."""
     new = original.new_contracts
     usage_only = not any(c.upfront for c in new) and any(any(c.usage_prices.values()) for c in new)
-    result = solve(market, _repricing(original.menu, step, margin, usage_only), time_limit=time_limit, **settings)
+    result = solve(market, _repricing(original.menu, step, margin, usage_only), **settings)
     if result.status == "infeasible":
         raise NoMenuError(
             f"No prices for these contracts keep {' and '.join(result.conflicts)}. "
             "Lower the step or the margin, or solve the market under its rules and publish that menu."
         )
-    for buyer in close_calls(result.evaluation, margin):
-        raise AuditError(f"The menu failed the audit: {buyer.type} prefers its choice by only {buyer.lead:g}.")
-    worst = evaluate(market, result.menu, ties="against").profit
-    for message in dropped:
-        warn(message)
-    result = replace(result, find_duals=None, warnings=(*dropped, *result.warnings))
-    return Published(result, step, margin, original.profit, worst)
+    if close := close_calls(result.evaluation, margin):
+        raise AuditError(f"The menu failed the audit: {close[0].type} prefers its choice by only {close[0].lead:g}.")
+    return result
 
 
-def check_grid(market: Market, step: float | None, margin: float) -> tuple[float | None, float]:
-    step = None if step is None else checks.positive(step, "step")
-    margin = checks.number(margin, "margin", least=0)
-    if step and step < 1e-9 * market.full_values.max():
-        raise InputError(f"step is {step:g}, too fine beside values of {market.full_values.max():g}; use a larger one.")
-    return step, margin
+def _for_wrong_estimates(
+    market: Market, original: Evaluation, step: float | None, margin: float, error: float, settings: dict[str, Any]
+) -> Result:
+    for key in settings.keys() - set(SOLVE_OPTIONS):
+        raise unknown_option(key, ["step", "margin", "value_error"], "publish")
+    check_settings(settings)
+    watch, menu = Watch(settings["time_limit"]), beside_kept(market, original.menu, {})[0]
+
+    def lawful(trial: Menu) -> bool:
+        if not (market.rules or margin) and trial.commitment:
+            return True
+        evaluation = evaluate(market, trial)
+        return not (evaluation.broken_rules or evaluation.shirking or (margin and close_calls(evaluation, margin)))
+
+    # Streams of their own, so that neither the choice nor the estimate sees the draws that the tuning fits.
+    streams = np.random.SeedSequence(settings.get("seed") or 0).spawn(2)
+    fitted, unseen = (Scenarios.draw(market, error, TUNING_DRAWS, np.random.default_rng(each)) for each in streams)
+    tuner = Tuner(fitted, step or _last_digit(market), lawful, watch)
+    start = watch.supervise(lambda: tuner.best_discount(menu))
+    if start is None:  # every discount breaks a rule or the margin
+        start = _for_exact_estimates(market, original, tuner.step, margin, settings).menu
+    tuned = watch.supervise(lambda: tuner.tune(start))
+    best = _without_rare_contracts(max(start, tuned, key=lambda each: unseen.profits(each).mean()), unseen, lawful)
+
+    evaluation = audit(market, best, {})
+    options = {key: value for key, value in {"step": step, "margin": margin, "value_error": error}.items() if value}
+    return Result(
+        formulation="repricing",
+        solver="none",
+        status="interrupted" if watch.interrupted else "time_limit" if watch.expired else "approximate",
+        objective="profit",
+        objective_value=evaluation.profit,
+        bound=None,
+        seconds=watch.seconds,
+        audited=evaluation,
+        options=options,
+        market=market,
+        rules=tuple(rule.label for rule in market.rules),
+    )
+
+
+def _without_rare_contracts(menu: Menu, scenarios: Scenarios, lawful: Callable[[Menu], bool]) -> Menu:
+    taken = scenarios.choose(menu)[0]
+    shares = np.bincount(taken.ravel(), np.tile(scenarios.weights, len(taken)), len(menu) + 1)[1:] / len(taken)
+    for contract, taken_by in zip(menu.contracts, shares, strict=True):
+        shorter = replace(menu, contracts=[other for other in menu if other is not contract])
+        if (
+            taken_by < RARE
+            and lawful(shorter)
+            and scenarios.profits(shorter).sum() >= (1 - RARE) * scenarios.profits(menu).sum()
+        ):
+            menu = shorter
+    return menu
+
+
+def _last_digit(market: Market) -> float:
+    """A cent, or less in a market of small sums."""
+    size = math.floor(math.log10(market.first_best or 1))
+    return float(f"1e{np.clip(-2, size - 8, size - 3)}")
 
 
 def _repricing(*arguments: Any) -> Formulation:
@@ -123,10 +176,31 @@ def _repricing(*arguments: Any) -> Formulation:
     return formulation(*arguments)
 
 
-def _edits_dropped(result: Result) -> tuple[str, ...]:
-    if not result.edits:
-        return ()
-    return (
-        f"This menu comes from an edited model, and publish knows nothing of {checks.listed(result.edits)}: "
-        "the new prices may break those rows. State them as rules of the market, which publish keeps.",
+def _edits_dropped(source: Any) -> list[str]:
+    if not (isinstance(source, Result) and source.edits):
+        return []
+    return [
+        f"This menu comes from an edited model, and publish knows nothing of {checks.listed(source.edits)}: "
+        "the new prices may break those rows. State them as rules of the market, which publish keeps."
+    ]
+
+
+def _why_empty(market: Market, original: Evaluation, result: Result, step: float | None, margin: float) -> list[str]:
+    if result.evaluation.new_contracts or not (step or margin) or not original.new_contracts or original.profit <= 0:
+        return []
+    most = market.full_values - Fallbacks.of(market).utility[:, None]  # [type, action]: the most that it would pay
+    most, gain = most[market.weights > 0].max(), (most - market.costs)[market.weights > 0].max()
+    if step and step > most:
+        reason = f"the step, {amount(step)}, is more than any buyer would pay, which is {amount(most)} at most"
+    elif margin >= gain:
+        reason = f"the margin, {amount(margin)}, stays with the buyer, and no sale gains over {amount(gain)} in all"
+    else:
+        reason = (
+            "no price on this step both covers its contract's cost and leaves every type clear of a tie by the margin"
+        )
+    advice = (
+        "Lower the margin: it is a sum of money that each buyer keeps, not a profit margin."
+        if margin
+        else "Lower the step."
     )
+    return [f"Nothing is left on the menu: {reason}{', within the rules' * bool(market.limits)}. {advice}"]

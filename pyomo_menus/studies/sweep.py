@@ -107,7 +107,7 @@ class Task:
     def identity(self) -> object:
         formulation = type(self.formulation).__qualname__, self.formulation.label
         settings = {k: v for k, v in self.settings.items() if v is not None and k not in ("threads", "log")}
-        return self.name, self.value, self.market.to_dict(), formulation, solver_name(self.solver), settings
+        return self.name, self.value, _as_first_released(self.market), formulation, solver_name(self.solver), settings
 
 
 def sweep(
@@ -182,6 +182,14 @@ def read_sweep(path: PathLike) -> Sweep:
     return Sweep(
         tuple(point for _, point in sorted(points.items())), header["parameter"], len(points) == header["rows"]
     )
+
+
+def _as_first_released(market: Market) -> dict[str, Any]:
+    """Without what `estimate` has since come to record. No solve reads that, and a stored sweep must resume."""
+    lines = market.description.split("\n")
+    if lines[0].startswith("Odds and costs measured from") and len(lines) > 2:
+        market = market.replace(description=f"{lines[0]} {lines[2].removesuffix(' Higher is better.')}")
+    return (market.replace(runs=None) if any(market.runs) else market).to_dict()
 
 
 def _journal(output: Path, tasks: list[Task], parameter: str | None) -> Journal:

@@ -1,31 +1,37 @@
-"""One self-contained HTML page that explains a menu to someone who has not seen the model."""
+"""One self-contained HTML page on which a manager can decide."""
 
 import base64
 import io
 import warnings
 from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any
 
-from ..audit import Buyer, audit, evaluate
+from .. import checks
+from ..audit import Evaluation, audit, evaluate
 from ..display import amount, close_amount, in_full, percent
-from ..errors import import_extra
+from ..errors import InputError, import_extra
 from ..files.disk import PathLike, write_text
+from ..files.menus import as_menu
 from ..market import Market
-from ..modeling.registry import DEFAULT
+from ..modeling.registry import DEFAULT, SOLVE_OPTIONS
 from ..runner.result import Result
 from ..runner.solve import FormulationLike, solve
-from ..studies.compare import Comparison, Row, compare
-from . import plots
+from ..studies.compare import Comparison, Row
+from ..studies.publish import check_grid, publish
+from ..studies.published import Published
+from ..studies.rule_costs import rule_costs
+from ..studies.stress import stress
+from . import canvas, charts, findings, plots
 
-SIMPLER = {
-    "upfront-only": "Upfront prices only",
-    "usage-only": "Usage prices only",
-    "two-part(max_contracts=1)": "A single contract",
-}
-SIMPLER_SECONDS = 30  # for each, unless a limit is given: they are context, and can be far harder than the menu
-MOST_LISTED = 200
+TYPICAL_ERROR = 0.05  # by which the page judges a menu that was not priced for any
+SIDE_SECONDS = 30  # for each simpler scheme and each rule's cost, unless a limit is given: they are only context
+
+
+@dataclass(frozen=True)
+class Picture:
+    address: str
+    pixels: int  # the least width at which its text is legible
 
 
 def report(
@@ -33,73 +39,142 @@ def report(
     path: PathLike | None = None,
     formulation: FormulationLike = DEFAULT,
     *,
-    result: Result | None = None,
+    result: Result | Published | None = None,
     title: str = "Pricing report",
+    step: float | None = None,
+    margin: float = 0.0,
+    value_error: float | None = None,
+    current: Any = None,
+    currency: str = "",
     **keywords: Any,
 ) -> str:
-    """Solve (unless given a `result`), compare simpler schemes, and return the page, written to `path` if given.
+    """The page for a manager: the prices to publish, the profit to expect, and the reasons. It needs the plot extra.
 
-    Other keywords are those of `solve`.
+    market: the market to price.
+    path: where to write the page, which is returned in any case.
+    formulation: the scheme to solve, unless there is a `result`.
+    result: a result or a `Published` to report on.
+    title: the page's heading.
+    step, margin, value_error: with any of these, the page shows the prices that `publish` gives for them.
+    current: today's menu, or anything that `read_menu` takes. The page shows the gain, and who would move.
+    currency: a sign or a code for sums of money, such as "$" or "EUR".
+    keywords: those of `solve`, and the formulation's options.
     """
-    import jinja2
+    import_extra("matplotlib", "plot")  # these fail before the solving, not after
+    check_grid(market, step, margin, value_error)
+    today = None if current is None else evaluate(market, as_menu(current)).menu
+    wants_publishing = step is not None or bool(margin) or value_error is not None
+    if isinstance(result, Published) and wants_publishing:
+        raise InputError("This menu is published already; give its step, margin and value_error to pm.publish.")
+    if not isinstance(result, Result | Published | None) or not isinstance(currency, str):
+        raise InputError(
+            f"Give a Result or a Published, and a currency in text; not {checks.shown((result, currency))}."
+        )
 
-    import_extra("matplotlib", "plot")  # before the solving, not after
-    result = result or solve(market, formulation, **keywords)
-    result = replace(result, audited=audit(market, result.menu, result.choices))
-    evaluation = result.evaluation
-    settings = {key: keywords[key] for key in ("solver", "gap", "threads", "seed", "progress") if key in keywords}
-    others = [name for name in SIMPLER if name != result.label]
-    limit = keywords.get("time_limit") or SIMPLER_SECONDS
-    # Other schemes would ignore the user's edits, so the comparison would not be fair.
-    simpler = Comparison((), None) if result.edited else compare(market, others, time_limit=limit, **settings)
-    own = Row("This menu", result.solver, result.status, result)
-    named = [replace(row, formulation=SIMPLER[row.formulation]) for row in simpler.rows]
-
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader(__package__, "."), autoescape=True, trim_blocks=True, lstrip_blocks=True
-    )
-    environment.filters.update(amount=partial(amount, beside=evaluation.revenue), percent=percent)
-    environment.filters.update(close_amount=close_amount, in_full=in_full)
-    page = environment.get_template("report.html").render(
-        title=title,
-        market=market,
-        result=result,
-        evaluation=evaluation,
-        printed=result.printed,
-        worst_case=evaluate(market, result.menu, ties="against").profit,
-        buyers=[(buyer, _why(buyer)) for buyer in result.printed.buyers[:MOST_LISTED]],
-        simpler=named,
-        market_tables=[table.html() for table in market.tables()],
-        pictures={
-            "menu": _picture(plots.plot_menu, result),
-            "split": _picture(plots.plot_split, evaluation),
-            "envy": _picture(plots.plot_envy, result),
-            "schemes": _picture(plots.plot_comparison, Comparison((own, *named), simpler.h_mu)),
-        },
-    )
+    settings = {key: value for key, value in keywords.items() if key in SOLVE_OPTIONS}
+    subject = result or solve(market, formulation, **keywords)
+    if isinstance(subject, Result) and wants_publishing:
+        subject = publish(market, subject, step=step, margin=margin, value_error=value_error, **settings)
+    page = _render(currency, title=title, **_contents(market, subject, today, settings))
     if path is not None:
         write_text(path, page)
     return page
 
 
-def _why(buyer: Buyer) -> str:
-    if buyer.contract is None:
-        return "No contract is worth more to it than the price."
-    if buyer.surplus == 0:
-        return "It pays the full value of its contract, and no other would leave it better off."
-    if buyer.indifferent_to:
-        return f"It would gain as much from contract {buyer.indifferent_to[0]}, so a higher price would send it there."
-    rival = f"contract {buyer.tempted_by}" if buyer.tempted_by else "buying nothing"
-    return f"Its next best choice, {rival}, is worse for it by {amount(buyer.lead or 0)}."
+def _contents(market: Market, subject: Result | Published, current: Any, settings: dict[str, Any]) -> dict[str, Any]:
+    published = subject if isinstance(subject, Published) else None
+    final = subject.result if isinstance(subject, Published) else subject
+    final = replace(final, audited=audit(market, final.menu, final.choices))
+    subject = replace(published, result=final) if published else final
+    origin = published.original if published else final
+    solved = origin if isinstance(origin, Result) else None  # the solve behind the menu, if there was one
+    printed, seed = subject.printed, settings.get("seed") or 0
+    sells = any(buyer.contract and buyer.weight for buyer in printed.buyers)
+    tested = published and published.stress
+    tested = tested or stress(market, printed.menu, value_error=TYPICAL_ERROR, seed=seed)
+
+    # Other schemes, and the market without a rule, would ignore the user's edits, so the comparison would not be fair.
+    comparable = solved if solved and not solved.edited and solved.objective == "profit" else None
+    side = settings | {"time_limit": settings.get("time_limit") or SIDE_SECONDS}
+    simpler = findings.simpler_schemes(market, comparable, side) if comparable and sells else []
+    costs = rule_costs(comparable, **side) if comparable and comparable.solved_as and market.rules else None
+    return {
+        "market": market,
+        "solved": solved,
+        "published": published,
+        "final": final,
+        "printed": printed,
+        "sells": sells,
+        "stress": tested,
+        "today": None
+        if current is None
+        else findings.against_today(market, current, printed, tested.value_error, seed),
+        "rule_costs": costs,
+        "bars": findings.reasons_for_bars(market, printed.menu),
+        "groups": printed.by_contract(),
+        "simpler": simpler,
+        "best_trade": findings.best_trade(market),
+        "market_tables": [table.html() for table in market.tables()[:2]],
+        "pictures": _pictures(market, subject, origin, current, simpler, tested.value_error) if sells else {},
+    }
 
 
-def _picture(plot: Callable[..., Any], subject: Any) -> str:
+def _pictures(
+    market: Market,
+    subject: Result | Published,
+    origin: Result | Evaluation | None,
+    current: Any,
+    simpler: list[Row],
+    error: float,
+) -> dict[str, Picture]:
+    menus = {"the prices to publish": subject.printed.menu}
+    if isinstance(subject, Published) and origin is not None:
+        menus["the exact prices, best if the estimates are right"] = origin.menu
+    if current is not None:
+        menus["today's prices"] = current
+    errors = sorted({*charts.ERRORS, error, min(1.5 * error, 1)})
+    pictures = {
+        "fragility": _picture(lambda ax: charts.plot_fragility(market, menus, ax, errors=errors)),
+        "menu": _picture(lambda ax: plots.plot_menu(subject, ax)),
+        "split": _picture(lambda ax: plots.plot_split(subject, ax)),
+    }
+    if simpler and isinstance(origin, Result):
+        own = Row("This scheme", origin.solver, origin.status, origin)
+        pictures["schemes"] = _picture(lambda ax: charts.plot_comparison(Comparison((own, *simpler), None), ax))
+    return pictures
+
+
+def _picture(draw: Callable[[Any], Any]) -> Picture:
     """A PNG as a data address. It bypasses pyplot, so no window opens and no figure is left behind."""
     from matplotlib.figure import Figure
 
     figure, image = Figure(layout="constrained"), io.BytesIO()
-    plot(subject, figure.add_subplot(label=plots.FIT_FIGURE))
+    draw(figure.add_subplot(label=canvas.FIT_FIGURE))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's own text has the name in full
-        figure.savefig(image, format="png", dpi=150, metadata={"Software": None})
-    return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+        figure.savefig(image, format="png", dpi=200, metadata={"Software": None})
+    return Picture(
+        f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}", int(69 * figure.get_figwidth())
+    )
+
+
+def _render(currency: str, **contents: Any) -> str:
+    import jinja2
+
+    def in_currency(text: str) -> str:
+        sign, digits = ("-", text[1:]) if text.startswith("-") else ("", text)
+        return f"{text}\u00a0{currency}" if currency.isalpha() else f"{sign}{currency}{digits}"
+
+    revenue = contents["printed"].revenue
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "templates"), autoescape=True, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(
+        price=lambda value: in_currency(in_full(value)),
+        profit=lambda value: in_currency(close_amount(value)),
+        money=lambda value: in_currency(amount(value, revenue)),
+        in_full=in_full,
+        percent=percent,
+        share=lambda value: f"{100 * value:.3g}%",
+    )
+    return environment.get_template("report.html").render(**contents)

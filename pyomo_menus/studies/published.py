@@ -1,0 +1,78 @@
+"""What `publish` returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from ..audit import Evaluation
+from ..display import Cell, Table, Tabular
+from ..menu import Menu
+from ..runner.result import Result
+from .stress import Stress
+
+
+@dataclass(frozen=True)
+class Published(Tabular):
+    """A menu fit to publish, and what that cost. `result` has its status and, without a value error, its gap."""
+
+    result: Result
+    step: float | None
+    margin: float
+    original_profit: float
+    worst_case_profit: float  # if every tie went against the seller
+    stress: Stress | None = None  # on draws that the prices were not tuned on, if there was a value error
+    original: Result | Evaluation | None = field(default=None, compare=False, repr=False)  # what was repriced
+
+    @property
+    def menu(self) -> Menu:
+        return self.result.menu
+
+    @property
+    def profit(self) -> float:
+        """If the estimates are exact."""
+        return self.result.profit
+
+    @property
+    def profit_given_up(self) -> float:
+        return self.original_profit - self.profit
+
+    @property
+    def value_error(self) -> float | None:
+        return self.stress.value_error if self.stress else None
+
+    @property
+    def expected_profit(self) -> float | None:
+        """An estimate of the profit when values are off by `value_error`. Without one it is None."""
+        return self.stress.expected_profit if self.stress else None
+
+    @property
+    def standard_error(self) -> float | None:
+        return self.stress.standard_error if self.stress else None
+
+    @cached_property
+    def printed(self) -> Evaluation:
+        """The menu as tables show it. With a step or a value error, that is the menu itself."""
+        exact = self.result.evaluation
+        return exact if self.step or self.stress else exact.as_printed(margin=self.margin)
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = ["step", "margin", "original_profit", "profit_given_up", "worst_case_profit"]
+        figures += ["value_error", "expected_profit", "standard_error"] * bool(self.stress)
+        return self.result.to_dict() | {"published": {key: getattr(self, key) for key in figures}}
+
+    def summary(self) -> Table:
+        return self.tables()[-1]
+
+    def tables(self) -> list[Table]:
+        totals: dict[str, Cell] = {"step": self.step, "margin": self.margin, "profit": self.profit}
+        if not self.stress:
+            totals |= {"given up": self.profit_given_up, "if ties go against the seller": self.worst_case_profit}
+            return self.printed.tables_under(f"Published prices: {self.result.status}", totals)
+        estimate: dict[str, Cell] = {
+            "expected profit": self.expected_profit,
+            "standard error": self.standard_error,
+            "profit if exact": self.profit,
+            "given up": self.profit_given_up,
+        }
+        title = f"Published prices: an estimate, with values off by {100 * self.stress.value_error:g}%"
+        return [*self.printed.tables_under(title, totals)[:-1], Table.of_records(title, [estimate])]

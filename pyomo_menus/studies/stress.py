@@ -1,0 +1,201 @@
+"""`stress`: what a menu earns when the estimates are wrong."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..audit import Evaluation, evaluate, share
+from ..display import Cell, Table, Tabular, close_amount
+from ..files.menus import as_menu
+from ..market import Market
+from ..menu import Menu
+from .scenarios import Scenarios, check_value_error, draw_odds, draw_values
+
+DRAWS = 300_000
+SHIFTS = (-0.1, -0.05, -0.02, 0.02, 0.05, 0.1)
+MOST_INPUTS_SHOWN = 8
+MOST_RULE_SCENARIOS = 400
+
+
+@dataclass(frozen=True)
+class Movement:
+    """What becomes of one type's buyers, or in a large market of one contract's. The three shares sum to 1."""
+
+    who: str
+    contract: str | None  # its choice if the estimates are exact
+    stays: float
+    switches: float  # to another of our contracts, or to one from none
+    leaves: float  # for a rival or for nothing
+    mostly_to: str | None  # the contract that most switchers take
+
+
+@dataclass(frozen=True, repr=False)
+class Stress(Tabular):
+    """A menu replayed on fresh buyers. Every figure but `stated_profit` is an estimate from random draws."""
+
+    menu: Menu
+    value_error: float
+    seed: int
+    draws: int
+    stated_profit: float  # if the estimates are exact
+    expected_profit: float
+    standard_error: float  # of `expected_profit`, from the number of draws alone
+    range: tuple[
+        float, float
+    ]  # profit in nine scenarios of ten. It is narrower if a type's buyers are not all off alike
+    movements: tuple[Movement, ...]
+    rule_breaks: Mapping[str, float]  # the share of scenarios in which each rule is broken
+    shifted_profits: Mapping[float, float]  # expected profit if, besides, all values are higher by this fraction
+    inputs: tuple[tuple[str, float], ...]  # the profit lost if only this input is wrong, largest first
+
+    def tables(self) -> list[Table]:
+        totals: dict[str, Cell] = {
+            "expected profit": self.expected_profit,
+            "standard error": self.standard_error,
+            "5% below": self.range[0],
+            "5% above": self.range[1],
+            "profit if exact": self.stated_profit,
+            "share kept": share(self.expected_profit, self.stated_profit),
+        }
+        moves = [(m.who, m.contract or "(none)", m.stays, m.switches, m.leaves, m.mostly_to) for m in self.movements]
+        shifts = [(f"{shift:+.0%}", profit) for shift, profit in self.shifted_profits.items()]
+        tables = [
+            Table("Who moves", ["buyers", "contract", "stay", "switch", "leave", "mostly to"], moves, (2, 3, 4)),
+            Table("How often each rule breaks", ["rule", "scenarios"], list(self.rule_breaks.items()), [1]),
+            Table("If all values are lower or higher too", ["values", "expected profit"], shifts),
+            Table("What to measure next", ["input", "lost if only this is wrong"], self.inputs[:MOST_INPUTS_SHOWN]),
+            Table.of_records(f"An estimate, with values off by {100 * self.value_error:g}%", [totals], ["share kept"]),
+        ]
+        return [table for table in tables if table.rows]
+
+    def table(self) -> Table:
+        """Every figure on a row of its own."""
+        figures = ("value_error", "stated_profit", "expected_profit", "standard_error")
+        rows: list[list[Cell]] = [[key, None, getattr(self, key)] for key in figures]
+        rows += [["range", end, profit] for end, profit in zip(("low", "high"), self.range, strict=True)]
+        rows += [[key, m.who, getattr(m, key)] for m in self.movements for key in ("stays", "switches", "leaves")]
+        rows += [["rule_breaks", rule, often] for rule, often in self.rule_breaks.items()]
+        rows += [["shifted_profit", shift, profit] for shift, profit in self.shifted_profits.items()]
+        rows += [["lost_to_input", name, loss] for name, loss in self.inputs]
+        return Table("stress", ["figure", "of", "value"], rows)
+
+    def to_frame(self) -> Any:
+        return self.table().to_frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = ("value_error", "seed", "draws", "stated_profit", "expected_profit", "standard_error")
+        return {
+            "version": checks.FORMAT_VERSION,
+            **{key: getattr(self, key) for key in figures},
+            "range": list(self.range),
+            "movements": [asdict(movement) for movement in self.movements],
+            "rule_breaks": dict(self.rule_breaks),
+            "shifted_profits": [{"shift": shift, "profit": profit} for shift, profit in self.shifted_profits.items()],
+            "inputs": [{"input": name, "loss": loss} for name, loss in self.inputs],
+            "menu": self.menu.to_dict(),
+        }
+
+    def __repr__(self) -> str:
+        expected, stated = close_amount(self.expected_profit), close_amount(self.stated_profit)
+        return f"<Stress: expect about {expected} of {stated}, with values off by {100 * self.value_error:g}%>"
+
+
+def stress(market: Market, menu: Any, *, value_error: float = 0.05, seed: int = 0, draws: int = DRAWS) -> Stress:
+    """Replay a menu on fresh buyers whose values are off, and on odds drawn from each action's `runs`.
+
+    market: the estimates.
+    menu: a menu, a result, a `Published`, or anything that `read_menu` takes.
+    value_error: the typical error of a value, as a fraction: 0.05 is 5%.
+    seed: the same seed gives the same figures.
+    draws: about how many buyers to draw. Four times as many halve the standard error.
+    """
+    error, stated = check_value_error(value_error), evaluate(market, as_menu(menu))
+    rng = np.random.default_rng(checks.whole(seed, "seed", least=0))
+    scenarios, menu = Scenarios.draw(market, error, checks.whole(draws, "draws"), rng), stated.menu
+    taken, earned = scenarios.choose(menu)
+    profits = earned @ scenarios.weights
+    # These compare like with like on a part of the draws, so that their differences are not noise.
+    few = scenarios.first(min(0.25, 1 / max(len(menu), 1)))
+    offset = profits.mean() - few.profits(menu).mean()
+    shifted = {s: float(replace(few, values=(1 + s) * few.values).profits(menu).mean() + offset) for s in SHIFTS}
+    low, high = np.quantile(profits, [0.05, 0.95]).tolist()
+    return Stress(
+        menu=menu,
+        value_error=error,
+        seed=seed,
+        draws=taken.size,
+        stated_profit=stated.profit,
+        expected_profit=float(profits.mean()),
+        standard_error=float(profits.std(ddof=1) / math.sqrt(len(profits))),
+        range=(low, high),
+        movements=_movements(stated, scenarios, taken),
+        rule_breaks=_rule_breaks(market, stated, error, rng),
+        shifted_profits=shifted,
+        inputs=_inputs(stated, few.first(min(1, 5 / len(market.outcomes)))),
+    )
+
+
+def expected_profit(market: Market, menu: Menu, value_error: float, draws: int = 40_000, seed: int = 0) -> float:
+    """The one figure, quickly."""
+    return float(Scenarios.draw(market, value_error, draws, np.random.default_rng(seed)).profits(menu).mean())
+
+
+def _movements(stated: Evaluation, scenarios: Scenarios, taken: np.ndarray) -> tuple[Movement, ...]:
+    names = [None, *(contract.name for contract in stated.menu)]
+    columns = {name: column for column, name in enumerate(names)}
+    planned = np.array([columns[buyer.contract] for buyer in stated.buyers])
+    if stated.is_large:
+        groups, about = planned, [(f"buyers of {name or 'nothing'}", column) for name, column in columns.items()]
+    else:
+        groups, about = np.arange(len(planned)), [(b.type, columns[b.contract]) for b in stated.buyers]
+    flows = np.zeros((len(about), len(names)))
+    np.add.at(flows, (groups[scenarios.types], taken), np.broadcast_to(scenarios.weights, taken.shape))
+    movements = []
+    for (who, own), flow in zip(about, flows, strict=True):
+        if flow.any():
+            shares = flow / flow.sum()
+            others = np.where(np.isin(np.arange(len(names)), (0, own)), 0, shares)
+            leaves = float(shares[0]) if own else 0.0
+            movements.append(
+                Movement(who, names[own], float(shares[own]), float(others.sum()), leaves, names[others.argmax()])
+            )
+    return tuple(movements)
+
+
+def _rule_breaks(market: Market, stated: Evaluation, error: float, rng: np.random.Generator) -> dict[str, float]:
+    """Each scenario goes through the audit's own checks. A rule about prices alone breaks always or never."""
+    broken = [[each.rule for each in stated.broken_rules]]
+    if any(rule.about_choices for rule in market.rules):
+        broken = []
+        for _ in range(int(np.clip(20_000 // len(market.types), 5, MOST_RULE_SCENARIOS))):
+            drawn = market.replace(
+                values=draw_values(market.values, error, rng), probabilities=draw_odds(market, 1, rng)[0]
+            )
+            broken.append([each.rule for each in evaluate(drawn, stated.menu).broken_rules])
+    return {rule.label: sum(rule in each for each in broken) / len(broken) for rule in market.limits}
+
+
+def _inputs(stated: Evaluation, scenarios: Scenarios) -> tuple[tuple[str, float], ...]:
+    market, menu, exact = scenarios.market, stated.menu, scenarios.as_estimated()
+    before = exact.choose(menu)[1]
+
+    def losses(**wrong: Any) -> np.ndarray:
+        return (before - replace(exact, **wrong).choose(menu)[1]).mean(axis=0) * scenarios.weights
+
+    found = {}
+    for q, outcome in enumerate(market.outcomes):
+        by_buyer = losses(values=np.where(np.arange(len(market.outcomes)) == q, scenarios.values, exact.values))
+        if stated.is_large:
+            found[f"the value of {outcome}"] = float(by_buyer.sum())
+        else:
+            buyers = (market.types[t] for t in scenarios.types[0])
+            found |= {f"the value of {outcome} to {t}": loss for t, loss in zip(buyers, by_buyer.tolist(), strict=True)}
+    for a in (a for a, runs in enumerate(market.runs) if runs):
+        odds = np.where(np.arange(len(market.actions))[:, None] == a, scenarios.odds, exact.odds)
+        found[f"the odds of {market.actions[a]}"] = float(losses(odds=odds).sum())
+    noise = 1e-4 * abs(stated.profit)
+    return tuple(sorted(((name, loss) for name, loss in found.items() if loss > noise), key=lambda pair: -pair[1]))

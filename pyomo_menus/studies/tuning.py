@@ -1,0 +1,182 @@
+"""Prices for the most expected profit when the estimates are wrong.
+
+The start is the best flat discount of margins (Madarasz and Prat, "Sellers with misspecified models"): each contract
+gives up the same share of its margin, so that a buyer who switches to a poorer one gives up more. Each price is then
+set to its best value on the draws, in turn. Tuning fits the noise in its draws a little, so other draws decide whether
+it beat the start.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from functools import partial
+
+import numpy as np
+
+from ..menu import Contract, Menu
+from ..search.line import best_price
+from ..watch import Watch
+from .scenarios import Scenarios
+
+DISCOUNTS = (0, *np.geomspace(0.0005, 0.6, 22).tolist())
+MOST_SWEEPS = 6
+ENOUGH = 1e-4  # a sweep that adds less than this share of the profit is the last
+
+
+@dataclass
+class Tuner:
+    """Works on menus whose prices are multiples of `step`, and accepts only those that are `lawful`."""
+
+    scenarios: Scenarios
+    step: float
+    lawful: Callable[[Menu], bool]
+    watch: Watch
+
+    def profit(self, menu: Menu) -> float:
+        return float(self.scenarios.profits(menu).mean())
+
+    def best_discount(self, menu: Menu) -> Menu | None:
+        """A coarse search, then a finer one around its best. None if every discount breaks a rule."""
+        profits: dict[float, float] = {}
+
+        def attempt(shares: list[float]) -> None:
+            for share in shares:
+                if not (profits and self.watch.expired) and self.lawful(trial := self._discounted(menu, share)):
+                    profits[share] = self.profit(trial)
+
+        attempt(list(DISCOUNTS))
+        if not profits:
+            return None
+        attempt([factor * max(profits, key=profits.__getitem__) for factor in (0.8, 0.87, 0.94, 1.07, 1.15, 1.25)])
+        return self._discounted(menu, max(profits, key=profits.__getitem__))
+
+    def tune(self, menu: Menu) -> Menu:
+        state = _State(self.scenarios, menu)
+        for _ in range(MOST_SWEEPS):
+            before = state.profit
+            for move in self._moves(menu):
+                if self.watch.expired:
+                    return state.menu
+                state = move(state)
+            if state.profit - before <= ENOUGH * abs(before):
+                break
+        return state.menu
+
+    def _moves(self, menu: Menu) -> Iterator[Callable[["_State"], "_State"]]:
+        """Each upfront price; the dearest ones together, since one holds up the next; each usage price."""
+        free = [k for k, contract in enumerate(menu) if not self.scenarios.market.is_kept(contract)]
+        by_price = sorted(free, key=lambda k: menu.contracts[k].upfront)
+        for group in [*([k] for k in free), *(by_price[first:] for first in range(len(free) - 1))]:
+            yield partial(self._shift_upfront, group=group)
+        for k in free if menu.usage == "voluntary" else ():
+            for outcome in (q for q, price in menu.contracts[k].usage_prices.items() if price):
+                yield partial(self._set_usage_price, k=k, outcome=outcome)
+
+    def _shift_upfront(self, state: "_State", group: list[int]) -> "_State":
+        contracts = state.menu.contracts
+        (utility, margin), (other_utility, other_margin) = state.best_of(group), state.best_without(group)
+        lowest = min(contracts[k].upfront for k in group)
+        thresholds = lowest + utility - other_utility
+        price, _ = best_price(thresholds, state.weights * (margin - lowest - other_margin), state.weights, self.step)
+        price = min(price, self._above(thresholds))
+
+        def shifted(to: float) -> dict[int, Contract]:
+            return {k: replace(contracts[k], upfront=self._on_grid(contracts[k].upfront + to - lowest)) for k in group}
+
+        return self._toward(state, lowest, price, shifted)
+
+    def _set_usage_price(self, state: "_State", k: int, outcome: str) -> "_State":
+        market, contract = self.scenarios.market, state.menu.contracts[k]
+        q, a = market.outcomes.index(outcome), market.actions.index(str(contract.action))
+        values, now = self.scenarios.values[..., q].ravel(), contract.usage_prices[outcome] or 0.0
+        odds = np.broadcast_to(self.scenarios.odds[:, a, q, None], self.scenarios.types.shape).ravel()
+        if not odds.all():
+            return state
+        (utility, margin), (other_utility, other_margin) = state.best_of([k]), state.best_without([k])
+        lead = utility - odds * np.maximum(values - now, 0) - other_utility  # if the outcome were barred
+        margin = margin - odds * now * (values >= now)
+        # Past its threshold, a buyer who leads even so rejects the outcome. Any other leaves the contract.
+        thresholds, gains = values + np.minimum(lead, 0) / odds, np.where(lead >= 0, 0, margin - other_margin)
+        price, _ = best_price(thresholds, state.weights * gains, state.weights * odds, self.step)
+
+        def priced(to: float) -> dict[int, Contract]:
+            return {k: replace(contract, usage_prices={**contract.usage_prices, outcome: self._on_grid(to)})}
+
+        return self._toward(state, now, min(price, self._above(thresholds)), priced)
+
+    def _toward(
+        self, state: "_State", now: float, best: float, changes: Callable[[float], dict[int, Contract]]
+    ) -> "_State":
+        """Move a price to its best value, or by bisection as far that way as the rules allow."""
+        allowed, refused = 0, round((best - now) / self.step)
+        if refused and self.lawful(state.menu_with(changes(best))):
+            allowed = refused
+        while abs(refused - allowed) > 1:
+            middle = (allowed + refused) // 2
+            is_lawful = self.lawful(state.menu_with(changes(now + middle * self.step)))
+            allowed, refused = (middle, refused) if is_lawful else (allowed, middle)
+        if not allowed:
+            return state
+        moved = state.changed(changes(now + allowed * self.step))
+        return moved if moved.profit > state.profit else state
+
+    def _discounted(self, menu: Menu, share: float) -> Menu:
+        market = self.scenarios.market
+
+        def discounted(contract: Contract) -> Contract:
+            cost = sum(draw.probability * market.costs[market.actions.index(draw.action)] for draw in contract.draws)
+            upfront = self._round_down(contract.upfront - share * (contract.upfront - cost))
+            prices = {q: price and self._round_down((1 - share) * price) for q, price in contract.usage_prices.items()}
+            return replace(contract, upfront=upfront, usage_prices=prices)
+
+        return replace(menu, contracts=[each if market.is_kept(each) else discounted(each) for each in menu])
+
+    def _above(self, thresholds: np.ndarray) -> float:
+        """A price that nobody pays."""
+        return self._round_down(thresholds.max(initial=0)) + self.step
+
+    def _round_down(self, price: float) -> float:
+        return self._on_grid(np.floor(price / self.step + 1e-9) * self.step)
+
+    def _on_grid(self, price: float) -> float:
+        """In decimal, so that 3 steps of 0.1 are 0.3."""
+        return float(Decimal(repr(self.step)) * max(round(price / self.step), 0))
+
+
+class _State:
+    """A menu, with each drawn buyer's utility and margin under each contract. Row 0 is buying nothing from us."""
+
+    def __init__(self, scenarios: Scenarios, menu: Menu, rows: list[tuple[np.ndarray, ...]] | None = None) -> None:
+        self.scenarios, self.menu = scenarios, menu
+        self.weights = np.tile(scenarios.weights, len(scenarios.types)) / len(scenarios.types)
+        self.rows = rows or [(scenarios.outside().ravel(), 0 * self.weights), *map(self._row, menu)]
+        self.profit = float(self.weights @ self.best_without([])[1])
+
+    def best_of(self, group: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        return _best([self.rows[k + 1] for k in group])
+
+    def best_without(self, group: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        return _best([row for k, row in enumerate(self.rows, -1) if k not in group])
+
+    def menu_with(self, changes: dict[int, Contract]) -> Menu:
+        return replace(self.menu, contracts=[changes.get(k, contract) for k, contract in enumerate(self.menu)])
+
+    def changed(self, changes: dict[int, Contract]) -> "_State":
+        rows = list(self.rows)
+        for k, contract in changes.items():
+            before, (utility, margin) = self.menu.contracts[k], rows[k + 1]
+            rise = contract.upfront - before.upfront
+            rows[k + 1] = (
+                (utility - rise, margin + rise) if contract.usage_prices == before.usage_prices else self._row(contract)
+            )
+        return _State(self.scenarios, self.menu_with(changes), rows)
+
+    def _row(self, contract: Contract) -> tuple[np.ndarray, ...]:
+        return tuple(array.ravel() for array in self.scenarios.terms(contract, self.menu.usage))
+
+
+def _best(rows: list[tuple[np.ndarray, ...]]) -> tuple[np.ndarray, np.ndarray]:
+    utility, margin = rows[0]
+    for other_utility, other_margin in rows[1:]:
+        margin, utility = np.where(other_utility > utility, other_margin, margin), np.maximum(utility, other_utility)
+    return utility, margin

@@ -1,0 +1,141 @@
+"""Pictures of profit: across formulations, along a sweep, and against the error in the estimates."""
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..audit import evaluate
+from ..display import close_amount
+from ..errors import InputError
+from ..files.menus import as_menu
+from ..market import Market
+from ..studies.compare import Comparison
+from ..studies.scenarios import Scenarios, check_value_error
+from ..studies.sweep import Sweep
+from . import canvas
+from .canvas import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, TEXT, shortened
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+ERRORS = (0, 0.001, 0.01, 0.025, 0.05, 0.075, 0.1, 0.15, 0.2)
+DRAWS = 40_000
+
+
+def plot_comparison(comparison: Comparison, ax: "Axes | None" = None) -> "Axes":
+    """Each formulation's profit in `comparison`, with its bound where a gap is left. It draws on `ax`, or anew."""
+    records = comparison.records()
+    several = len({record["solver"] for record in records} - {"none"}) > 1
+    ax = canvas.axes(ax, 1.45 + 0.42 * len(records))
+    canvas.title(ax, "Profit under each scheme")
+    keys = {}
+    for row, record in enumerate(records):
+        if (profit := record["profit"]) is None:
+            canvas.note(ax, 0, row, record["status"].replace("_", " "))
+            continue
+        keys["found"], end = ax.barh(row, profit, color=BLUE), profit
+        if record["objective"] == "profit" and (record["gap"] or 0) > 1e-3:
+            end = record["bound"]
+            keys["not ruled out"] = ax.barh(row, end - profit, left=profit, color="white", edgecolor=BLUE, hatch="///")
+        canvas.note(ax, end, row, f"{close_amount(profit)}\n({record['share_of_best']:.0%})")
+    names, solvers = (shortened((record[key] for record in records), 22) for key in ("formulation", "solver"))
+    canvas.label_rows(ax, [names[r["formulation"]] + f"\non {solvers[r['solver']]}" * several for r in records])
+    canvas.from_zero(ax)
+    ax.set_xlabel("profit per buyer", fontsize=TEXT)
+    if len(keys) > 1:
+        canvas.legend(ax, list(keys.values()), list(keys))
+    return ax
+
+
+def plot_curve(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
+    """Profit against what `sweep` varied, shaded up to the bound. It draws on `ax`, or on a new figure."""
+    from matplotlib.patches import Patch
+
+    if (parameter := sweep.parameter) is None:
+        raise InputError("This sweep varied no parameter, so there is no curve; give it vary= and values=.")
+    records = [record for record in sweep.records() if record["profit"] is not None]
+    telling = [key for key in ("market", "formulation", "solver") if len({record[key] for record in records}) > 1]
+    if all(isinstance(record[parameter], int | float) for record in records):
+        records.sort(key=lambda record: record[parameter])
+    else:
+        records = [record | {parameter: str(record[parameter])} for record in records]
+    series: dict[str, list[dict[str, Any]]] = {}
+    for record in records:
+        series.setdefault(", ".join(record[key] for key in telling), []).append(record)
+    held_out = any("holdout_profit" in record for record in records)
+    ax = canvas.axes(ax, 3.2 + 0.19 * (len(series) + held_out))
+
+    keys: dict[str, Any] = {}
+    for (name, short), style in zip(shortened(series, 50).items(), _line_styles(), strict=False):
+        points = series[name]
+        x, profits = [point[parameter] for point in points], [point["profit"] for point in points]
+        keys[short or ("on the buyers that it was made for" if held_out else "best found")] = ax.plot(
+            x, profits, **style
+        )[0]
+        bounds = [(point["objective"] == "profit" and point["bound"]) or point["profit"] for point in points]
+        if not np.allclose(bounds, profits, rtol=1e-3):
+            ax.fill_between(x, profits, bounds, color=style["color"], alpha=0.15, linewidth=0)
+            keys["not ruled out"] = Patch(color=style["color"] if len(series) == 1 else GREY, alpha=0.3, linewidth=0)
+        if held_out:
+            fresh = [point["holdout_profit"] for point in points]
+            keys["on held-out buyers"] = ax.plot(x, fresh, color=ORANGE, marker="s", markersize=5, linestyle="--")[0]
+    name = "contracts on the menu" if parameter == "max_contracts" else shortened([parameter], 30)[parameter]
+    _finish(ax, f"Profit against {name}", name, "profit per buyer")
+    if parameter == "max_contracts":
+        ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    if len(keys) > 1:
+        canvas.legend(ax, list(keys.values()), list(keys), columns=1)
+    return ax
+
+
+def plot_fragility(
+    market: Market,
+    menus: Mapping[str, Any] | Any,
+    ax: "Axes | None" = None,
+    *,
+    errors: Sequence[float] = ERRORS,
+    seed: int = 0,
+) -> "Axes":
+    """Expected profit against the error in buyers' values, as `stress` estimates it.
+
+    market: the estimates.
+    menus: a menu or a result, or a mapping from labels to several.
+    ax: the Axes to draw on; by default a new figure's.
+    errors: the value errors to try, as fractions.
+    seed: for the draws, which every menu shares.
+    """
+    given = menus if isinstance(menus, Mapping) and "contracts" not in menus else {"this menu": menus}
+    errors = sorted(map(check_value_error, errors))
+    scenarios = (Scenarios.draw(market, error, DRAWS, np.random.default_rng(seed)) for error in errors)
+    read = [evaluate(market, as_menu(menu)).menu for menu in given.values()]
+    profits = np.array([[each.profits(menu).mean() for menu in read] for each in scenarios])
+    ax = canvas.axes(ax, 3.2 + 0.19 * len(given))
+    percents = 100 * np.array(errors)
+    lines = [ax.plot(percents, column, **style)[0] for column, style in zip(profits.T, _line_styles(), strict=False)]
+    _finish(
+        ax,
+        "Profit if the estimates are wrong",
+        "typical error in buyers' values, in percent",
+        "expected profit per buyer",
+    )
+    canvas.legend(ax, lines, list(shortened(map(str, given), 50).values()), columns=1)
+    return ax
+
+
+def _line_styles() -> Any:
+    styles = zip(cycle([BLUE, ORANGE, GREEN, PINK, SKY, RED]), cycle(["-", "--", "-.", ":"]), cycle("os^Dv"))
+    return (
+        {"color": colour, "linestyle": dashes, "marker": marker, "markersize": 4} for colour, dashes, marker in styles
+    )
+
+
+def _finish(ax: "Axes", title: str, across: str, up: str) -> None:
+    """Profit starts at 0, so that a small difference looks small."""
+    canvas.title(ax, title)
+    ax.set_xlabel(across, parse_math=False, fontsize=TEXT, color=INK)
+    ax.set_ylabel(up, fontsize=TEXT, color=INK)
+    low, high = ax.dataLim.intervaly if np.isfinite(ax.dataLim.intervaly).all() else (0, 0)
+    ax.set_ylim(1.05 * min(low, 0), 1.08 * high if high > 0 else -0.05 * low or 1)
+    ax.grid(color=FAINT)

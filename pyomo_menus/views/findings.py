@@ -1,0 +1,122 @@
+"""What the report says about a menu, beyond its figures."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..audit import Evaluation, evaluate
+from ..market import Market
+from ..menu import Menu
+from ..replay import Replay
+from ..runner.result import Result
+from ..studies.compare import Row, compare
+from ..studies.stress import DRAWS, expected_profit
+
+SIMPLER = {
+    "upfront-only": "Upfront prices only",
+    "usage-only": "Usage prices only",
+    "two-part(max_contracts=1)": "A single contract",
+}
+_HOLD_ALL_SIMPLER = ("two-part", "big-m", "big-m-textbook", "lottery")  # every simpler menu is one of theirs
+MOST_BARS = 40
+
+
+@dataclass(frozen=True)
+class Bar:
+    """What would happen if a contract handed over the outcomes that it bars."""
+
+    contract: str
+    outcomes: list[str]
+    loss: float
+    switchers: list[str]
+    switching: float  # their share of all buyers
+
+
+@dataclass(frozen=True)
+class Move:
+    types: list[str]
+    weight: float
+    before: str
+    after: str
+    gain: float  # per buyer of the whole market
+
+
+@dataclass(frozen=True)
+class Today:
+    """The menu that is on sale now, against the new one."""
+
+    evaluation: Evaluation
+    expected_profit: float
+    moves: list[Move]
+
+
+def reasons_for_bars(market: Market, menu: Menu) -> list[Bar]:
+    """One for each bar, or for each contract where there would be too many. Kept contracts need none."""
+    barred = {c.name: [q for q, x in c.usage_prices.items() if x is None] for c in menu if not market.is_kept(c)}
+    one_by_one = sum(map(len, barred.values())) <= MOST_BARS
+    groups = [
+        (name, each) for name, qs in barred.items() for each in ([[q] for q in qs] if one_by_one else [qs]) if each
+    ]
+    before = Replay(market, menu)
+    chosen, bars = before.best_responses(), []
+    for name, outcomes in groups[:MOST_BARS]:
+        opened = replace(menu[name], usage_prices={**menu[name].usage_prices, **dict.fromkeys(outcomes, 0.0)})
+        after = Replay(market, replace(menu, contracts=[opened if c.name == name else c for c in menu]))
+        moved = np.flatnonzero(((now := after.best_responses()) != chosen) & (market.weights > 0))
+        loss = before.profit(chosen) - after.profit(now)
+        bars.append(Bar(name, outcomes, loss, [market.types[t] for t in moved], float(market.weights[moved].sum())))
+    return bars
+
+
+def against_today(market: Market, current: Menu, new: Evaluation, error: float, seed: int) -> Today:
+    today = evaluate(market, current)
+    flows: dict[tuple[str, str], list[Any]] = {}
+    for before, after in zip(today.buyers, new.buyers, strict=True):
+        if before.weight and (before.contract or after.contract):
+            flows.setdefault((_choice(today, before), _choice(new, after)), []).append((before, after))
+    moves = [
+        Move(
+            [before.type for before, _ in pairs],
+            sum(before.weight for before, _ in pairs),
+            *choices,
+            sum(before.weight * (after.profit - before.profit) for before, after in pairs),
+        )
+        for choices, pairs in flows.items()
+    ]
+    return Today(
+        today, expected_profit(market, current, error, DRAWS, seed), sorted(moves, key=lambda move: -move.weight)
+    )
+
+
+def _choice(evaluation: Evaluation, buyer: Any) -> str:
+    if buyer.contract is None:
+        return f"the rival {buyer.rival}" if buyer.rival else "nothing"
+    return f"{buyer.contract} ({evaluation.menu[buyer.contract].action or 'a lottery'})"
+
+
+def simpler_schemes(market: Market, result: Result, settings: dict[str, Any]) -> list[Row]:
+    """Their best menus. One that is a special case of the result's scheme cannot beat its bound, proved or not."""
+    rows = []
+    for row in compare(market, [name for name in SIMPLER if name != result.label], **settings).rows:
+        within = result.label in _HOLD_ALL_SIMPLER or (
+            result.formulation == "two-part" and "max_contracts" in row.formulation
+        )
+        if (
+            within
+            and result.bound is not None
+            and row.result
+            and row.profit is not None
+            and row.result.bound is not None
+        ):
+            row = replace(row, result=replace(row.result, bound=max(min(row.result.bound, result.bound), row.profit)))
+        rows.append(replace(row, formulation=SIMPLER[row.formulation]))
+    return rows
+
+
+def best_trade(market: Market) -> tuple[str, str, float, float]:
+    """The type and action that come closest to a profit, the most that the type would pay, and the cost."""
+    market = market.present()
+    most = market.full_values - market.outside[:, None]
+    t, a = np.unravel_index((most - market.costs).argmax(), most.shape)
+    return market.types[t], market.actions[a], max(float(most[t, a]), 0.0), float(market.costs[a])

@@ -1,0 +1,111 @@
+"""What the report tells a manager."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pyomo.environ as pyo
+import pytest
+from pytest import approx
+
+import pyomo_menus as pm
+
+TODAY = pm.Menu([pm.Contract("Basic", "quick", 29), pm.Contract("Pro", "exhaustive", 250)])
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def words(page):
+    return " ".join(re.sub(r"<style>.*</style>|<[^>]*>", " ", page, flags=re.DOTALL).replace("&#39;", "'").split())
+
+
+def first_screen(page):
+    return words(page.partition("<h2>")[0])
+
+
+def test_the_first_screen_has_the_decision(automl):
+    published = pm.publish(automl, pm.solve(automl), step=1, value_error=0.05)
+    page = pm.report(automl, result=published, current=TODAY, currency="$")
+    top, gain = first_screen(page), published.expected_profit - pm.stress(automl, TODAY).expected_profit
+    assert all(f"{contract.name}: ${contract.upfront:.2f} upfront" in top for contract in published.menu)
+    assert f"profit of ${published.expected_profit:.2f}" in top
+    assert f"between ${published.stress.range[0]:.2f} and" in top
+    assert f"expect ${gain:.2f} more" in top
+    assert "enterprise Basic (quick) C (exhaustive)" in words(page)
+    assert re.search(
+        r"B withholds excellent\. Otherwise enterprise would switch to it, and profit would be \$\d", words(page)
+    )
+
+
+def test_rules_their_costs_and_rivals(cli):
+    pm.write_market(pm.example("automl").replace(rivals=[pm.Rival("<OSS>", 5, [0.2, 0.6, 0.2, 0, 0])]), "m.json")
+    Path("today.csv").write_text("contract;action;upfront\nPro;exhaustive;199,00 €\n", encoding="utf-8")
+    cli("report", "m.json", "--rule", "max_bill(150)", "--current", "today.csv", "--step", "1")
+    text, market = words(Path("report.html").read_text(encoding="utf-8")), pm.read_market("m.json")
+    cost = pm.solve(market).profit - pm.solve(market.replace(rules=["max_bill(150)"])).profit
+    assert f"No contract can bill more than 150 in all. €{cost:.2f}" in text
+    assert "&lt;OSS&gt; €5.00 20%: student" in text
+    assert "Today's prices break a rule" in text
+
+
+def test_a_solve_that_was_cut_off_says_so_and_bounds_its_simpler_schemes():
+    market = pm.random_market("uniform", 30, 4, 6, 1)
+    result = replace(pm.solve(market, time_limit=0.5), status="time_limit")
+    page = pm.report(market, result=result, time_limit=0.05)
+    assert "cut off" in first_screen(page)
+    ranges = re.findall(r"([\d.]+) to ([\d.]+) Its search was cut off", words(page))
+    assert ranges
+    assert all(float(low) <= float(high) <= result.bound + 0.005 for low, high in ranges)
+
+
+def test_where_nothing_sells_there_are_no_charts():
+    page = pm.report(pm.Market.from_arrays([1], [9], [[1]], [[1]]))
+    assert "Nothing sells. No buyer would pay what the work costs" in first_screen(page)
+    assert "<img" not in page
+
+
+def test_an_edited_objective_is_named(automl):
+    model = pm.build(automl)
+    model.overhead = pyo.Param(initialize=12)
+    model.profit -= model.overhead
+    assert "its own goal, user's profit, which is 57.33" in words(pm.report(automl, result=pm.solve(model)))
+
+
+def test_of_equal_menus_the_plainer_is_chosen(automl):
+    for accelerate in (True, False):
+        result = pm.solve(automl, max_contracts=2, accelerate=accelerate)
+        assert result.profit == approx(68.8143, abs=1e-4)
+        assert {price for contract in result.menu for price in contract.usage_prices.values()} == {0}
+
+
+def test_shortened_names_stay_distinct(automl):
+    names = [f"enterprise customers in region {region} with a long-term support plan" for region in "ABCDE"]
+    labels = [label.get_text() for label in pm.plot_split(pm.solve(automl.replace(types=names))).get_yticklabels()]
+    assert len({label.partition(" (")[0] for label in labels}) == 5
+
+
+def test_axes_start_at_zero_and_shades_have_a_legend(automl):
+    curve = pm.size_curve(automl)
+    assert pm.plot_curve(curve).get_ylim()[0] == 0
+    loose = replace(curve.points[0].row.result, bound=80)
+    points = (replace(curve.points[0], row=replace(curve.points[0].row, result=loose)), *curve.points[1:])
+    legend = pm.plot_curve(replace(curve, points=points)).get_legend()
+    assert "not ruled out" in [text.get_text() for text in legend.get_texts()]
+
+
+def test_usage_only_contracts_are_labelled_by_what_they_bring(automl):
+    labels = [label.get_text() for label in pm.plot_envy(pm.solve(automl, "usage-only")).get_yticklabels()]
+    assert [label.partition("\n")[0] for label in labels] == ["C brings 193.97", "B brings 30.23", "A brings 24.88"]
+
+
+def test_the_fragility_picture_shows_the_stress(automl):
+    result = pm.solve(automl)
+    (line,) = pm.plot_fragility(automl, result, errors=[0, 0.1]).lines
+    assert list(line.get_ydata()) == approx(
+        [result.profit, pm.stress(automl, result, value_error=0.1).expected_profit], rel=0.02
+    )
