@@ -38,7 +38,7 @@ def test_the_first_screen_has_the_decision(automl):
     assert f"expect ${gain:.2f} more" in top
     assert "enterprise Basic (quick) C (exhaustive)" in words(page)
     assert re.search(
-        r"B withholds excellent\. Otherwise enterprise would switch to it, and profit would be \$\d", words(page)
+        r"B withholds excellent\. Otherwise enterprise, regulated would switch to it, and profit would be \$\d", words(page)
     )
 
 
@@ -49,7 +49,7 @@ def test_rules_their_costs_and_rivals(cli):
     text, market = words(Path("report.html").read_text(encoding="utf-8")), pm.read_market("m.json")
     cost = pm.solve(market).profit - pm.solve(market.replace(rules=["max_bill(150)"])).profit
     assert f"No contract can bill more than 150 in all. €{cost:.2f}" in text
-    assert "&lt;OSS&gt; €5.00 20%: student" in text
+    assert "&lt;OSS&gt; €5.00 45%: student, prototyper" in text
     assert "Today's prices break a rule" in text
 
 
