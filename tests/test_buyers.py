@@ -86,3 +86,19 @@ def test_a_misspelt_weight_is_not_lost(read):
         read(TYPES.replace("weight", "wieght"))
     with pytest.warns(pm.MenuWarning, match="every row counts equally.*'Survey weight'"):
         read(TYPES.replace("weight", "Survey weight"), values=["poor", "good"])
+
+
+def test_summaries_by_other_names(read):
+    with pytest.warns(pm.MenuWarning, match="'Avg.' averages"):
+        assert read(TYPES + "Avg.,2,5,60\n").types == ("lab", "bank")
+    with pytest.raises(pm.InputError, match="row of totals"):
+        read(TYPES + "Total:,4,10,120\n")
+    three = TYPES + "shop,1,1,5\n"
+    for content, message in [
+        (three + "Moyenne,1,3.7,41.7\nMax,3,10,90\n", "row 5 holds the means"),
+        (three + "All,5,11,125\n", "row 5 holds the sums"),
+        (three.replace("lab", "Everyone,1,3.67,41.67\nlab"), "row 2 holds the means"),
+    ]:
+        with pytest.warns(pm.MenuWarning, match=message):
+            read(content)
+    assert len(read("poor,good\n1,3\n2,4\n3,5\n2,4\n").types) == 4

@@ -342,3 +342,9 @@ def test_outcomes_that_no_buyer_values(file):
         estimate(file("action,grade,cost\na,,1\n"), outcome="grade")
     with pytest.raises(pm.InputError, match=r"row 3, column B .*no values for 'great'"):
         estimate(file("action,grade,cost\na,good,1\na,great,1\n"), outcome="grade")
+
+
+@pytest.mark.parametrize("closing", ["Accuracy,0.25,0.75", ",25%,75%", "Solved,1,3", "mean,0.25,0.75\nstd,0.5,0.5"])
+def test_a_summary_under_a_column_for_each_model(file, closing):
+    with pytest.warns(pm.MenuWarning, match="row 6 holds the (means|sums) of other rows"):
+        estimate(file(f"task,a,b\nw,1,0\nx,0,1\ny,0,1\nz,0,1\n{closing}\n"), costs={"a": 1, "b": 2})

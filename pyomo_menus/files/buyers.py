@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
-from .cells import AVERAGES, TOTALS, Dialect, fold, keyword, quoted, some_of, words_in
+from .cells import AVERAGES, TOTALS, Dialect, as_label, keyword, quoted, some_of, words_in
 from .sheets import Sheet, read_sheet
+from .summaries import question_summaries
 
 FAILED = "failed"
 # Words of headings that describe a buyer, and so are unlikely to name an outcome.
@@ -63,6 +64,7 @@ def read_buyers(
         raise InputError(f"{table.source} has no buyers under its header.")
     rows = _without_summaries(table, rows, names, weights, bands)
     grid = _matrix(table, rows, [weights, failed, *bands])
+    question_summaries(table, np.array(rows), grid[:, 2:], "a buyer")
     return Buyers(
         table.source,
         _names(table, rows, names, may_repeat=weights is None or name is not None),
@@ -128,10 +130,10 @@ def _without_summaries(
     labels = [names] if names is not None else [c for c in range(max(table.headers)) if c not in bands]
     closing = {}
     for r in reversed(rows):
-        label = next((c for c in labels if fold(table.stored((r, c))) in TOTALS | AVERAGES), None)
+        label = next((c for c in labels if as_label(table.stored((r, c))) in TOTALS | AVERAGES), None)
         if label is None:
             break
-        if fold(table[r, label]) in TOTALS:
+        if as_label(table[r, label]) in TOTALS:
             raise table.summary((r, label))
         closing[r] = label
     body = rows[: len(rows) - len(closing)]

@@ -15,14 +15,19 @@ from .excel import Unreadable
 from .numbers import MARKS, read_number
 
 LONGEST_QUOTE = 60  # characters
-TOTALS = {"total", "totals", "grand total", "sum"}
-AVERAGES = {"average", "averages", "avg", "mean", "median", "weighted average", "overall"}
+TOTALS = {"total", "totals", "grand total", "subtotal", "sum"}
+AVERAGES = {"average", "averages", "avg", "mean", "median", "weighted average", "overall", "overall average"}
 Cell = tuple[int, int]  # row and column, from 0
 
 
 def fold(text: object) -> str:
     """A header or keyword, whatever its case and padding."""
     return " ".join(unicodedata.normalize("NFKC", str(text)).casefold().replace("_", " ").split())
+
+
+def as_label(text: object) -> str:
+    """A row's label as `TOTALS` and `AVERAGES` spell it: `Total:` is "total"."""
+    return fold(text).rstrip(".: ")
 
 
 def words_in(heading: str) -> list[str]:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, warn
-from ..cells import AVERAGES, TOTALS, fold, keyword, quoted, some_of
+from ..cells import AVERAGES, TOTALS, as_label, fold, keyword, quoted, some_of
+from ..summaries import question_summaries
 from .columns import Log
 
 JOINER = " / "  # between the parts of an action's name
@@ -80,11 +81,11 @@ def _stopped(log: Log, state: int, scored: np.ndarray, binding: bool) -> np.ndar
 def _question_last_row(log: Log, labels: Sequence[int]) -> None:
     last = len(log) - 1
     for c in labels:
-        if (word := fold(log[last, c])) in TOTALS:
+        if (word := as_label(log[last, c])) in TOTALS:
             raise log.summary((last, c))
-        if word in AVERAGES and log.columns[c].says({word}).sum() == 1:  # "mean" can also be a method
+        if word in AVERAGES and log.columns[c].says({fold(log[last, c])}).sum() == 1:  # "mean" can also be a method
             warn(f"{log.source}, {log.row_name(last)}: {quoted(log[last, c])} is read as an action; remove it if not.")
-    if fold(log.last_label) in TOTALS | AVERAGES and all(log[last, c] is None for c in labels):
+    if as_label(log.last_label) in TOTALS | AVERAGES and all(log[last, c] is None for c in labels):
         raise log.summary((last, 0))
 
 
@@ -122,8 +123,9 @@ def scores_of(log: Log, found: Sequence[Runs], figures: Mapping[int, np.ndarray]
     for runs in found:
         cells = log.columns[runs.column]
         own = np.select([runs.stopped, cells.says(PASSES), cells.says(misses)], [np.nan, 1, 0], figures[runs.column])
-        scores.append(own[runs.finished])
-    return np.concatenate(scores)
+        scores.append(own)
+    question_summaries(log, np.arange(len(log)), np.column_stack(scores), "a run of each action")
+    return np.concatenate([own[runs.finished] for own, runs in zip(scores, found, strict=True)])
 
 
 def named_outcomes(log: Log, found: Sequence[Runs], names: Sequence[str]) -> np.ndarray:
