@@ -81,3 +81,20 @@ def test_bands_that_divide_nothing():
     with pytest.warns(pm.MenuWarning, match="drop the %"):
         odds([0, 50, 90], bands=["80%"])
     assert odds([0.5, 0.8, 0.9, 1], bands="80%") == odds(["50%", "80%", "90%", "100%"], bands=0.8) == [0.25, 0.75]
+
+
+@pytest.mark.parametrize("heading", ["MSELoss", "losses", "top5err", "NRMSE", "failure_rate", "neg_log_likelihood"])
+def test_more_names_of_losses(heading):
+    with pytest.warns(pm.MenuWarning, match="sounds like a loss"):
+        odds([1, 2], heading=heading)
+
+
+def test_a_loss_for_each_model():
+    runs, buyers = pd.DataFrame({"a_loss": [2, 3], "b_loss": [0.5, 1]}), pd.DataFrame({"poor": [1], "good": [2]})
+    with pytest.warns(pm.MenuWarning, match="'a_loss' sounds like a loss"):
+        pm.estimate(runs, buyers, costs={"a_loss": 1, "b_loss": 2}, min_runs=1)
+
+
+def test_a_whole_number_meant_as_a_starting_score():
+    with pytest.raises(pm.InputError, match=r"bands=\[8\]"):
+        odds([4, 9], bands=8)

@@ -99,7 +99,7 @@ def estimate(
     if outcome is None:
         figures = log.figures(costing.cells | {own.column: score_cells(log, own) for own in found})
         heading = result if isinstance(result, str) else "score"
-        question_direction(heading, buyers, lower_is_better)
+        question_direction([log.headers[own.column] for own in found], buyers, lower_is_better)
         outcomes, cuts = divide(scores_of(log, found, figures), buyers.bands, bands, bool(lower_is_better))
         reading = f"Bands of {heading}: {cuts}. {'Lower' if lower_is_better else 'Higher'} is better."
     else:

@@ -1,5 +1,6 @@
 """Divides scores into the bands that buyers value, worst first."""
 
+import re
 from collections.abc import Sequence
 from numbers import Integral, Real
 from typing import Any
@@ -12,26 +13,35 @@ from ..buyers import Buyers
 from ..cells import keyword, quoted, some_of, words_in
 from ..numbers import read_number
 
-_LOSSES = {
-    *("loss", "logloss", "error", "errors", "err", "mse", "rmse", "rmsle", "mae", "mape", "smape", "nll", "brier"),
-    *("perplexity", "ppl", "wer", "cer", "fid", "regret", "latency", "entropy", "crossentropy"),
-}
+# A word of a heading. Some run on from another word, as in `MSELoss`, or touch a figure, as in `top5err`.
+_LOSS = re.compile(
+    r"\w*(?<!g)loss(es)?|\w*(error|entropy|misclassifi)\w*|(\w*\d)?("
+    r"err|n?r?msl?e|mae|mase|[sw]?mape|crps|nll|xent|brier|deviance|perplexity|ppl|bpb|bpc|wer|cer|eer|fid"
+    r"|regret|latency|failures?|hallucinations?|toxicity)\d*"
+)
 _SETTLE = (
     "If lower scores are better, give lower_is_better=True (--lower-is-better); "
     "if not, lower_is_better=False (--higher-is-better)."
 )
 
 
-def question_direction(heading: str, buyers: Buyers, lower_is_better: bool | None) -> None:
+def question_direction(headings: Sequence[str], buyers: Buyers, lower_is_better: bool | None) -> None:
     """A loss read as a gain turns the market upside down, and nothing later would show it."""
     if lower_is_better not in (None, True, False):
         raise InputError(f"lower_is_better is {checks.shown(lower_is_better)}; give True or False.")
-    words = set(words_in(heading))
-    if lower_is_better is None and words & _LOSSES and not words & {"neg", "negative"}:
+    if lower_is_better is None and (heading := next(filter(_sounds_like_loss, headings), None)):
         warn(f"{quoted(heading)} sounds like a loss, but higher scores were read as better. {_SETTLE}")
     elif lower_is_better is not False and buyers.mostly_fall():
         remedy = "List the bands worst first." if lower_is_better else f"List the bands worst first. {_SETTLE}"
         warn(f"Most buyers' values fall from {quoted(buyers.bands[0])} to {quoted(buyers.bands[-1])}. {remedy}")
+
+
+def _sounds_like_loss(heading: str) -> bool:
+    """scikit-learn negates its losses, and says so with `neg`. A negative log-likelihood is still a loss."""
+    words = words_in(heading)
+    if {"neg", "negative"}.intersection(words):
+        return any("likelihood" in word for word in words)
+    return any(map(_LOSS.fullmatch, words))
 
 
 def divide(scores: np.ndarray, names: list[str], bands: Any, lower_is_better: bool) -> tuple[np.ndarray, str]:
@@ -43,7 +53,7 @@ def divide(scores: np.ndarray, names: list[str], bands: Any, lower_is_better: bo
         if not len(given):
             raise InputError("No run has a score, so there is nothing to divide into bands. Check the score column.")
         count = len(names) if bands is None else checks.whole(bands, "bands")
-        _check_count(count, names)
+        _check_count(count, names, f" A whole number counts bands; for a starting score, give bands=[{count}].")
         best_verdict = 0.0 if lower_is_better else 1.0
         if not np.isin(sign * given, (0, 1)).all() or count > 2:
             cuts = _equally_full(given, names)
@@ -61,11 +71,12 @@ def divide(scores: np.ndarray, names: list[str], bands: Any, lower_is_better: bo
     return outcomes, f"{names[0]} {worst}{''.join(starts)}"
 
 
-def _check_count(count: int, names: list[str]) -> None:
+def _check_count(count: int, names: list[str], hint: str = "") -> None:
     if count != len(names):
         raise InputError(
             f"That makes {count} bands, but the buyer table has values for {len(names)}: {some_of(names)}. Give one "
             f"column per band, or name the columns with {keyword('values')}; the worst band needs no starting score."
+            + hint
         )
 
 
