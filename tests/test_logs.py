@@ -348,3 +348,16 @@ def test_outcomes_that_no_buyer_values(file):
 def test_a_summary_under_a_column_for_each_model(file, closing):
     with pytest.warns(pm.MenuWarning, match="row 6 holds the (means|sums) of other rows"):
         estimate(file(f"task,a,b\nw,1,0\nx,0,1\ny,0,1\nz,0,1\n{closing}\n"), costs={"a": 1, "b": 2})
+
+
+def test_states_in_other_words():
+    def runs(state):
+        return pd.DataFrame({"action": "a", "score": [1, 9], "cost": 1, "status": "ok", "state": ["done", state]})
+
+    for state in ("CANCELED", "FAILURE", "aborted"):
+        market = estimate(pd.concat([runs("done"), runs(state)]), bands=[5], status="state")
+        assert market.probabilities.tolist() == [[0.25, 0.5, 0.25]]
+    with pytest.warns(pm.MenuWarning, match="whose state is 'NODE_LOST' count at their score"):
+        estimate(runs("NODE_LOST"), status="state")
+    with pytest.warns(pm.MenuWarning, match="in progress"):
+        assert estimate(runs("in-progress")).probabilities.tolist() == [[0, 1]]

@@ -15,11 +15,15 @@ from .columns import Log
 JOINER = " / "  # between the parts of an action's name
 STATUS_HEADINGS = ["status", "state"]
 NO_FIGURE = {"", "nan", "nat", "na", "n/a", "#n/a", "null", "none", "-", "failed", "fail", "error", "timeout"}
-IN_PROGRESS = {"running", "scheduled", "waiting", "pending", "queued", "in progress"}
-STOPPED = {"failed", "fail", "error", "errored", "timeout", "timed out", "crashed", "killed", "pruned", "cancelled"}
+IN_PROGRESS = {"running", "scheduled", "waiting", "pending", "queued", "in progress", "in-progress", "started"}
+STOPPED = {
+    *("failed", "fail", "failure", "error", "errored", "timeout", "timed out", "crashed", "killed", "pruned"),
+    *("cancelled", "canceled", "aborted", "preempted", "oom", "out of memory"),
+}
+COMPLETE = {"finished", "complete", "completed", "done", "ok", "succeeded", "successful"}
 NO_SCORE = NO_FIGURE | STOPPED
 PASSES = {"true", "pass", "passed", "yes", "correct", "success"}
-MISSES = {"false", "no", "incorrect", "wrong", "failure"}
+MISSES = {"false", "no", "incorrect", "wrong"}
 
 
 @dataclass(frozen=True)
@@ -38,16 +42,16 @@ class Runs:
 def runs_in(log: Log, results: Sequence[str], labels: Sequence[str], status: str | None) -> list[Runs]:
     """`results` head the columns of scores or outcomes. With no `labels` to name the actions, they are the actions."""
     columns, label_columns = [log.column(name) for name in results], [log.column(name) for name in labels]
-    state = log.column(status) if status else _status_column(log, label_columns)
+    states = [log.column(status)] if status else _status_columns(log, label_columns)
     _question_last_row(log, label_columns)
     found = []
     for c in columns:
         cells = log.columns[c]
         finished, stopped = ~cells.says(IN_PROGRESS), np.zeros(len(log), dtype=bool)
         scored = ~cells.says(NO_SCORE)
-        if state is not None:
+        for state in states:
             finished &= ~log.columns[state].says(IN_PROGRESS)
-            stopped = _stopped(log, state, finished & scored, binding=status is not None)
+            stopped |= _stopped(log, state, finished & scored, binding=status is not None)
         if not finished.any():
             raise InputError(f"{log.source}: every run is still in progress.")
         actions, action = _actions(log, label_columns, finished) if labels else ([log.headers[c]], np.zeros(len(log)))
@@ -62,8 +66,8 @@ def runs_in(log: Log, results: Sequence[str], labels: Sequence[str], status: str
     return found
 
 
-def _status_column(log: Log, labels: Sequence[int]) -> int | None:
-    return next((c for name in STATUS_HEADINGS if (c := log.find(name)) is not None and c not in labels), None)
+def _status_columns(log: Log, labels: Sequence[int]) -> list[int]:
+    return [c for name in STATUS_HEADINGS if (c := log.find(name)) is not None and c not in labels]
 
 
 def _stopped(log: Log, state: int, scored: np.ndarray, binding: bool) -> np.ndarray:
@@ -74,6 +78,11 @@ def _stopped(log: Log, state: int, scored: np.ndarray, binding: bool) -> np.ndar
         warn(
             f"{log.source}: some runs ({stopped.sum():,}) stopped early, by their {heading}, yet count at their score. "
             f"To count them as failed, give status={heading!r} (--status {heading})."
+        )
+    if binding and (unknown := scored & ~log.columns[state].says(STOPPED | COMPLETE | PASSES | {""})).any():
+        warn(
+            f"{log.source}: runs whose {log.headers[state]} is {some_of(log.texts(state, np.flatnonzero(unknown))[0])} "
+            "count at their score. Write 'failed' or 'running' there if they should not."
         )
     return stopped & binding
 
@@ -117,15 +126,27 @@ def score_cells(log: Log, runs: Runs) -> np.ndarray:
 def scores_of(log: Log, found: Sequence[Runs], figures: Mapping[int, np.ndarray]) -> np.ndarray:
     """The score of every finished run: 1 for a pass, 0 for a miss, and NaN for a failed run."""
     # Beside "pass", the word "fail" is a verdict. Beside numbers, it means that the run broke.
-    verdicts = any(log.columns[runs.column].says({"pass", "passed"}).any() for runs in found)
-    misses = MISSES | {"fail", "failed"} if verdicts else MISSES
+    verdicts = any(log.columns[runs.column].says({"pass", "passed", "success"}).any() for runs in found)
+    misses = MISSES | {"fail", "failed", "failure"} if verdicts else MISSES
     scores = []
     for runs in found:
         cells = log.columns[runs.column]
         own = np.select([runs.stopped, cells.says(PASSES), cells.says(misses)], [np.nan, 1, 0], figures[runs.column])
         scores.append(own)
+        _question_mixed_verdicts(log, runs, own)
     question_summaries(log, np.arange(len(log)), np.column_stack(scores), "a run of each action")
     return np.concatenate([own[runs.finished] for own, runs in zip(scores, found, strict=True)])
+
+
+def _question_mixed_verdicts(log: Log, runs: Runs, scores: np.ndarray) -> None:
+    """Among losses, a "no" read as 0 would be the best run of all."""
+    worded = np.flatnonzero(runs.scored & log.columns[runs.column].says(PASSES | MISSES))
+    if len(worded) and not np.isin(scores[runs.scored], (0, 1)).all():
+        first = int(worded[0])
+        warn(
+            f"{log.source}, {log.row_name(first)}: {quoted(log[first, runs.column])} is read as {scores[first]:g}, "
+            "though other scores are neither 0 nor 1. Write its number, or 'error' for a run with no score."
+        )
 
 
 def named_outcomes(log: Log, found: Sequence[Runs], names: Sequence[str]) -> np.ndarray:
