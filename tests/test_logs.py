@@ -361,3 +361,19 @@ def test_states_in_other_words():
         estimate(runs("NODE_LOST"), status="state")
     with pytest.warns(pm.MenuWarning, match="in progress"):
         assert estimate(runs("in-progress")).probabilities.tolist() == [[0, 1]]
+
+
+@pytest.mark.parametrize(("name", "unit"), [("log.xlsx", "days"), ("log.json", "milliseconds")])
+def test_durations_that_pandas_saved_without_their_unit(tmp_path, name, unit):
+    runs, path = pd.DataFrame({"action": "a", "score": [0, 1]}), tmp_path / name
+    if unit == "days":
+        runs.assign(duration=pd.to_timedelta([20, 40], "s")).to_excel(path)
+    else:
+        runs.assign(duration=[20_000, 40_000]).to_json(path)
+    with pytest.warns(pm.MenuWarning, match=f"may be {unit}"):
+        estimate(path, duration="duration", rate=1)
+    assert estimate(path, duration="duration", rate=1, duration_unit=unit).costs[0] == approx(30)
+
+
+def test_small_units_in_headings():
+    assert cost_of(2e6, "latency_µs", rate="1/s") == cost_of(2e9, "elapsedNanos", rate="1/s") == approx(2)

@@ -31,8 +31,8 @@ _SPELLINGS = {
     "minute": "minutes?|mins?|m",
     "second": "seconds?|secs?|s",
     "millisecond": "milliseconds?|millis|msecs?|ms",
-    "microsecond": "microseconds?|us",
-    "nanosecond": "nanoseconds?|ns",
+    "microsecond": "microseconds?|micros|usecs?|[u\u03bc]s",
+    "nanosecond": "nanoseconds?|nanos|ns",
 }
 _FIGURE = r"\d{1,15}(?:\.\d*)?|\.\d+"
 # Each group is named after its unit.

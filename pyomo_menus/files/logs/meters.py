@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from ... import checks
-from ...errors import InputError
+from ...errors import InputError, warn
 from ..cells import TOTALS, fold, keyword, quoted
 from ..sheets import Sheet
 from .columns import Log
@@ -77,6 +77,8 @@ class TimeMeter(Meter):
 
     def spent(self, log: Log, runs: Runs, figures: Mapping[int, np.ndarray]) -> np.ndarray:
         bare = super().spent(log, runs, figures)
+        if self.unit is None and fold(self.heading) == "duration":
+            _question_pandas_units(log, bare[~np.isnan(bare)])
         if self.per is None and np.isnan(self.seconds).all():
             return bare
         self.per, unit = self.per or "second", self.unit or unit_in(self.heading) or "second"
@@ -86,6 +88,20 @@ class TimeMeter(Meter):
     def in_words(self) -> str:
         read_as = f", read as {self.bare_unit}s," if self.bare_unit else ""
         return f"the mean of {self.heading}{read_as} at {self.factor:.6g} per {self.per or 'unit'}"
+
+
+def _question_pandas_units(log: Log, plain: np.ndarray) -> None:
+    """pandas drops the unit of a duration: `to_excel` writes it in days, and `to_json` in whole milliseconds."""
+    if log.delimiter or not plain.any():
+        return
+    in_days = log.unit == "row" and np.median(plain) < 1
+    in_milliseconds = log.unit != "row" and np.median(plain) >= 1000 and (plain == plain.round()).all()
+    if in_days or in_milliseconds:
+        unit, writer = ("days", "to_excel") if in_days else ("milliseconds", "to_json")
+        warn(
+            f"{log.source}: the durations have no unit, and may be {unit}, as pandas' {writer} writes them. "
+            f"Give their unit with {keyword('duration_unit')}, and the rate's as in 3/hour."
+        )
 
 
 def _rate(rate: float | str) -> tuple[float, str | None]:
