@@ -377,3 +377,12 @@ def test_durations_that_pandas_saved_without_their_unit(tmp_path, name, unit):
 
 def test_small_units_in_headings():
     assert cost_of(2e6, "latency_µs", rate="1/s") == cost_of(2e9, "elapsedNanos", rate="1/s") == approx(2)
+
+
+def test_tokens_with_no_price(file):
+    prices = file("model,input per million,outputs\nmini,0.5,2\nmax,5,20\n")
+    with pytest.warns(pm.MenuWarning, match=r"no price for 'usage\.output_tokens'"):
+        estimate(JUDGED, **TOKENS | {"token_prices": prices})
+    runs = [{"action": "m", "score": score, "input_tokens": 1, "reasoning_tokens": 9} for score in (0, 1)]
+    with pytest.warns(pm.MenuWarning, match="no price for 'reasoning_tokens'"):
+        estimate(runs, token_prices={"m": {"input per token": 1, "reasoning": 2, "context": 8000}})

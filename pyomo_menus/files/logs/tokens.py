@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from ... import checks
-from ...errors import InputError
+from ...errors import InputError, warn
 from ..cells import Dialect, fold, keyword, quoted, some_of, words_in
 from ..grids import as_frame
 from ..sheets import Sheet, read_sheet
@@ -39,9 +40,13 @@ class TokenMeter(Meter):
             if _kind(kind) not in self.kinds:
                 raise checks.unknown("kind of token", kind, self.kinds, self.table.source)
             self.headings[_kind(kind)] = [heading]
+        # The kinds that the user may have meant to price, such as a column `reasoning` that states no unit.
+        meant = [*map(_kind, self.table.headers.values()), *(() if "total" in self.kinds else ("input", "output"))]
+        unpriced = [kind for kind in dict.fromkeys(meant) if kind not in (*self.kinds, "total")]
+        self.unpriced = [heading for kind in unpriced for heading in _usual_headings(kind)]
 
     def wanted(self) -> Wanted:
-        return Wanted({}, [heading for headings in self.headings.values() for heading in headings])
+        return Wanted({}, [*chain.from_iterable(self.headings.values()), *self.unpriced])
 
     def cells(self, log: Log, runs: Runs) -> dict[int, np.ndarray]:
         self.counts = {kind: self._count_columns(log, kind) for kind in self.kinds}
@@ -77,9 +82,18 @@ class TokenMeter(Meter):
         for a, kind in charged:
             column, per = self.kinds[kind]
             prices[kind][a] = numbers[rows[a], column] / per
+        self._question_unpriced(log)
         # A run that does not mention a rarer kind, such as cached tokens, used none.
         counts |= {kind: np.nan_to_num(counts[kind]) for kind in counts if kind not in _MAIN_KINDS}
         return np.sum([counts[kind] * prices[kind][runs.action] for kind in self.kinds], axis=0)
+
+    def _question_unpriced(self, log: Log) -> None:
+        counted = [log.headers[c] for name in self.unpriced if (c := log.find(name)) is not None]
+        if free := [heading for heading in counted if heading not in self.used]:
+            warn(
+                f"{self.table.source} has no price for {some_of(free)}, so those cost nothing. "
+                "A price's heading needs its unit, as in 'output per million'."
+            )
 
     def _row_of(self, action: str) -> int:
         """An action of several columns, such as model and effort, is priced by any one of them."""
