@@ -102,3 +102,13 @@ def test_summaries_by_other_names(read):
         with pytest.warns(pm.MenuWarning, match=message):
             read(content)
     assert len(read("poor,good\n1,3\n2,4\n3,5\n2,4\n").types) == 4
+
+
+@pytest.mark.parametrize("heading", ["headcount", "#", "No.", "%", "Customer", "frequency", "pct", "userid", "pweight"])
+def test_more_stray_columns(read, heading):
+    with pytest.warns(pm.MenuWarning, match="was read as an outcome"):
+        read(f"name,weight,poor,good,{heading}\nlab,3,10,30,2100\nbank,1,0,90,700\n")
+
+
+def test_outcomes_that_only_resemble_strays(read):
+    assert read("no,eight,yes\n1,2,3\n").outcomes == ("no", "eight", "yes")

@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, warn
-from .cells import AVERAGES, TOTALS, Dialect, as_label, keyword, quoted, some_of, words_in
+from .cells import AVERAGES, TOTALS, Dialect, as_label, fold, keyword, quoted, some_of, words_in
 from .sheets import Sheet, read_sheet
 from .summaries import question_summaries
 
 FAILED = "failed"
 # Words of headings that describe a buyer, and so are unlikely to name an outcome.
 _STRAYS = {
-    *("id", "ids", "index", "number", "rank", "respondent", "timestamp", "date", "year", "age", "zip"),
-    *("count", "n", "share", "size", "percent", "weight", "weights", "population", "total", "sum"),
-    *("customers", "clients", "users", "buyers", "respondents", "accounts", "seats", "employees", "revenue"),
+    *("id", "uid", "userid", "index", "number", "num", "rank", "timestamp", "date", "year", "age", "zip", "segment"),
+    *("count", "headcount", "n", "qty", "quantity", "size", "weight", "population", "total", "sum", "revenue"),
+    *("share", "percent", "percentage", "pct", "proportion", "probability", "prob", "frequency", "freq"),
+    *("customer", "client", "user", "buyer", "respondent", "account", "seat", "employee"),
 }
+_STRAY_HEADINGS = {"#", "%", "no.", "nr", "nr."}
 
 
 @dataclass(frozen=True)
@@ -85,7 +87,7 @@ def _matrix(table: Sheet, rows: Sequence[int], columns: Sequence[int | None]) ->
 def _question_columns(table: Sheet, columns: Sequence[int], survey: bool) -> None:
     """A count or an id taken for a value can multiply the profit."""
     remedy = f"Name the columns of values with {keyword('values')}."
-    table.advice |= dict.fromkeys(columns, remedy)
+    table.advice |= dict.fromkeys(columns, f"{remedy} Name any column of names with {keyword('name')}.")
     strays = [table.headers[c] for c in columns if _looks_stray(table, c) or (survey and not table.has_numbers(c))]
     if strays and survey and table.rows:
         raise InputError(
@@ -98,14 +100,16 @@ def _question_columns(table: Sheet, columns: Sequence[int], survey: bool) -> Non
 
 def _looks_stray(table: Sheet, column: int) -> bool:
     heading = table.headers[column]
-    if _STRAYS.intersection(words_in(heading)) or _like_weight(heading):
+    singulars = {word.removesuffix("s") for word in words_in(heading)}
+    if singulars & _STRAYS or fold(heading) in _STRAY_HEADINGS or _like_weight(heading):
         return True
     cells = [str(table.stored((r, column))) for r in table.rows[:50]]
     return len(cells) >= 5 and all(map(str.isdecimal, cells)) and set(np.diff(list(map(float, cells)))) == {1}
 
 
 def _like_weight(heading: str) -> bool:
-    return bool(difflib.get_close_matches("weight", words_in(heading), cutoff=0.8))
+    words = [word for word in words_in(heading) if "w" in word]  # not "eight" or "height"
+    return bool(difflib.get_close_matches("weight", words, cutoff=0.8))
 
 
 def _question_equal_weights(table: Sheet, bands: Sequence[int]) -> None:
