@@ -112,3 +112,16 @@ def test_more_stray_columns(read, heading):
 
 def test_outcomes_that_only_resemble_strays(read):
     assert read("no,eight,yes\n1,2,3\n").outcomes == ("no", "eight", "yes")
+
+
+def test_a_survey_tools_export(read):
+    qualtrics = (
+        'ResponseId,Q1,Q2\nResponse ID,"If poor, I pay","If good, I pay"\n'
+        '"{""ImportId"":""_recordId""}","{""ImportId"":""QID1""}","{""ImportId"":""QID2""}"\nR_1,10,30\nR_2,0,90\n'
+    )
+    with pytest.warns(pm.MenuWarning, match="row 2 and row 3 are text"):
+        assert read(qualtrics, values=["Q1", "Q2"]).values.tolist() == [[10, 30], [0, 90]]
+    with pytest.warns(pm.MenuWarning, match=r"left out \(1 of 2, the first in row 2\)"):
+        assert read("poor,good\nNA,N/A\n1,2\n").values.tolist() == [[1, 2]]
+    with pytest.raises(pm.InputError, match=r"row 2.*'low' is not a number"):
+        read("poor,good\n" + "low,high\n" * 4, values=["poor", "good"])

@@ -4,12 +4,14 @@ import difflib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
 from ..errors import InputError, warn
 from .cells import AVERAGES, TOTALS, Dialect, as_label, fold, keyword, quoted, some_of, words_in
+from .numbers import read_number
 from .sheets import Sheet, read_sheet
 from .summaries import question_summaries
 
@@ -22,6 +24,7 @@ _STRAYS = {
     *("customer", "client", "user", "buyer", "respondent", "account", "seat", "employee"),
 }
 _STRAY_HEADINGS = {"#", "%", "no.", "nr", "nr."}
+_NO_ANSWER = {"na", "n/a", "nan", "null"}
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,7 @@ def read_buyers(
     rows = table.rows
     if weights is None:
         _question_equal_weights(table, bands)
-        rows = _complete_answers(table, bands if failed is None else [failed, *bands])
+        rows = _complete_answers(table, _below_subheadings(table, bands), bands if failed is None else [failed, *bands])
     if not rows:
         raise InputError(f"{table.source} has no buyers under its header.")
     rows = _without_summaries(table, rows, names, weights, bands)
@@ -117,14 +120,29 @@ def _question_equal_weights(table: Sheet, bands: Sequence[int]) -> None:
         warn(f"{table.source}: every row counts equally. To weigh them by {some_of(alike)}, give {keyword('weight')}.")
 
 
-def _complete_answers(table: Sheet, columns: Sequence[int]) -> list[int]:
-    skipped = {r for r in table.rows if any(table[r, c] is None for c in columns)}
+def _below_subheadings(table: Sheet, bands: Sequence[int]) -> list[int]:
+    """Under the header, Qualtrics writes two rows that describe each question, and SurveyMonkey one."""
+
+    def is_wording(r: int) -> bool:
+        cells = (table[r, c] for c in bands)
+        return all(isinstance(v, str) and fold(v) not in _NO_ANSWER and not read_number(v).values for v in cells)
+
+    subheadings = list(takewhile(is_wording, table.rows[:3]))
+    if not 0 < len(subheadings) < min(3, len(table.rows)):  # more are answers, and an error will place the first
+        return table.rows
+    places = " and ".join(map(table.row_name, subheadings))
+    warn(f"{table.source}: the values in {places} are text, so that is left out as part of the header.")
+    return table.rows[len(subheadings) :]
+
+
+def _complete_answers(table: Sheet, rows: Sequence[int], columns: Sequence[int]) -> list[int]:
+    skipped = {r for r in rows if any(table[r, c] is None or fold(table[r, c]) in _NO_ANSWER for c in columns)}
     if skipped:
         warn(
             f"{table.source}: respondents who left a value empty are left out ({len(skipped):,} of "
-            f"{len(table.rows):,}, the first in {table.row_name(min(skipped))}). Write 0 where that is what they meant."
+            f"{len(rows):,}, the first in {table.row_name(min(skipped))}). Write 0 where that is what they meant."
         )
-    return [r for r in table.rows if r not in skipped]
+    return [r for r in rows if r not in skipped]
 
 
 def _without_summaries(
