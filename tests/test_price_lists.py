@@ -154,7 +154,9 @@ def test_a_result_may_gain_columns(tmp_path, automl):
     pm.save(result, tmp_path / "result.csv")
     frame = pd.read_csv(tmp_path / "result.csv")
     frame.insert(3, "rival", "open source")
-    assert pm.read_menu(frame.assign(later=1)) == result.printed.menu
+    assert pm.read_menu(frame.assign(later="text")) == result.printed.menu
+    with pytest.warns(pm.MenuWarning, match="'good' is ignored.*'usage price: good'"):
+        assert pm.read_menu(frame.assign(good=5)) == result.printed.menu
 
 
 @pytest.mark.parametrize("formulation", ["two-part", "lottery", "mandatory", "hidden-action"])

@@ -85,6 +85,12 @@ class _PriceList:
         is_result = bare != others or None not in (sheet.find("payment"), sheet.find("surplus"))
         self.buyer = sheet.find("type") if is_result else None
         self.outcomes = {c: q for c, q in bare.items() if self.buyer is None or q != others[c]}
+        # A result says all about its buyers before the terms, so a later column may be a price that someone added.
+        if added := [others[c] for c in others if c > self.upfront and c not in self.outcomes and self._has_prices(c)]:
+            warn(
+                f"{sheet.source} is read as a result, so {some_of(added)} is ignored. "
+                f"If it holds usage prices, head it {PREFIX + added[0]!r}."
+            )
         with errors_in(sheet.source):
             checks.unique_names(list(self.outcomes.values()), "outcome")
 
