@@ -13,7 +13,7 @@ from .market import Market
 from .menu import Choices, Contract, Menu
 from .printing import short_prices
 from .replay import Replay
-from .rules import BrokenRule
+from .rules import BrokenRule, read_rule
 
 TIE_RULES = ("seller", "against")
 MOST_TYPES_SHOWN = 60
@@ -51,6 +51,7 @@ class Evaluation(Tabular):
     market: Market | None = field(default=None, compare=False)  # not stored in a file
     broken_rules: tuple[BrokenRule, ...] = ()
     ties: str = field(default="seller", compare=False)
+    forgone: float = 0.0  # what rivals would have given those who buy from us
 
     @property
     def new_contracts(self) -> tuple[Contract, ...]:
@@ -72,10 +73,7 @@ class Evaluation(Tabular):
     @property
     def welfare(self) -> float:
         """What our sales add: their value, less their cost and less what rivals would have given those buyers."""
-        outside = self.market.outside.tolist() if self.market else [0.0] * len(self.buyers)
-        return sum(
-            b.weight * (b.value - b.cost - own) for b, own in zip(self.buyers, outside, strict=True) if b.contract
-        )
+        return sum(buyer.weight * (buyer.value - buyer.cost) for buyer in self.buyers) - self.forgone
 
     @property
     def first_best_share(self) -> float:
@@ -106,7 +104,9 @@ class Evaluation(Tabular):
         if not self._has_rivals:
             buyers = [{key: value for key, value in buyer.items() if key != "rival"} for buyer in buyers]
         return {
-            "version": checks.NEWEST_VERSION if self._has_rivals or self.broken_rules else checks.FORMAT_VERSION,
+            "version": checks.NEWEST_VERSION
+            if self._has_rivals or self.broken_rules or self.forgone
+            else checks.FORMAT_VERSION,
             "profit": self.profit,
             "revenue": self.revenue,
             "welfare": self.welfare,
@@ -116,6 +116,7 @@ class Evaluation(Tabular):
             "choices": self.choices,
             **({"shirking": list(self.shirking)} if self.shirking else {}),
             **({"broken_rules": [each.to_dict() for each in self.broken_rules]} if self.broken_rules else {}),
+            **({"forgone": self.forgone} if self.forgone else {}),
             "buyers": buyers,
         }
 
@@ -126,7 +127,17 @@ class Evaluation(Tabular):
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Evaluation":
         buyers = (Buyer(**row | {"indifferent_to": tuple(row["indifferent_to"])}) for row in document["buyers"])
-        return cls(Menu.from_dict(document), tuple(buyers), document["first_best"])
+        broken = [
+            BrokenRule(read_rule(b["rule"]), b["by"], tuple(b["where"])) for b in document.get("broken_rules", ())
+        ]
+        return cls(
+            Menu.from_dict(document),
+            tuple(buyers),
+            document["first_best"],
+            tuple(document.get("shirking", ())),
+            broken_rules=tuple(broken),
+            forgone=document.get("forgone", 0.0),
+        )
 
     def buyer_table(self) -> Table:
         header = ["type", "weight", "contract", "value", "payment", "cost", "surplus", "tempted by", "lead"]
@@ -281,7 +292,13 @@ def _evaluation(replay: Replay, chosen: np.ndarray) -> Evaluation:
     )
     shirking = () if replay.menu.commitment else tuple(replay.seller_objections(chosen))
     evaluation = Evaluation(
-        replay.menu, buyers, market.first_best, shirking, market, ties=TIE_RULES[not replay.generous]
+        replay.menu,
+        buyers,
+        market.first_best,
+        shirking,
+        market,
+        ties=TIE_RULES[not replay.generous],
+        forgone=float(market.weights @ (market.outside * (chosen > 0))),
     )
     checked = (rule.check(evaluation, market) for rule in market.rules)
     return replace(evaluation, broken_rules=tuple(broken for broken in checked if broken))

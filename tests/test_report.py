@@ -38,7 +38,8 @@ def test_the_first_screen_has_the_decision(automl):
     assert f"expect ${gain:.2f} more" in top
     assert "enterprise Basic (quick) C (exhaustive)" in words(page)
     assert re.search(
-        r"B withholds excellent\. Otherwise enterprise, regulated would switch to it, and profit would be \$\d", words(page)
+        r"B withholds excellent\. Otherwise [a-z, ]*enterprise[a-z, ]* would switch to it, and profit would be \$\d",
+        words(page),
     )
 
 

@@ -75,6 +75,20 @@ def test_every_solver_settles_ties(solver, formulation):
     )
 
 
+@pytest.mark.parametrize(
+    ("costs", "values", "rules", "profit"),
+    [
+        ([5, 7], [[12, 12], [12, 12], [10, 5], [6, 11]], [Capacity("a0", 0.5), MustServe("t0")], 4),
+        ([9.5, 0], [[10, 0], [0, 10], [0, 10]], [MinUpfront(10), Capacity("a1", 0.5)], 0.5 / 3),
+        ([9.5, 0], [[10, 0], [0, 10], [0, 10]], [MinUpfront(10, "a0"), MustServe("t0"), Capacity("a1", 0.5)], 0.5 / 3),
+    ],
+)
+def test_settling_one_tie_leaves_harmless_ones_alone(solver, costs, values, rules, profit):
+    market = pm.Market.from_arrays([1] * len(values), costs, [[1, 0], [0, 1]], values, rules=rules)
+    result = pm.solve(market, solver=solver)
+    assert (result.status, profit_of(market, result.menu)) == ("optimal", approx(profit, rel=1e-4))
+
+
 def test_identical_buyers_are_not_split(solver):
     twins = pm.Market.from_arrays([1, 1], [10], [[1.0]], [[100], [100]], rules=[Capacity("a0", 0.5)])
     result = pm.solve(twins, solver=solver)
@@ -161,6 +175,10 @@ def test_rules_that_cannot_hold_together_are_named(automl, cli):
     model = pm.build(automl.replace(rules=[MustServe("student"), MaxBill(500)]))
     model.greed = pyo.Constraint(expr=model.profit >= 60)
     assert set(pm.solve(model).conflicts) == {"must_serve(type=student)", "greed"}
+    assert (
+        "max_contracts=1"
+        in pm.solve(automl.replace(rules=[FREE_TIER, MustServe("student")]), max_contracts=1).conflicts
+    )
     crowded = automl.replace(rules=[FREE_TIER, Capacity("quick", 0.1), MinUpfront(50)])
     assert FREE_TIER.label in pm.solve(crowded).conflicts
     assert (
@@ -274,7 +292,8 @@ def test_who_goes_to_a_rival_is_shown(automl, capsys):
     assert "open $ource" in capsys.readouterr().out
     assert "goes to open $ource" in [text.get_text() for text in pm.plot_split(result).texts]
     plt.close("all")
-    assert pm.Result.from_dict(json.loads(json.dumps(result.to_dict()))) == result
+    stored = pm.Result.from_dict(json.loads(json.dumps(result.to_dict())))
+    assert (stored, stored.evaluation.welfare) == (result, result.evaluation.welfare)
 
 
 @pytest.mark.parametrize("suffix", ["json", "toml", "csv", "tsv", "xlsx"])
@@ -309,6 +328,8 @@ def test_rules_as_text(text, rule):
         ("max_bill(amout=1)", "Did you mean 'amount'"),
         ("max_bill", "lacks the key 'amount'"),
         ("max_bill(amount=lots)", "give a number"),
+        ("max_bill(50%)", "plain money"),
+        ("max_bill(amount=1,500)", "plain money"),
         ("max_bill(-1)", "non-negative"),
         ("max_bill(1, quick, 2)", "too many values"),
         ("max_bill(amount=1", "is not a rule"),

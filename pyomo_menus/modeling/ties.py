@@ -1,8 +1,12 @@
 """Rows that settle ties as free buyers do, for rules that depend on who takes what.
 
 IC lets a model put an indifferent type wherever suits a rule, but a real buyer then goes the seller's way. So IC is
-stated once more, on utility plus a sliver of the seller's margin: to keep a type from a contract that would earn the
-seller more, the model must make it strictly prefer its own. Where the margins are equal too, it takes a fixed hair.
+stated once more on a contract's appeal: its utility plus a sliver of the seller's margin. Say that a capacity needs a
+type on A, and that B would earn the seller 100 more from it. The type must then prefer A by 100 slivers, or 0.001. If A
+is the one that earns more, the tie may stand.
+
+Where the margins are equal the sliver settles nothing, so the appeal must also lead by a hair. The hair is a variable:
+the solver may keep it so thin that any margin above 0.03% of a type's values covers it, and it is widened afterwards.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,7 +17,8 @@ import pyomo.environ as pyo
 from .base import Expression, Model
 
 NUDGE = 1e-5  # epsilon, the sliver: far above solvers' strictest tolerances, and far below the default gap
-HAIR = 0.1 * NUDGE  # h_u is this share of a type's ceiling
+HAIR = 0.1 * NUDGE  # h_u, the widest hair, is this share of a type's ceiling
+THINNEST = 0.003  # of the widest; the audit can still see that
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,8 @@ def add_ties(m: Model) -> None:
         initialize=[(u, k) for u in m.types for k in range(len(offers)) if offers[k].owner != u], dimen=2
     )
     rows.differ = pyo.Var(rows.pairs, bounds=(0, 1), doc="d_{uk}")
+    rows.width = pyo.Var(bounds=(THINNEST, 1), doc=r"\eta")
+    rows.leaves = pyo.Var(m.types, bounds=(0, 1), doc="d_u")
     least_ceiling, dearest = 0.01 * max(m.ceiling.values()), max(m.cost.values())
 
     def buys(u: str) -> Expression:
@@ -50,23 +57,27 @@ def add_ties(m: Model) -> None:
         margin = m.payment[u] - sum(m.cost[a] * m.assign[u, a] for a in m.actions)
         return m.surplus[u] + NUDGE * (margin + fallback_margin(u) * (1 - buys(u)))
 
-    @rows.Constraint(m.types, doc=r"A(u;u) \geq f_u + \epsilon (P_u - C_u) + h_u \sum_a y_{ua}")
-    def prefers_to_fallback(_: Model, u: str) -> Expression:
-        return rows.own_appeal[u] >= m.fallback[u] + NUDGE * fallback_margin(u) + hair(u) * buys(u)
+    @rows.Constraint(m.types, doc=r"d_u \geq \eta + \sum_a y_{ua} - 1")
+    def leaves_fallback(_: Model, u: str) -> Expression:
+        return rows.leaves[u] >= rows.width + buys(u) - 1
 
-    @rows.Constraint(rows.pairs, m.actions, doc=r"d_{uk} \geq y_{ka} + \sum_{b \neq a} y_{ub} - 1")
+    @rows.Constraint(m.types, doc=r"A(u;u) \geq f_u + \epsilon (P_u - C_u) + h_u d_u")
+    def prefers_to_fallback(_: Model, u: str) -> Expression:
+        return rows.own_appeal[u] >= m.fallback[u] + NUDGE * fallback_margin(u) + hair(u) * rows.leaves[u]
+
+    @rows.Constraint(rows.pairs, m.actions, doc=r"d_{uk} \geq \eta + y_{ka} + \sum_{b \neq a} y_{ub} - 2")
     def other_action(_: Model, u: str, k: int, a: str) -> Expression:
         if a not in offers[k].actions:
             return pyo.Constraint.Skip
-        return rows.differ[u, k] >= offers[k].actions[a] + sum(m.assign[u, b] for b in m.actions if b != a) - 1
+        elsewhere = sum(m.assign[u, b] for b in m.actions if b != a)
+        return rows.differ[u, k] >= rows.width + offers[k].actions[a] + elsewhere - 2
 
     @rows.Constraint(
         rows.pairs, doc=r"A(u;u) \geq A(u;k) + h_u d_{uk}, \quad A = \mathrm{utility} + \epsilon \, \mathrm{margin}"
     )
     def prefers_to_offer(_: Model, u: str, k: int) -> Expression:
-        not_on_sale = (
-            NUDGE * dearest * (1 - sum(offers[k].actions.values()))
-        )  # then even a loss-making fallback will do
+        # A contract that is not on sale has appeal 0, which a fallback that loses us money could fall short of.
+        not_on_sale = NUDGE * dearest * (1 - sum(offers[k].actions.values()))
         return rows.own_appeal[u] >= offers[k].appeal(u) + hair(u) * rows.differ[u, k] - not_on_sale
 
 

@@ -49,6 +49,8 @@ def _parsed(text: str) -> dict[str, Any]:
             key, rest = named[1], rest[named.end() :]
         elif (key := next((key for key in keys if key not in record), "")) == "":
             raise InputError(f"{checks.shown(text)} has too many values; it takes {checks.listed(keys)}.")
+        if key == "amount" and (slip := re.match(r"[\d.]+\s*%|\d{1,3},\d{3}\b", rest)):
+            raise InputError(f"The amount in {checks.shown(text)} is {slip[0]!r}; give plain money, such as 1500.")
         if key in record:
             raise InputError(f"{checks.shown(text)} gives {key!r} twice; keep one.")
         record[key], rest = _value(rest, is_name=key in ("action", "outcome", "type"))

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 from ..modeling.base import Model
 from ..modeling.compiled import Compiled
 from ..modeling.edits import Edits
-from ..rules import Rule
+from ..modeling.registry import find_formulation
 from ..solvers.program import Program
 from ..solvers.request import Hooks, Request, Settings
 from ..solvers.solver import BUILT_IN
@@ -25,7 +25,7 @@ T = TypeVar("T")
 def find_conflicts(model: Model, watch: Watch, edited: bool) -> tuple[str, ...]:
     """Those that cannot hold together, none of which can be left out. If time runs short, some may be."""
     if not edited:
-        return tuple(rule.label for rule in _conflicting_rules(model, watch))
+        return _conflicting_rules(model, watch)
     if (prepared := watch.unless_expired(lambda: _edits_as_rows(model))) is None:
         return ()
     program, loose, suspects = prepared
@@ -38,18 +38,22 @@ def find_conflicts(model: Model, watch: Watch, edited: bool) -> tuple[str, ...]:
     return tuple(_needed(list(dict.fromkeys(suspects.values())), infeasible_with))
 
 
-def _conflicting_rules(model: Model, watch: Watch) -> list[Rule]:
-    """Each trial is built afresh, since a kept contract has no rows to drop."""
+def _conflicting_rules(model: Model, watch: Watch) -> tuple[str, ...]:
+    """Each trial is built afresh, since a kept contract and a limit on the menu's size have no rows to drop."""
+    rules, size = {rule.label: rule for rule in model.market.rules}, model.formulation.options.get("max_contracts")
+    size_limit = f"max_contracts={size}"
 
-    def program_with(rules: list[Rule]) -> tuple[Program, np.ndarray]:
-        trial = model.formulation.build(model.market.replace(rules=rules))
+    def program_with(names: list[str]) -> tuple[Program, np.ndarray]:
+        unlimited = {"max_contracts": None} if size and size_limit not in names else {}
+        market = model.market.replace(rules=[rules[name] for name in names if name in rules])
+        trial = find_formulation(model.formulation, **unlimited).build(market)
         return sized_program(Compiled(trial), trial)
 
-    def infeasible_with(rules: list[Rule]) -> bool:
-        prepared = watch.unless_expired(lambda: program_with(rules)) if rules and not watch.expired else None
+    def infeasible_with(names: list[str]) -> bool:
+        prepared = watch.unless_expired(lambda: program_with(names)) if names and not watch.expired else None
         return prepared is not None and _infeasible(*prepared, watch)
 
-    return _needed(model.market.rules, infeasible_with)
+    return tuple(_needed([*rules, *[size_limit] * bool(size)], infeasible_with))
 
 
 def _needed(suspects: Sequence[T], infeasible_with: Callable[[list[T]], bool]) -> list[T]:
@@ -65,7 +69,7 @@ def _needed(suspects: Sequence[T], infeasible_with: Callable[[list[T]], bool]) -
 
 def _infeasible(program: Program, loose: np.ndarray, watch: Watch) -> bool:
     any_point = tightened(replace(program, gains=0 * program.gains), loose)
-    request = Request(any_point, Settings(strict=True), time.time() + watch.remaining)
+    request = Request(any_point, Settings(strict=True, delicate=True), time.time() + watch.remaining)
     return not watch.expired and BUILT_IN.solve(request, Hooks(lambda: watch.expired)).status == "infeasible"
 
 

@@ -65,11 +65,12 @@ class Points:
             return None
         if (finding := self.read(tied)) or not self.has_ties:
             return finding
-        if (strict := self._best_prices(self.with_ties.fixed_at(x))) is None:
-            return None
-        if finding := self.read(strict):
-            self.job.allowance = max(self.job.allowance, float(self.program.gains @ (tied - strict)))
-        return finding
+        lp, width = self.with_ties.fixed_at(x), self.compiled.mask([self.model.ties.width])
+        for trial in (replace(lp, lower=np.where(width, lp.upper, lp.lower)), lp):  # with the widest hair, if it fits
+            if (strict := self._best_prices(trial)) is not None and (finding := self.read(strict)):
+                self.job.allowance = max(self.job.allowance, float(self.program.gains @ (tied - strict)))
+                return finding
+        return None
 
     def place(self, evaluation: Evaluation) -> Finding | None:
         """The model's best prices for these contracts and choices, if its rows allow them at all."""

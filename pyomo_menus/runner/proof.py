@@ -2,8 +2,8 @@
 
 One run almost always does. If its point falls apart when cleaned, the remedies are, in turn: branch on an M too large
 to enforce; add the rows that settle ties; tighten the solver's tolerances; branch on an integer that is not quite
-whole; and use other scaling. The solver only ever gets a relaxation of the part that it is asked about, so its bounds
-stay valid.
+whole; and use other scaling. Leaving rows out only raises the solver's bound. The rows that settle ties lower it a
+little, and an allowance makes up for that.
 """
 
 import math
@@ -71,7 +71,7 @@ class Proof:
             return [] if part.strict or points.edits.names else [replace(part, strict=True)]
 
         found = self._take(answer, part, keep_duals=program is points.program)
-        if part.ties and answer.x is not None:  # those rows ask for a little more than any rule does
+        if part.ties and answer.x is not None:  # a strict preference costs a little that a lawful menu need not pay
             at_stake = (
                 sum(b.weight * abs(b.profit) for b in found.evaluation.buyers) if found else job.market.first_best
             )
@@ -146,7 +146,7 @@ class Proof:
         )
         # The solver's gap leaves out the objective's constant, so it may take a gap of 0 to prove ours.
         gap = job.settings.gap * (0.0 if part.strict and compiled.constant else 0.7 if part.ties else 0.98)
-        settings = replace(job.settings, gap=gap, strict=part.strict)
+        settings = replace(job.settings, gap=gap, strict=part.strict, delicate=part.ties)
         start = np.clip(self.start, program.lower, program.upper) if part.is_whole and self.start is not None else None
         seconds = job.watch.remaining - job.build_seconds / 4  # cleaning and reading need time too
         self.runs += 1

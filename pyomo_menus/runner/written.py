@@ -84,7 +84,11 @@ def _solve(points: Points, start: Finding | None, known_bound: float) -> Result:
     if proof.best is None and points.breaches and not job.stopped:
         raise AuditError(
             f"The menu failed the audit: {'; '.join(map(str, points.breaches))}. "
-            f"The rule's rows, on {job.formulation.name}, allow what its check does not."
+            + (
+                "To drop a rule, remove it from the market, not from the model."
+                if any(name.startswith(("rules.", "ties.")) for name in points.edits.names)
+                else f"The rule's rows, on {job.formulation.name}, allow what its check does not."
+            )
         )
     best = proof.best or _sell_nothing(points)
     if best is None and not job.stopped:

@@ -86,7 +86,8 @@ def _with_rule_at(market: Market, name: str, value: float) -> Market:
         raise checks.unknown("parameter", name, [known for known, fits in exact.items() if len(fits) == 1])
     if len(found) > 1:
         fuller = [known for known, fits in exact.items() if len(fits) == 1 and fits < found]
-        raise InputError(f"{name} fits several numbers. Choose from {checks.listed(fuller)}.")
+        remedy = f"Choose from {checks.listed(fuller)}." if fuller else "Keep one of those rules."
+        raise InputError(f"{name} fits several numbers. {remedy}")
     (place, key), rules = found.pop(), list(market.rules)
     rules[place] = replace(rules[place], **{key: value})
     return market.replace(rules=rules)
