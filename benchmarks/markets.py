@@ -22,3 +22,9 @@ def single_parameter_market(types: int, actions: int, outcomes: int, seed: int) 
     market = pm.random_market("training", types, actions, outcomes, seed)
     alphas = 100 * np.random.default_rng(seed).lognormal(0, 0.5, types)
     return market.replace(values=np.outer(alphas, np.linspace(0.1, 1, outcomes)))
+
+
+def uniform_population(outcomes: int, types: int, seed: int) -> pm.Market:
+    """Buyers of Manelli and Vincent's market, whose best menu is known for up to four outcomes."""
+    values = outcomes * np.random.default_rng(seed).random((types, outcomes))
+    return pm.Market.from_arrays(np.ones(types), [0], [np.full(outcomes, 1 / outcomes)], values)

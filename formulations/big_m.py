@@ -3,10 +3,10 @@
 The variable is the expected payment, price times reach, which keeps the model linear. Rejected outcomes are barred.
 """
 
-from pyomo_menus import Expression, Model
+from pyomo_menus import Expression, Market, Model, Scheme, StandIn
 
 from .parts.acceptance import Accepting, add_acceptance
-from .parts.usage import add_usage_prices, read_usage_prices, worth_at_usage_prices
+from .parts.usage import add_usage_prices, read_usage_prices, size_of_usage_prices, worth_at_usage_prices
 
 
 class BigM(Accepting):
@@ -29,3 +29,9 @@ class BigM(Accepting):
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
         return read_usage_prices(m, t, a)
+
+    def size(self, market: Market) -> int:
+        return super().size(market) + size_of_usage_prices(market)
+
+    def stand_in(self, market: Market) -> StandIn:
+        return StandIn(Scheme(), market, bounds=True)

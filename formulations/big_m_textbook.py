@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pyomo.environ as pyo
 
 from pyomo_menus import Choices, Expression, Formulation, Market, Menu, Model, checks
+from pyomo_menus.modeling.formulation import ROW_SIZE
 
 from .parts.acceptance import uses
 
@@ -26,6 +27,10 @@ class BigMTextbook(Formulation):
         if self.big_m is not None and self.big_m < (needed := market.present().values.max()):
             return f"big_m={self.big_m:g} is below the largest value, {needed:g}, so it may cut off the best menu."
         return None
+
+    def size(self, market: Market) -> int:
+        types, actions, outcomes = market.shape
+        return types**2 * (ROW_SIZE * (outcomes + 3 * actions) + 2 * actions * outcomes)
 
     def declare(self, m: Model) -> None:
         m.big_m = pyo.Param(initialize=self.big_m or max(m.value.values()), doc=r"M = \max_{t,q} v_{tq}")

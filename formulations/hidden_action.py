@@ -1,8 +1,9 @@
 """Section 8: the buyer cannot see the action, so usage prices must make the seller want to take it."""
 
+import numpy as np
 import pyomo.environ as pyo
 
-from pyomo_menus import Expression, Model
+from pyomo_menus import Expression, Market, Model, Scheme, StandIn
 
 from .big_m import BigM
 
@@ -33,3 +34,10 @@ class HiddenAction(BigM):
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
         return {q: m.charge[t, a, q].value if m.accept[t, a, q].value else None for q in m.outcomes}
+
+    def stand_in(self, market: Market) -> StandIn:
+        """With no usage prices the seller takes the cheapest action, so any such menu of that one action is safe."""
+        too_dear = 2 * (market.full_values.max() + market.costs.max())
+        return StandIn(
+            Scheme(), market.replace(costs=np.where(market.costs > market.costs.min(), too_dear, market.costs))
+        )

@@ -3,9 +3,10 @@
 Usage prices are variables here, so Theorem 4.5 (they add nothing) is observed rather than assumed.
 """
 
+import numpy as np
 import pyomo.environ as pyo
 
-from pyomo_menus import Expression, Formulation, Model
+from pyomo_menus import Expression, Formulation, Market, Model, Scheme, StandIn
 
 
 class Mandatory(Formulation):
@@ -40,3 +41,13 @@ class Mandatory(Formulation):
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
         return {q: m.paid[t, q].value / m.probability[a, q] if m.probability[a, q] else 0.0 for q in m.outcomes}
+
+    def stand_in(self, market: Market) -> StandIn | None:
+        """Lemma 4.6: flat prices lose nothing. Where a value is negative, each action stands for its expected value."""
+        if (market.values >= 0).all():
+            return StandIn(Scheme(usage_prices=False), market, bounds=True, within_two_part=False)
+        if market.rules or market.rivals:
+            return None
+        expected = market.values @ market.probabilities.T
+        certain = market.replace(outcomes=market.actions, probabilities=np.eye(len(market.actions)), values=expected)
+        return StandIn(Scheme(usage_prices=False), certain, bounds=True, within_two_part=False)

@@ -4,12 +4,12 @@ The theorem moves usage payments into the upfront price. That fails once types s
 as `max_upfront`. The model then takes real usage prices, and so stays the best scheme.
 """
 
-from pyomo_menus import Expression, Model, Scheme
+from pyomo_menus import Expression, Market, Model, Scheme, StandIn
 
 from .parts.acceptance import add_acceptance, add_usage_payments
 from .parts.limit import Tiered
 from .parts.tiers import add_tiers
-from .parts.usage import add_usage_prices, read_usage_prices, worth_at_usage_prices
+from .parts.usage import add_usage_prices, read_usage_prices, size_of_usage_prices, worth_at_usage_prices
 
 
 class TwoPart(Tiered):
@@ -46,6 +46,13 @@ class TwoPart(Tiered):
 
     def scheme(self) -> Scheme:
         return Scheme(max_contracts=self.max_contracts)
+
+    def stand_in(self, market: Market) -> StandIn:
+        return StandIn(TwoPart.scheme(self), market)
+
+    def size(self, market: Market) -> int:
+        by_type = not self.max_contracts and any(rule.needs_usage_prices for rule in market.rules)
+        return super().size(market) + by_type * size_of_usage_prices(market)
 
     def _prices_each_use(self, m: Model) -> bool:
         return not self.max_contracts and any(rule.needs_usage_prices for rule in m.market.rules)

@@ -2,7 +2,8 @@
 
 import pyomo.environ as pyo
 
-from pyomo_menus import Choices, Expression, Menu, Model, Scheme
+from pyomo_menus import Choices, Expression, Market, Menu, Model, Scheme, StandIn
+from pyomo_menus.modeling.formulation import ROW_SIZE
 
 from .parts.limit import Limited
 
@@ -40,3 +41,10 @@ class UpfrontOnly(Limited):
 
     def scheme(self) -> Scheme:
         return Scheme(usage_prices=False, max_contracts=self.max_contracts)
+
+    def stand_in(self, market: Market) -> StandIn:
+        return StandIn(UpfrontOnly.scheme(self), market)
+
+    def size(self, market: Market) -> int:
+        types, actions, _ = market.shape
+        return types**2 * (ROW_SIZE + actions)

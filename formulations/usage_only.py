@@ -1,6 +1,6 @@
 """Section 4.2: `big-m` with every upfront price 0. Theorem 5.1 does not apply, so usage prices are real numbers."""
 
-from pyomo_menus import Model, Scheme
+from pyomo_menus import Market, Model, Scheme, StandIn
 
 from .big_m import BigM
 from .parts.limit import Tiered
@@ -21,3 +21,6 @@ class UsageOnly(Tiered, BigM):
 
     def scheme(self) -> Scheme:
         return Scheme(upfront=False, max_contracts=self.max_contracts)
+
+    def stand_in(self, market: Market) -> StandIn:
+        return StandIn(UsageOnly.scheme(self), market)

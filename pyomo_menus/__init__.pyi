@@ -30,7 +30,7 @@ from .menu import (
     open_only as open_only,
 )
 from .modeling.base import Expression as Expression, Model as Model
-from .modeling.formulation import Formulation as Formulation, Scheme as Scheme, Solution as Solution
+from .modeling.formulation import Formulation as Formulation, Scheme as Scheme, Solution as Solution, StandIn as StandIn
 from .modeling.maths import Maths as Maths, maths as maths
 from .modeling.registry import formulation_names as formulation_names, register as register
 from .modeling.ties import Offer as Offer

@@ -1,7 +1,7 @@
 """Replays buyers on a menu. This shares no code with any model, so it can judge them all."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -100,7 +100,7 @@ class Evaluation(Tabular):
         return self
 
     def to_dict(self) -> dict[str, Any]:
-        buyers = [asdict(buyer) | {"indifferent_to": list(buyer.indifferent_to)} for buyer in self.buyers]
+        buyers = [vars(buyer) | {"indifferent_to": list(buyer.indifferent_to)} for buyer in self.buyers]
         if not self._has_rivals:
             buyers = [{key: value for key, value in buyer.items() if key != "rival"} for buyer in buyers]
         return {
@@ -273,23 +273,24 @@ def _evaluation(replay: Replay, chosen: np.ndarray) -> Evaluation:
     runner_up = np.where(others.max(axis=1) >= market.outside - tolerance, others.argmax(axis=1), 0)
     tied = others >= (surplus - tolerance)[:, None]
     surplus, lead = (np.where(abs(figure) <= tolerance, 0.0, figure) for figure in (surplus, lead))
-    rivals = replay.rivals(chosen)
-    buyers = tuple(
-        Buyer(
-            type=market.types[t],
-            weight=float(market.weights[t]),
-            contract=replay.names[column],
-            value=float(replay.value[t, column]),
-            payment=float(replay.payment[t, column]),
-            cost=float(replay.cost[column]),
-            surplus=float(surplus[t]),
-            tempted_by=replay.names[runner_up[t]],
-            lead=float(lead[t]) if replay.menu.contracts else None,
-            indifferent_to=tuple(str(replay.names[other]) for other in tied[t].nonzero()[0]),
-            rival=rivals[t],
-        )
-        for t, column in enumerate(chosen)
+    names, ties = (
+        np.array(replay.names, object),
+        {t: tied[t].nonzero()[0] for t in np.flatnonzero(tied.any(axis=1)).tolist()},
     )
+    columns: dict[str, Any] = {  # in the order of Buyer's fields
+        "type": market.types,
+        "weight": market.weights.tolist(),
+        "contract": names[chosen],
+        "value": replay.value[rows, chosen].tolist(),
+        "payment": replay.payment[rows, chosen].tolist(),
+        "cost": replay.cost[chosen].tolist(),
+        "surplus": surplus.tolist(),
+        "tempted_by": names[runner_up],
+        "lead": lead.tolist() if replay.menu.contracts else [None] * len(rows),
+        "indifferent_to": [tuple(names[ties[t]]) if t in ties else () for t in range(len(rows))],
+        "rival": replay.rivals(chosen),
+    }
+    buyers = tuple(map(Buyer, *columns.values()))
     shirking = () if replay.menu.commitment else tuple(replay.seller_objections(chosen))
     evaluation = Evaluation(
         replay.menu,

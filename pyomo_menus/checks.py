@@ -80,6 +80,10 @@ def items(value: Any, where: str) -> list[Any]:
 
 
 def unique_names(values: Sequence[Any], kind: str) -> tuple[str, ...]:
+    if all(type(value) is str and value.isascii() and value.strip() for value in values) and len(set(values)) == len(
+        values
+    ):
+        return tuple(values)  # the usual case, which a survey has a hundred thousand times over
     names = tuple(name(value, f"The name of {kind} {place}") for place, value in enumerate(values, 1))
     for repeated, count in Counter(names).items():
         if count > 1:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -89,9 +90,25 @@ class Market(Tabular):
                 "runs": tuple(_runs(entry, name) for entry, name in zip(actions, action_names, strict=True)),
             }
         )
+        self._validate_rules()
+
+    def _validate_rules(self) -> None:
         for rule in self.rules:
             rule.validate(self)
         checks.unique_names([contract.name for contract in self.kept], "kept contract")
+
+    def _with_types(self, names: Any, weights: np.ndarray, values: np.ndarray, rules: Any) -> "Market":
+        """For arrays that are known to be sound, so that a survey need not be checked a number at a time."""
+        check_size(len(weights), *self.shape[1:])
+        names = [f"t{t}" for t in range(len(weights))] if names is None else checks.items(names, "The names")
+        if len(names) != len(weights):
+            raise InputError(f"The arrays differ in length: {len(names)} for name, {len(weights)} for weight.")
+        fields = {key: getattr(self, key) for key in self.__dataclass_fields__}
+        fields |= {"types": checks.unique_names(names, "type"), "values": values + 0.0, "rules": _rules(rules)}
+        market = object.__new__(type(self))
+        market.__setstate__(fields | {"raw_weights": weights + 0.0, "weights": weights / weights.sum()})
+        market._validate_rules()
+        return market
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for value in state.values():
@@ -117,6 +134,15 @@ class Market(Tabular):
     ) -> "Market":
         """From weights[t], costs[a], probabilities[a, q] and values[t, q]. Names default to t0, a0, q0 and so on."""
         odds = _some(probabilities, "probabilities")
+        if isinstance(weights, np.ndarray) and isinstance(values, np.ndarray) and _are_sound(weights, values):
+            others: dict[str, Any] = {
+                "actions": actions,
+                "outcomes": outcomes,
+                "description": description,
+                "rivals": rivals,
+            }
+            one_type = cls.from_arrays([1], costs, odds, values[:1], runs=runs, **others)
+            return one_type._with_types(types, weights, values, rules)
         if outcomes is None:
             outcomes = [f"q{q}" for q in range(len(checks.items(odds[0], "The first row of probabilities")))]
         counts = [] if runs is None else checks.items(runs, "'runs'")
@@ -169,10 +195,28 @@ class Market(Tabular):
     def present(self) -> "Market":
         """Without the types of weight 0, which do not constrain the menu."""
         kept = np.flatnonzero(self.weights)
-        if len(kept) == len(self.types):
-            return self
-        types = [self.types[t] for t in kept]
-        return self.replace(types=types, weights=self.raw_weights[kept], values=self.values[kept])
+        return self if len(kept) == len(self.types) else self.of_types(kept)
+
+    def of_types(self, places: Iterable[int]) -> "Market":
+        """With the types at these places alone, and without any rule about one of the others."""
+        places = list(places)
+        types = [self.types[t] for t in places]
+        rules = [rule for rule in self.rules if rule.settings.get("type", types[0]) in types]
+        return self.replace(types=types, weights=self.raw_weights[places], values=self.values[places], rules=rules)
+
+    def split(self, holdout: float = 0.25, seed: int = 0) -> tuple["Market", "Market"]:
+        """Two markets: one to make a menu for, and one with a random share `holdout` of the types to test it on.
+
+        The same `seed` gives the same split. A type that a rule names stays in the first, and types of weight 0 go.
+        """
+        if not 0 < checks.number(holdout, "holdout") < 1:
+            raise InputError(f"holdout is {holdout:g}; give a share between 0 and 1, such as 0.25.")
+        present, named = np.flatnonzero(self.weights), {rule.settings.get("type") for rule in self.rules}
+        free = [t for t in present if self.types[t] not in named]
+        if not 0 < (count := min(round(holdout * len(present)), len(free))) < len(present):
+            raise InputError(f"Holding out {holdout:g} of {len(present)} types leaves one side empty; more are needed.")
+        held = np.random.default_rng(checks.whole(seed, "seed", least=0)).choice(free, count, replace=False)
+        return self.of_types(np.setdiff1d(present, held)), self.of_types(np.sort(held))
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -204,12 +248,14 @@ class Market(Tabular):
     @property
     def outside(self) -> np.ndarray:
         """[type]: the most that a type gets without us, from a rival or from nothing."""
-        return self.rival_offers.max(axis=1, initial=0)
+        return self.rival_offers.max(axis=1, initial=0) if self.rivals else np.zeros(len(self.types))
 
-    @property
+    @cached_property
     def full_values(self) -> np.ndarray:
         """[type, action]: what an action is worth to a type that is free to use any outcome."""
-        return np.maximum(self.values, 0) @ self.probabilities.T
+        values = np.maximum(self.values, 0) @ self.probabilities.T
+        values.setflags(write=False)
+        return values
 
     @property
     def first_best(self) -> float:
@@ -262,6 +308,15 @@ def check_size(types: int, actions: int, outcomes: int) -> None:
 def check_market(market: object) -> None:
     if not isinstance(market, Market):
         raise InputError(f"Expected a Market, not {checks.shown(market)}. For a file, call pm.read_market first.")
+
+
+def _are_sound(weights: np.ndarray, values: np.ndarray) -> bool:
+    if weights.ndim != 1 or values.ndim != 2 or not 1 < len(weights) == len(values):
+        return False
+    if not weights.dtype == values.dtype == np.float64:
+        return False
+    finite = (abs(values) <= checks.LARGEST_NUMBER).all() and (weights <= checks.LARGEST_NUMBER).all()
+    return bool(finite and (weights >= 0).all() and weights.any())
 
 
 def _some(value: Any, what: str) -> list[Any]:

@@ -21,9 +21,10 @@ def worth(market: Market, contract: Contract, usage: str = "voluntary") -> np.nd
     for draw in contract.draws:
         if draw.action not in market.actions:
             raise checks.unknown("action", draw.action, market.actions, f"Contract {contract.name!r}")
-        gains = market.values - price_vector(market, draw.usage_prices)
+        odds = market.probabilities[market.actions.index(draw.action)]
+        gains = market.values[:, odds > 0] - price_vector(market, draw.usage_prices)[odds > 0]
         gains = gains if usage == "mandatory" else np.maximum(gains, 0)
-        total += draw.probability * gains @ market.probabilities[market.actions.index(draw.action)]
+        total += draw.probability * gains @ odds[odds > 0]
     return total
 
 

@@ -28,9 +28,10 @@ class Replay:
         for column, contract in enumerate(self.menu, 1):
             self.payment[:, column] = contract.upfront
             for draw in contract.draws:
-                action, used, charged = self.usage(contract, draw)
-                odds = draw.probability * market.probabilities[action]
-                self.value[:, column] += (used * market.values) @ odds
+                action, used, charged = self.usage(contract, draw, only_possible=True)
+                possible = market.probabilities[action] > 0
+                odds = draw.probability * market.probabilities[action, possible]
+                self.value[:, column] += (used * market.values[:, possible]) @ odds
                 self.payment[:, column] += charged @ odds
                 self.cost[column] += draw.probability * market.costs[action]
         self.utility = self.value - self.payment
@@ -39,7 +40,7 @@ class Replay:
         scale = market.full_values.max(axis=1)
         self.tolerance = TOLERANCE * np.maximum(scale, 0.01 * scale[market.weights > 0].max())
 
-    def usage(self, contract: Contract, draw: Draw) -> tuple[int, np.ndarray, np.ndarray]:
+    def usage(self, contract: Contract, draw: Draw, only_possible: bool = False) -> tuple[int, np.ndarray, np.ndarray]:
         """The action's index, and by type and outcome whether it is used and what is charged."""
         market, where = self.market, f"Contract {contract.name!r}"
         if draw.action not in market.actions:
@@ -47,14 +48,16 @@ class Replay:
         for outcome in draw.usage_prices.keys() - set(market.outcomes):
             raise checks.unknown("outcome", outcome, market.outcomes, where)
         listed = [draw.usage_prices.get(outcome, 0.0) for outcome in market.outcomes]
-        prices = np.array([np.inf if price is None else price for price in listed])
+        action = market.actions.index(draw.action)
+        outcomes = market.probabilities[action] > 0 if only_possible else slice(None)
+        prices, values = np.array([np.inf if x is None else x for x in listed])[outcomes], market.values[:, outcomes]
         if self.menu.usage == "mandatory":
-            used = np.ones(market.values.shape, dtype=bool)
+            used = np.ones(values.shape, dtype=bool)
         elif self.generous:
-            used = market.values >= prices * (1 - 1e-12)
+            used = values >= prices * (1 - 1e-12)
         else:
-            used = market.values > prices * (1 + 1e-12)
-        return market.actions.index(draw.action), used, np.where(used, prices, 0.0)
+            used = values > prices * (1 + 1e-12)
+        return action, used, np.where(used, prices, 0.0)
 
     def best_responses(self) -> np.ndarray:
         """Ties go the seller's way, or against it. Where the seller is indifferent too, the first column wins."""

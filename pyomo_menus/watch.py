@@ -19,6 +19,7 @@ from typing import TypeVar
 from .display import amount, percent
 
 T = TypeVar("T")
+_here = threading.local()
 BUILD_GRACE = 0.25  # seconds past the limit, so that a tiny limit still lets a tiny model finish
 
 
@@ -29,12 +30,15 @@ class Progress:
     seconds: float
     best: float | None
     bound: float | None
+    stage: str | None = None  # what is going on, while that is not solving
 
     @property
     def gap(self) -> float | None:
         return None if self.best is None or self.bound is None else relative_gap(self.best, self.bound)
 
     def __str__(self) -> str:
+        if self.stage:
+            return f"{self.stage}  {self.seconds:.0f} s"
         best, bound = ("-" if figure is None else amount(figure) for figure in (self.best, self.bound))
         return f"best {best}  bound {bound}  gap {percent(self.gap)}  {self.seconds:.0f} s"
 
@@ -61,6 +65,7 @@ class Watch:
         self.warnings: list[str] = []
         self.best: float | None = None
         self.bound: float | None = None
+        self.stage: Callable[[], str] | None = None
         self._abandonable: int | None = None
         self._thrown_at = -math.inf
         self._lock = threading.Lock()
@@ -77,10 +82,16 @@ class Watch:
     def expired(self) -> bool:
         return self.remaining <= 0
 
+    def after(self, share: float) -> Callable[[], bool]:
+        """A stop signal for a phase that may use this share of the time left."""
+        end = self.seconds + share * self.remaining
+        return lambda: self.expired or self.seconds > end
+
     @contextmanager
-    def at_most(self, share: float) -> Iterator[None]:
-        """For a phase that may use this share of the time left."""
-        whole, self.time_limit = self.time_limit, self.seconds + share * max(self.time_limit - self.seconds, 0.0)
+    def at_most(self, share: float, seconds: float = math.inf) -> Iterator[None]:
+        """Within this, the limit is that share of the time left, or those seconds if they are fewer."""
+        whole, left = self.time_limit, max(self.time_limit - self.seconds, 0.0)
+        self.time_limit = min(whole, self.seconds + min(share * left, seconds))
         try:
             yield
         finally:
@@ -102,11 +113,11 @@ class Watch:
         """Run Python code that never looks at the clock, such as a formulation's rules. None if time ran out."""
         try:
             try:
-                self._abandonable = threading.get_ident()
+                self._abandonable, _here.watch = threading.get_ident(), self
                 return work()
             finally:
                 with self._lock:
-                    self._abandonable = None
+                    self._abandonable = self.stage = _here.watch = None
         except _Abandon:
             self._abandonable = None
             return None
@@ -122,7 +133,9 @@ class Watch:
                     if self.interrupted or self.seconds > self.time_limit + BUILD_GRACE:
                         self._abandon()
                     if on_progress:
-                        on_progress(Progress(self.seconds, self.best, self.bound))
+                        on_progress(
+                            Progress(self.seconds, self.best, self.bound, stage() if (stage := self.stage) else None)
+                        )
                 except KeyboardInterrupt:
                     if self.interrupted:
                         raise
@@ -138,6 +151,12 @@ class Watch:
                 for name in [name for name in list(logging.root.manager.loggerDict) if name.startswith("pyomo.")]:
                     logging.getLogger(name).addFilter(_not_abandoning)
                 ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(_Abandon))
+
+
+def announce(stage: str | Callable[[], str]) -> None:
+    """From work under `unless_expired`, tell the progress display what is going on."""
+    if (watch := getattr(_here, "watch", None)) is not None:
+        watch.stage = stage if callable(stage) else lambda: stage
 
 
 def cores() -> int:

@@ -2,7 +2,8 @@
 
 import pyomo.environ as pyo
 
-from pyomo_menus import Expression, Model
+from pyomo_menus import Expression, Market, Model
+from pyomo_menus.modeling.formulation import ROW_SIZE
 
 from .acceptance import add_usage_payments, likeliest
 
@@ -19,6 +20,11 @@ def add_usage_prices(m: Model) -> None:
     @m.Constraint(m.in_doubt, doc=r"g_{utq} \geq v_{uq} r_{tq} - e_{tq}, \quad 0 < v_{uq} < v_{tq}")
     def gain_from_use(m: Model, u: str, t: str, q: str) -> Expression:
         return m.gain[u, t, q] >= m.value[u, q] * m.reach[t, q] - m.paid[t, q]
+
+
+def size_of_usage_prices(market: Market) -> int:
+    """A variable and a row for each outcome and about half of the pairs of types."""
+    return len(market.types) ** 2 * len(market.outcomes) * ROW_SIZE * 3 // 4
 
 
 def worth_at_usage_prices(m: Model, u: str, t: str) -> Expression:

@@ -96,6 +96,7 @@ def curve(
     formulation: Formulation = "two-part",
     solver: Solver = "highs",
     up_to: Annotated[int | None, Option(help="The largest menu.  [default: until more add nothing]")] = None,
+    holdout: Annotated[float | None, Option(help="Test each menu on this share of the types, such as 0.25.")] = None,
     json: Json = False,
     output: Output = None,
     *,
@@ -105,7 +106,7 @@ def curve(
     """Show profit against the number of contracts."""
     check_output(output, market)
     loaded = reading.market(market)
-    emit(pm.size_curve(loaded, formulation, up_to=up_to, solver=solver, **settings), json, output)
+    emit(pm.size_curve(loaded, formulation, up_to=up_to, holdout=holdout, solver=solver, **settings), json, output)
 
 
 @group(flags.reading)
@@ -207,12 +208,13 @@ def export(
     market: MarketFile,
     output: Annotated[Path, Option("--output", "-o", help="The .lp or .mps file to write.")],
     formulation: Formulation = "two-part",
+    progress: Annotated[bool, Option(help="Say how far a long build has got.")] = True,
     *,
     options: Keywords,
     reading: Reading,
 ) -> None:
     """Write the model as an LP or MPS file, with a map of its names."""
     check_output(output, market, suffixes=[".lp", ".mps"])
-    names = pm.export(reading.market(market), output, formulation, **options)
+    names = pm.export(reading.market(market), output, formulation, progress=progress, **options)
     wrote(output)
     wrote(names)

@@ -12,18 +12,38 @@ from ..market import Market
 from ..modeling.base import Model
 from ..modeling.compiled import Compiled
 from ..modeling.registry import DEFAULT
+from ..runner.progress import ProgressOption, with_progress
 from ..runner.solve import FormulationLike, build, check_built
 from ..solvers.flat import flat_model
+from ..watch import announce
 from .disk import PathLike, as_path, replacing, suffix_among, write_text
 from .documents import to_json
 
 
-def export(source: Market | Model, path: PathLike, formulation: FormulationLike | None = None, **options: Any) -> Path:
+def export(
+    source: Market | Model,
+    path: PathLike,
+    formulation: FormulationLike | None = None,
+    *,
+    progress: ProgressOption = False,
+    **options: Any,
+) -> Path:
     """Write a formulation as written, or a built model with your edits, as an .lp or .mps file.
 
     The file holds none of the user's names. A map to them is written beside it, and its path returned.
     An MPS file always minimises, as that is all that every solver reads alike: see `objective_sign` in the map.
+
+    source: a market, or a model from `build`.
+    path: the .lp or .mps file.
+    formulation, options: for a market, as in `build`.
+    progress: true shows on standard error how far a large model has got.
     """
+    return with_progress(lambda: _export(source, path, formulation, options), progress)
+
+
+def _export(
+    source: Market | Model, path: PathLike, formulation: FormulationLike | None, options: dict[str, Any]
+) -> Path:
     suffix = suffix_among(path, [".lp", ".mps"])
     if isinstance(source, Market):
         model = build(source, DEFAULT if formulation is None else formulation, **options)
@@ -43,6 +63,7 @@ def export(source: Market | Model, path: PathLike, formulation: FormulationLike 
 
     maximise = suffix == ".lp" and compiled.sign == 1
     sign = compiled.sign if maximise else -compiled.sign
+    announce(f"writing {len(compiled.constraints):,} rows")
     flat = flat_model(program, maximise=maximise)
     flat.objective.expr += sign * compiled.constant
     originals = {id(flat.x[j]): variable for j, variable in enumerate(compiled.variables)}

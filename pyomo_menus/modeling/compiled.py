@@ -12,6 +12,7 @@ from scipy import sparse
 
 from ..errors import InputError
 from ..solvers.program import Program
+from ..watch import announce
 from .base import Expression, Model
 from .edits import active_objectives
 
@@ -34,6 +35,7 @@ class Compiled:
         self._columns: dict[int, int] = {}
         self._model = model
 
+        announce(lambda: f"reading the model: {len(self.constraints):,} rows so far")
         starts, columns, entries, lower, upper = [0], [], [], [], []
         for constraint in model.component_data_objects(pyo.Constraint, active=True):
             least, body, most = constraint.to_bounded_expression(evaluate_bounds=True)

@@ -1,6 +1,7 @@
 """Two of Pyomo's classes, adjusted to what users expect of a model."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import pyomo.environ as pyo
@@ -22,6 +23,14 @@ class MenuModel(pyo.ConcreteModel):
                 if "<" in getattr(rule := getattr(initializer, "_fcn", None), "__qualname__", ""):
                     initializer._fcn = LocalRule(rule)
         return super().__getstate__()
+
+
+def progress_of(model: MenuModel) -> str:
+    """For a model that another thread is building."""
+    with suppress(RuntimeError, IndexError):  # it may change while we look
+        parts = list(model.component_objects((pyo.Var, pyo.Constraint), descend_into=False))
+        return f"building: {sum(map(len, parts)):,} variables and rows so far"
+    return "building"
 
 
 class LocalRule:

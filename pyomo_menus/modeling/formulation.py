@@ -11,15 +11,16 @@ import numpy as np
 from ..errors import NotApplicableError, TooLargeError
 from ..market import Market
 from ..menu import Choices, Contract, Menu, direct_menu
-from ..watch import Watch
+from ..watch import Watch, announce
 from .base import Expression, Model, add_incentives, add_market
-from .components import MenuModel
+from .components import MenuModel, progress_of
 from .edits import AsBuilt
 from .rule_rows import add_rules
 from .ties import Offer, offers_by_type
 
 MOST_TYPES = 1_000
-MOST_TERMS = 30_000_000
+MOST_SIZE = 150_000_000  # terms, with a row counted as ROW_SIZE of them: about 15 GB in Pyomo
+ROW_SIZE = 20
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,16 @@ class Scheme:
     upfront: bool = True
     usage_prices: bool = True
     max_contracts: int | None = None
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """A scheme and a market that the search can work on, and whose menus are likely to suit a formulation's model."""
+
+    scheme: Scheme
+    market: Market
+    bounds: bool = False  # whether their best profit is at least the formulation's
+    within_two_part: bool = True  # whether two-part's best profit is
 
 
 @dataclass(frozen=True)
@@ -122,12 +133,17 @@ class Formulation:
     def check(self, market: Market) -> None:
         """Raise NotApplicableError, before any building, if this market is not for this formulation."""
         types, actions, outcomes = market.shape
-        if types > MOST_TYPES or types * (types + actions) * max(actions, outcomes) > MOST_TERMS:
+        if types > MOST_TYPES or self.size(market) > MOST_SIZE:
             raise TooLargeError(
                 f"{types:,} types x {actions:,} actions x {outcomes:,} outcomes is past the limit of {self.name}: "
-                f"{MOST_TYPES:,} types and {MOST_TERMS:,} terms. Merge similar types, or use "
-                "single-parameter-profit if all types' values are multiples of one row."
+                f"{MOST_TYPES:,} types, and a model of {MOST_SIZE:,} terms. Solve two-part or usage-only with "
+                "max_contracts, or upfront-only, which take a whole survey; or merge similar types."
             )
+
+    def size(self, market: Market) -> int:
+        """About how many terms the model has, with a row counted as `ROW_SIZE` terms. Most are in the IC rows."""
+        types, actions, outcomes = market.shape
+        return types * (types + actions) * (ROW_SIZE + max(actions, outcomes))
 
     def check_rules(self, market: Market) -> None:
         """Raise NotApplicableError if this formulation would have to ignore a rule or a rival."""
@@ -144,6 +160,10 @@ class Formulation:
         return None
 
     def scheme(self) -> Scheme | None:
+        return None
+
+    def stand_in(self, market: Market) -> StandIn | None:
+        """Where to get a start. A subclass or an edited model inherits it, and its rows then judge that start."""
         return None
 
     def start(self, market: Market, watch: Watch) -> Menu | None:
@@ -167,6 +187,7 @@ class Formulation:
         self.check_rules(market)
         m = MenuModel(self.name)
         m.market, m.formulation = market, self
+        announce(lambda: progress_of(m))
         add_market(m, market.present(), self.usage)
         self.formulate(m)
         if market.rules or market.rivals:

@@ -43,6 +43,7 @@ class Job:
     build_seconds: float = 0.0
     program: Program | None = None
     stopped: bool = False  # the solver reached a limit
+    is_heuristic: bool = False  # no proof was attempted
     edits: tuple[str, ...] = ()
     allowance: float = 0.0  # what it may cost to make buyers strictly prefer their choices, where a rule needs that
 
@@ -93,7 +94,7 @@ class Job:
         if self.watch.expired or self.stopped:
             return "time_limit"
         solver_said_why = any(message.startswith(self.solver.name) for message in self.watch.warnings)
-        if not solver_said_why and not self.formulation.caveat(self.market):
+        if not (solver_said_why or self.is_heuristic) and not self.formulation.caveat(self.market):
             self.watch.warn(
                 f"{self.solver.name} finished without proving the gap asked for. The menu is audited and the bound "
                 "valid; the likely cause is numbers of very different sizes, or a gap set in solver_options."

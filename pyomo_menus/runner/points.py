@@ -1,5 +1,6 @@
 """From a solver's point to an audited menu: made exact, checked against the rows as written, and read."""
 
+import time
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,10 +16,13 @@ from ..modeling.edits import Edits, built_variables
 from ..modeling.objectives import AUDITED_OBJECTIVES
 from ..rules import BrokenRule
 from ..solvers.program import Program
-from ..solvers.solver import solve_lp
+from ..solvers.request import Hooks, Request, Settings
+from ..solvers.solver import BUILT_IN, solve_lp
 from ..solvers.tightening import OUTSIZE, tightened, with_sizes
 from .job import Finding, Job
 from .tidy import tidy, without_copies, without_faint_prices
+
+PLACING_SHARE, PLACING_SECONDS = 0.6, 30.0  # of the time left, and at most, to fit the search's menu to a model
 
 
 def sized_program(compiled: Compiled, model: Model) -> tuple[Program, np.ndarray]:
@@ -72,17 +76,35 @@ class Points:
                 return finding
         return None
 
-    def place(self, evaluation: Evaluation) -> Finding | None:
-        """The model's best prices for these contracts and choices, if its rows allow them at all."""
-        if not self.program.integer.any():
+    def place(self, evaluation: Evaluation, in_part: bool = False) -> Finding | None:
+        """The model's best point with these contracts and choices, if its rows allow one.
+
+        With `in_part`, a type may also lose outcomes or its whole contract, which mends most rows that the menu breaks.
+        """
+        program, compiled, watch = self.program, self.compiled, self.job.watch
+        if not program.integer.any():
             return None
-        fixed = [
-            (variable, variable.value) for variable in self.model.component_data_objects(pyo.Var) if variable.fixed
-        ]
+        before = [(variable, variable.value) for variable in self.model.component_data_objects(pyo.Var)]
+        for variable in compiled.variables:
+            variable.set_value(None)
         self.job.formulation.suggest(self.model, evaluation.menu, evaluation.choices)
-        for variable, value in fixed:
+        x, given = (
+            compiled.point(),
+            program.integer & compiled.mask(v for v in compiled.variables if v.value is not None),
+        )
+        for variable, value in before:
             variable.set_value(value, skip_validation=True)
-        return self.clean(self.compiled.point())
+        if (given & ((x < program.lower) | (x > program.upper))).any() and not in_part:
+            return None
+        if in_part or (program.integer & ~given).any():  # the user's own integers are still to be chosen
+            upper = np.where(given, np.clip(x, program.lower, program.upper), program.upper)
+            narrowed = replace(program, lower=np.where(given & (not in_part), x, program.lower), upper=upper)
+            seconds = min(PLACING_SHARE * watch.remaining, PLACING_SECONDS)
+            request = Request(tightened(narrowed, self.loose), Settings(gap=0.003), time.time() + seconds)
+            if (found := BUILT_IN.solve(request, Hooks(lambda: watch.expired)).x) is None:
+                return None
+            x = found
+        return self.clean(x)
 
     def solve_exactly(self, lp: Program) -> np.ndarray | None:
         """An optimum that obeys the model's rows. If our scaling loses one, the user's own units get a try."""

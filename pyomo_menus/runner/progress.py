@@ -3,9 +3,11 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
-from ..watch import Progress
+from ..watch import Progress, Watch
 
+T = TypeVar("T")
 ProgressOption = bool | Callable[[Progress], None]
 
 
@@ -29,3 +31,15 @@ def reporter(progress: ProgressOption) -> Iterator[Callable[[Progress], None] | 
     finally:
         if live and width:
             print(f"\r{'':<{width + 2}}\r", end="", file=sys.stderr, flush=True)
+
+
+def with_progress(work: Callable[[], T], progress: ProgressOption) -> T:
+    """Run Python work that `announce`s its stages. Ctrl-C ends it."""
+    if not progress:
+        return work()
+    watch = Watch()
+    with reporter(progress) as on_progress:
+        done = watch.supervise(lambda: watch.unless_expired(lambda: [work()]), on_progress)
+    if done is None:
+        raise KeyboardInterrupt
+    return done[0]

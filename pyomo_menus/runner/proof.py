@@ -101,7 +101,9 @@ class Proof:
         found = None if answer.x is None else points.clean(answer.x)
         if found is None and answer.x is not None and (part.strict or answer.status != "optimal"):
             found = points.as_it_is(answer.x)
-        if found and (self.best is None or self._gain(found.value) >= self._gain(self.best.value)):
+        # A start is often plainer than what the solver makes of it, so it stays unless it is beaten.
+        margin = 1e-9 * abs(self.best.value) if self.best and self.best.x is not None else 0.0
+        if found and (self.best is None or self._gain(found.value) >= self._gain(self.best.value) + margin):
             self.best, self.start = found, found.x
             self.duals = answer.duals if keep_duals else None
         return found

@@ -114,6 +114,12 @@ class Result(Tabular):
             return None
         return relative_gap(self.objective_value, self.bound)
 
+    @property
+    def bound_is_first_best(self) -> bool:
+        """Whether nothing closer than first-best welfare was proved, so that the gap overstates what is left to win."""
+        unproved = self.audited is not None and self.status != "optimal" and self.objective == "profit"
+        return unproved and self.bound is not None and self.bound >= self.evaluation.first_best * (1 - 1e-9)
+
     @cached_property
     def duals(self) -> Duals:
         """For an LP: by constraint name and index, how the objective moves per unit that the row is loosened.
@@ -184,7 +190,8 @@ class Result(Tabular):
             return [Table(title, ["no menu"], [[self.why_no_menu]])]
         totals: dict[str, Cell] = {"profit": self.profit, "revenue": self.revenue}
         totals.setdefault(self.objective, self.objective_value)
-        totals["bound" if self.objective == "profit" else f"{self.objective} bound"] = self.bound
+        heading = "bound" if self.objective == "profit" else f"{self.objective} bound"
+        totals[f"{heading} (only first-best welfare)" if self.bound_is_first_best else heading] = self.bound
         tables = self.printed.tables_under(title, totals | {"gap": self.gap, "of first best": self.first_best_share})
         rules = [rule.describe() for rule in self.market.rules] if self.market else self.rules
         return [*tables[:-1], *[Table("Rules kept", ["rule"], [[rule] for rule in rules])] * bool(rules), tables[-1]]

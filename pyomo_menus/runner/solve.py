@@ -10,37 +10,45 @@ from typing import Any, TextIO
 import pyomo.environ as pyo
 
 from .. import checks
-from ..audit import audit, evaluate
-from ..errors import InputError, NotApplicableError, warn
-from ..fallbacks import beside_kept
+from ..audit import audit
+from ..errors import InputError, NotApplicableError, TooLargeError, warn
 from ..market import Market, check_market
-from ..menu import Menu
 from ..modeling.base import Model
-from ..modeling.formulation import Formulation, Scheme, Solution
+from ..modeling.formulation import Formulation, Scheme, Solution, StandIn
 from ..modeling.registry import DEFAULT, find_formulation, option_names, unknown_option
-from ..search import entry as search
 from ..search.problem import merge_identical
+from ..search.state import Effort
 from ..solvers.request import DEFAULT_GAP, Hooks, Settings
 from ..solvers.solver import find_solver
 from ..watch import Watch
+from .assisted import check_searchable, head_start, lawful, stand_in_for, tidied
 from .duals import duals_of_formulation
 from .job import Finding, Job
-from .progress import ProgressOption, reporter
+from .progress import ProgressOption, reporter, with_progress
 from .result import Result
 from .tidy import tidy
-from .written import solve_as_written, solve_model
+from .written import nothing_new, solve_as_written, solve_model
 
+WORTH_BUILDING = 300_000  # terms for each second left; a larger model would not be built and solved in time
 FormulationLike = str | Formulation | type[Formulation]
 
 
-def build(market: Market, formulation: FormulationLike = DEFAULT, **options: Any) -> Model:
-    """A plain ConcreteModel in the user's names and units. Edit it as you like, and pass it to `solve`."""
+def build(
+    market: Market, formulation: FormulationLike = DEFAULT, *, progress: ProgressOption = False, **options: Any
+) -> Model:
+    """A Pyomo ConcreteModel in the user's names and units. Edit it as you like, and pass it to `solve`.
+
+    market: the market, with its rules and rivals.
+    formulation: a name, class or instance; "two-part" by default.
+    progress: true shows on standard error how far a long build has got; a function is called with each `Progress`.
+    options: the formulation's, such as `max_contracts`.
+    """
     check_market(market)
     chosen = find_formulation(formulation, **options)
     if not chosen.has_model:
         raise NotApplicableError(f"{chosen.name} is an algorithm and has no Pyomo model; use two-part for one.")
     chosen.check(market.present())
-    return chosen.build(market)
+    return with_progress(lambda: chosen.build(market), progress)
 
 
 def solve(
@@ -60,13 +68,18 @@ def solve(
 ) -> Result:
     """The best menu for a market, or for a model from `build`. Ctrl-C returns the best found so far.
 
-    formulation: a name, class or instance; "two-part" by default. Other keywords are its options.
-    solver: a name or a Pyomo solver object. `solver_options` go to it untouched.
+    market: a market, or a model from `build`, which then holds the solution.
+    formulation: a name, class or instance; "two-part" by default.
+    solver: a name or a Pyomo solver object.
     time_limit: seconds for the whole call, building included.
     gap: stop once (bound - profit) / bound is at most this.
+    threads: the most cores to use. By default HiGHS and the search use two between them.
+    seed: for the solver's and the search's random choices.
+    solver_options: passed to the solver as they are.
     accelerate: false solves the formulation as written, with no help from the search.
     progress: true shows a line on standard error; a function is called with each `Progress`.
     log: true writes the solver's own log to standard error, or give a stream.
+    options: the formulation's, such as `max_contracts`.
     """
     watch = Watch(_checked_time_limit(time_limit))
     settings = Settings(DEFAULT_GAP if gap is None else gap, threads, seed, solver_options or {})
@@ -75,7 +88,6 @@ def solve(
         check_market(market)
         chosen = find_formulation(DEFAULT if formulation is None else formulation, **options)
         chosen.check_rules(market)
-        chosen.check(market.present())
     else:
         check_built(model, formulation, options)
         market, chosen = model.market, model.formulation
@@ -83,7 +95,9 @@ def solve(
     job = Job(market, chosen, find_solver(solver), settings, watch, hooks, chosen.objective)
 
     with reporter(progress) as on_progress:
-        work = partial(_solve_market, job, accelerate) if model is None else partial(solve_model, job, model)
+        work = (
+            partial(_solve_market, job, accelerate) if model is None else partial(solve_model, job, model, accelerate)
+        )
         result = watch.supervise(work, on_progress)
     for message in result.warnings:
         warn(message)
@@ -119,29 +133,51 @@ def _checked_time_limit(time_limit: float | None) -> float | None:
 
 def _solve_market(job: Job, accelerate: bool) -> Result:
     formulation, market = job.formulation, job.market
+    scheme = formulation.scheme() if accelerate else None
+    try:
+        formulation.check(market.present())
+    except TooLargeError as refusal:
+        if scheme is None:
+            raise
+        check_searchable(market, scheme, refusal)
+        return _with_search(job, scheme, has_model=False)
+
     may_cut_short = (accelerate or not formulation.has_model) and not (market.rules or market.rivals)
     if may_cut_short and (solution := formulation.shortcut(market, job.watch)):
         return _from_shortcut(job, solution)
-    if accelerate and (scheme := formulation.scheme()):
-        return _within_limits(job, scheme) if market.limits else _with_search(job, scheme)
-    start = formulation.start(market, job.watch) if accelerate else None
-    return solve_as_written(job, _lawful(job, start))
+    if scheme:
+        return _with_search(job, scheme, has_model=formulation.size(market) <= WORTH_BUILDING * job.watch.remaining)
+    if not accelerate:
+        return solve_as_written(job)
+    if (stand_in := stand_in_for(job)) is None:
+        return solve_as_written(job, lawful(job, formulation.start(market, job.watch)))
+    if "stand_in" not in vars(type(formulation)):  # a subclass, whose rows may rule the stand-in's menus out
+        return solve_as_written(job, hint=head_start(job, stand_in, is_exact=False).menu)
+    head = head_start(job, stand_in, is_exact=False)
+    return _finished(job, tidied(job, head.menu, stand_in.scheme), head.bound)
 
 
-def _lawful(job: Job, menu: Menu | None) -> Finding | None:
-    if menu is None or (evaluation := evaluate(job.market, beside_kept(job.market, menu, {})[0])).broken_rules:
-        return None
-    return Finding(evaluation, getattr(evaluation, job.objective))
+def _with_search(job: Job, scheme: Scheme, has_model: bool) -> Result:
+    market = job.market
+    head = head_start(job, StandIn(scheme, market, bounds=True), is_exact=True, has_model=has_model)
+    start = tidied(job, head.menu, scheme)
+    if head.is_final:
+        return job.result(start, head.bound)
+    if not has_model:
+        job.is_heuristic = True
+        return job.result(start or nothing_new(job), min(head.bound, job.welfare_bound()))
+    if market.limits or len((merged := merge_identical(market)).types) == len(market.types):
+        return _finished(job, start, head.bound)
+    smaller = replace(job, market=merged)
+    result = _finished(smaller, tidied(smaller, head.menu, scheme), head.bound)
+    evaluation = tidy(market, result.menu, scheme)
+    bound = max(evaluation.profit, -math.inf if result.bound is None else result.bound)
+    return replace(result, audited=evaluation, objective_value=evaluation.profit, bound=bound, market=market)
 
 
-def _within_limits(job: Job, scheme: Scheme) -> Result:
-    """Without its limits the market is quick to solve. That gives a bound, and the answer if it keeps them."""
-    unruled = replace(job, market=job.market.without_limits())
-    with job.watch.at_most(0.4):
-        result = _with_search(unruled, scheme)
-    job.accelerated, job.program, job.watch.best = True, result.program, None
-    bound, start = result.bound or 0.0, _lawful(job, result.menu)
-    return job.result(start, bound) if job.proves(start, bound) else solve_as_written(job, start, bound)
+def _finished(job: Job, start: Finding | None, bound: float) -> Result:
+    is_proved = job.proves(start, bound) and not Effort(job.solver, job.settings, job.watch, job.hooks).wants_the_solver
+    return job.result(start, bound) if is_proved else solve_as_written(job, start, bound)
 
 
 def _from_shortcut(job: Job, solution: Solution) -> Result:
@@ -153,21 +189,3 @@ def _from_shortcut(job: Job, solution: Solution) -> Result:
     find_duals = partial(duals_of_formulation, job.market, job.formulation) if job.formulation.has_model else None
     finding = Finding(evaluation, getattr(evaluation, job.objective))
     return job.result(finding, solution.bound, "approximate" if solution.approximate else None, find_duals=find_duals)
-
-
-def _with_search(job: Job, scheme: Scheme) -> Result:
-    job.accelerated = True
-    market, merged = job.market, merge_identical(job.market)
-    if search.can_solve(merged, scheme):
-        solution, job.program, job.stopped = search.solve(
-            merged, scheme, job.solver, job.settings, job.watch, job.hooks
-        )
-        evaluation = tidy(market, solution.menu, scheme)
-        return job.result(Finding(evaluation, evaluation.profit), solution.bound)
-
-    solution = search.head_start(merged, scheme, job.settings, job.watch)
-    start = tidy(merged, solution.menu, scheme)
-    result = solve_as_written(replace(job, market=merged), Finding(start, start.profit), solution.bound)
-    evaluation = tidy(market, result.menu, scheme)
-    bound = max(evaluation.profit, -math.inf if result.bound is None else result.bound)
-    return replace(result, audited=evaluation, objective_value=evaluation.profit, bound=bound, market=market)

@@ -100,7 +100,8 @@ def _work(contract: Contract) -> dict[str, float]:
 
 
 def _without_idle_bars(market: Market, contract: Contract, surplus: np.ndarray) -> Contract:
-    prices = dict(contract.usage_prices)
+    if None not in (prices := dict(contract.usage_prices)).values():
+        return contract
     room = np.maximum(surplus - worth(market, contract) + contract.upfront, 0)
     gains = np.maximum(market.values, 0) * market.probabilities[market.actions.index(str(contract.action))]
     for outcome, gain in zip(market.outcomes, gains.T, strict=True):

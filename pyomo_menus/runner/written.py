@@ -1,6 +1,7 @@
 """Solves a Pyomo model as it is written."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from ..modeling.compiled import Compiled
 from ..modeling.edits import Edits, active_objectives, holds_solution
 from ..modeling.objectives import objective_name
 from ..solvers.tightening import tightened
+from .assisted import head_start, lawful, stand_in_for
 from .cautions import caution_about_choices, caution_about_edits, caution_about_parent
 from .conflicts import find_conflicts
 from .duals import duals_of, labels
@@ -24,8 +26,10 @@ from .proof import Proof
 from .result import Result
 
 
-def solve_as_written(job: Job, start: Finding | None = None, bound: float = math.inf) -> Result:
-    """Build the job's model, and solve it. `start` and `bound` come from the search."""
+def solve_as_written(
+    job: Job, start: Finding | None = None, bound: float = math.inf, hint: Menu | None = None
+) -> Result:
+    """Build the job's model, and solve it. `start` and `bound` hold for it; its rows must judge a `hint`."""
     watch, began = job.watch, job.watch.seconds
 
     def prepare() -> tuple[Model, Compiled]:
@@ -35,12 +39,14 @@ def solve_as_written(job: Job, start: Finding | None = None, bound: float = math
     prepared = watch.unless_expired(prepare)
     job.build_seconds = watch.seconds - began
     if prepared is None:
-        return job.result(start or _empty(job), min(bound, job.welfare_bound()))
+        return job.result(start or nothing_new(job), min(bound, job.welfare_bound()))
     points = _points(job, *prepared, Edits())
-    return _solve(points, _in_the_model(points, start) if start and not watch.expired else start, bound)
+    if start and not watch.expired:
+        start = _in_the_model(points, start)
+    return _solve(points, start or _accepted(points, hint), bound)
 
 
-def solve_model(job: Job, model: Model) -> Result:
+def solve_model(job: Job, model: Model, accelerate: bool) -> Result:
     """Solve the user's model as edited, starting from any solution that it holds. It then holds the best one."""
     watch, edits = job.watch, Edits.of(model)
     job.edits = edits.names
@@ -58,6 +64,11 @@ def solve_model(job: Job, model: Model) -> Result:
     if solved_before and not compiled.breaks_own_bounds():
         held = compiled.point()
         start = points.clean(held) or points.as_it_is(held)
+    if start is None and accelerate and (stand_in := stand_in_for(job)):
+        # Its bound holds only for the model as built, and the figures that it shows would mislead.
+        hint = head_start(job, replace(stand_in, bounds=False, within_two_part=False), is_exact=False).menu
+        watch.best = watch.bound = None
+        start = _accepted(points, hint)
     return _solve(points, start, math.inf)
 
 
@@ -109,6 +120,13 @@ def _solve(points: Points, start: Finding | None, known_bound: float) -> Result:
     )
 
 
+def _accepted(points: Points, hint: Menu | None) -> Finding | None:
+    """The search's menu, as far as the model's own rows allow it."""
+    if hint is None or (finding := lawful(points.job, hint)) is None:
+        return None
+    return points.place(finding.evaluation) or points.place(finding.evaluation, in_part=True)
+
+
 def _in_the_model(points: Points, best: Finding) -> Finding:
     """With a point that describes its menu. One from the search has none, and free buyers can improve on a solver's."""
     held = -math.inf if best.x is None else points.compiled.value(float(points.program.gains @ best.x))
@@ -120,7 +138,7 @@ def _in_the_model(points: Points, best: Finding) -> Finding:
 
 def _sell_nothing(points: Points) -> Finding | None:
     if not points.edits.names:
-        return _empty(points.job)
+        return nothing_new(points.job)
     nothing = np.zeros(len(points.program.gains))
     return points.read(nothing) if points.program.violation(nothing) == 0 else None
 
@@ -131,7 +149,7 @@ def _duals(points: Points, proof: Proof) -> Any:
     return partial(duals_of, points.program, labels(points.compiled), points.compiled.sign, proof.duals)
 
 
-def _empty(job: Job) -> Finding | None:
+def nothing_new(job: Job) -> Finding | None:
     """No new contract at all, unless a rule forbids that."""
     evaluation = evaluate(job.market, Menu(job.market.kept, job.formulation.usage, job.formulation.commitment))
     return None if evaluation.broken_rules else Finding(evaluation, getattr(evaluation, job.objective, 0.0))

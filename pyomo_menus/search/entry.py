@@ -3,73 +3,82 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
-
-import numpy as np
 
 from ..errors import EnvyCycleError
 from ..market import Market
 from ..menu import Menu
-from ..modeling.formulation import Scheme, Solution
+from ..modeling.formulation import MOST_TYPES, Scheme
 from ..prices import shortest_path_prices
 from ..solvers.program import Program
-from ..solvers.request import Hooks, Settings
-from ..solvers.solver import Solver
-from ..watch import Watch
-from .driver import Search
+from . import driver
+from .item_search import MOST_BIDS, ItemSearch
 from .lagrangian import Lagrangian
-from .problem import Problem
-from .tariffs import TariffSearch
+from .problem import Problem, can_bar
+from .state import Effort, Probation, State
 
+MOST_CELLS = 30_000_000  # types times actions times outcomes, for a search that gives each type its own contract
+MANY_CELLS = 10_000_000  # past this, flat prices are searched for by their bids,
+FEW_ACTIONS = 30  # unless there are no more actions than this, which suits smoothing better
+BOUND_FROM = 15  # types; a smaller market's own proof is quicker than the Lagrangian bound
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
 
 
+@dataclass(frozen=True)
+class Found:
+    menu: Menu
+    bound: float
+    program: Program | None = None  # the last one solved
+    stopped: bool = False  # the solver reached a limit
+
+
 def can_solve(market: Market, scheme: Scheme) -> bool:
-    """Whether each type may have a contract of its own with free or barred outcomes, as `solve` assumes."""
-    needed = len(market.types) if scheme.usage_prices else min(market.shape[:2])
-    return scheme.upfront and not market.kept and (scheme.max_contracts or needed) >= needed
+    """Whether `solve` applies: each type may have a contract of its own with free or barred outcomes."""
+    needed = len(market.types) if scheme.usage_prices and can_bar(market) else min(market.shape[:2])
+    if not scheme.upfront or market.kept or (scheme.max_contracts or needed) < needed:
+        return False
+    return _by_bids(market, scheme) or _fits(market)
 
 
-def solve(
-    market: Market, scheme: Scheme, solver: Solver, settings: Settings, watch: Watch, hooks: Hooks
-) -> tuple[Solution, Program | None, bool]:
-    """The best menu that time allows, the program that was solved for it, and whether a limit stopped the solver."""
+def solve(market: Market, scheme: Scheme, effort: Effort, probation: Probation | None = None) -> Found:
+    """The best menu and bound that time allows. The market's limits must have been taken off."""
     if market.first_best == 0:
-        return Solution(Menu(), {}, 0.0), None, False
+        return Found(Menu(), 0.0)
+    if _by_bids(market, scheme):
+        solution = (search := ItemSearch(market, effort)).run()
+        program = replace(search.program, gains=search.program.gains * market.first_best)
+        return Found(solution.menu, solution.bound, program, search.stopped)
     problem = Problem(market, may_bar=scheme.usage_prices)
-    search = Search(problem, solver, settings, watch, hooks)
-    with _one_blas_thread():
-        search.run()
-    menu, choices = problem.menu(search.best)
+    driver.run(state := State(problem, effort, probation))
+    menu, choices = problem.menu(state.best)
     with suppress(EnvyCycleError):  # one made of rounding errors: the search's prices stand, for the audit to judge
         menu = shortest_path_prices(market, menu, choices, within=1e-6 * market.full_values.max())
-    program = replace(search.program, gains=search.program.gains * problem.unit)
-    return Solution(menu, {}, search.bound * problem.unit), program, search.stopped
+    program = replace(state.program, gains=state.program.gains * problem.unit)
+    return Found(menu, state.bound * problem.unit, program, state.stopped)
 
 
-def head_start(market: Market, scheme: Scheme, settings: Settings, watch: Watch) -> Solution:
-    """A good menu and a bound for a scheme whose proof is left to its formulation."""
-    problem, bound = Problem(market, may_bar=scheme.usage_prices), market.first_best
-    if bound == 0:
-        return Solution(Menu(), {}, 0.0)
-    share = 0.25 if problem.types < 25 else 0.6  # the larger the model, the less its solver will add
-    end = watch.seconds + min(share * watch.remaining, np.prod(market.shape) / 100)
+def quick_bound(market: Market, may_bar: bool, effort: Effort) -> float:
+    """On every voluntary menu, or with `may_bar` false on every flat one, in the time that the watch allows."""
+    if len(market.types) < BOUND_FROM or market.kept or market.first_best == 0 or not _fits(market):
+        return market.first_best
+    problem = Problem(market, may_bar)
+    bounds = (bound * problem.unit for bound, _ in Lagrangian(problem).descend(lambda: effort.watch.expired))
+    return min([market.first_best, *bounds])
 
-    def stop() -> bool:
-        return watch.expired or watch.seconds > end
 
-    with _one_blas_thread():
-        search = TariffSearch(problem, scheme, stop, settings.seed or 0)
-        menu = search.menu(search.run(restarts=problem.types**2 // 2))
-        if problem.types >= 15 and not market.kept:  # no scheme earns more than two-part
-            end = watch.seconds + 0.2 * watch.remaining
-            lagrangian = Lagrangian(problem)
-            for figure, _ in lagrangian.descend(lambda: stop() or not lagrangian.fits_in(watch.remaining)):
-                bound = min(bound, figure * problem.unit)
-    return Solution(menu, {}, bound)
+def _fits(market: Market) -> bool:
+    types, actions, outcomes = market.shape
+    return types <= MOST_TYPES and types * actions * outcomes <= MOST_CELLS
+
+
+def _by_bids(market: Market, scheme: Scheme) -> bool:
+    types, actions, outcomes = market.shape
+    if types * actions * outcomes <= MANY_CELLS or actions <= FEW_ACTIONS or (scheme.usage_prices and can_bar(market)):
+        return False
+    return int((market.full_values > market.costs).sum()) <= MOST_BIDS
 
 
 @cache
@@ -81,7 +90,7 @@ def _blas() -> Any:
 
 
 @contextmanager
-def _one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> Iterator[None]:
     """NumPy's own threads would break `threads=1`, and only slow arrays this small."""
     with _blas_lock:
         _blas_limits.append(_blas().limit(limits=1, user_api="blas"))

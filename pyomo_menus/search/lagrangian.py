@@ -2,15 +2,22 @@
 
 Price the IC rows with any multipliers >= 0, and each type's best contract has a closed form: open the outcomes of
 positive virtual value and take the best action. That is a valid bound. L-BFGS lowers a smoothed version of it.
+Few multipliers end above 0, so a large market works on a changing list of pairs.
 """
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from .problem import FIRST_BEST, Guide, Problem
 
 TEMPERATURES = (0.03, 0.01, 0.003, 0.001, 0.0003)
+DENSE = 300  # types; past this only some pairs have a multiplier
+NEAREST = 10  # at first, those of each type with the types most like it
+ROUNDS = 4  # at each temperature, pairs at 0 are dropped and broken ones added this often
+ADDED = 8  # for each type, and for each contract
 
 
 class Lagrangian:
@@ -22,33 +29,61 @@ class Lagrangian:
         self.most_surplus = problem.welfare.max(axis=1) / FIRST_BEST
         self.multipliers = np.zeros((problem.types, problem.types))  # [envier, owner]
 
-    def fits_in(self, seconds: float) -> bool:
-        """SciPy takes some microseconds per multiplier to set up, and cannot be stopped meanwhile."""
-        return seconds > 1e-5 * self.multipliers.size
-
     def descend(self, stop: Callable[[], bool], iterations: int = 250) -> Iterator[tuple[float, Guide]]:
         """A bound and a fractional menu for each temperature, until `stop`."""
+        is_dense = self.problem.types <= DENSE
+        pairs = np.ones(self.multipliers.shape, bool) if is_dense else self._nearest_pairs()
+        for temperature in TEMPERATURES:
+            if stop():
+                return
+            for _ in range(1 if is_dense else ROUNDS):
+                self._minimise(pairs, temperature, stop, iterations if is_dense else iterations // ROUNDS)
+                _, reach, guide = self._smoothed(self.multipliers, temperature)
+                if not is_dense:
+                    pairs = (self.multipliers > 0) | self._most_broken(reach, guide.surplus / FIRST_BEST)
+                if stop():
+                    break
+            yield self.bound(), guide
+
+    def _minimise(self, pairs: np.ndarray, temperature: float, stop: Callable[[], bool], iterations: int) -> None:
+        """Over the multipliers of these pairs. The rest are 0."""
         from scipy.optimize import Bounds, minimize
+
+        envier, owner = np.nonzero(pairs)
+        starts = np.searchsorted(envier, np.arange(len(pairs) + 1))
+
+        def objective(point: np.ndarray) -> tuple[float, np.ndarray]:
+            multipliers = (
+                point.reshape(pairs.shape) if pairs.all() else sparse.csr_array((point, owner, starts), pairs.shape)
+            )
+            total, reach, guide = self._smoothed(multipliers, temperature)
+            return total, self._slack(reach, guide.surplus / FIRST_BEST)[envier, owner]
 
         def check(intermediate_result: object) -> None:
             if stop():
                 raise StopIteration
 
-        for temperature in TEMPERATURES:
-            if stop():
-                return
-            flat = minimize(
-                self._objective,
-                self.multipliers.ravel(),
-                args=(temperature,),
-                jac=True,
-                method="L-BFGS-B",
-                bounds=Bounds(0, np.inf),
-                options={"maxcor": 5, "maxiter": iterations},
-                callback=check,
-            ).x
-            self.multipliers = np.maximum(flat, 0).reshape(self.multipliers.shape)
-            yield self.bound(), self._smoothed(self.multipliers, temperature)[2]
+        options = {"maxcor": 5, "maxiter": iterations}
+        start = self.multipliers[envier, owner]
+        found = minimize(
+            objective, start, jac=True, method="L-BFGS-B", bounds=Bounds(0, np.inf), options=options, callback=check
+        )
+        self.multipliers = np.zeros_like(self.multipliers)
+        self.multipliers[envier, owner] = np.maximum(found.x, 0)
+
+    def _nearest_pairs(self) -> np.ndarray:
+        squares = (self.values**2).sum(axis=1)
+        distance = squares[:, None] + squares - 2 * self.values @ self.values.T
+        return _lowest(distance, NEAREST, axis=1) & ~np.eye(len(distance), dtype=bool)
+
+    def _most_broken(self, reach: np.ndarray, surplus: np.ndarray) -> np.ndarray:
+        slack = self._slack(reach, surplus)
+        return (_lowest(slack, ADDED, axis=0) | _lowest(slack, ADDED, axis=1)) & (slack < 0)
+
+    def _slack(self, reach: np.ndarray, surplus: np.ndarray) -> np.ndarray:
+        """[envier, owner]: by how much each IC row holds, which is the slope of the bound in its multiplier."""
+        worths = self.values @ reach.T
+        return surplus[:, None] - worths + (worths.diagonal() - surplus)
 
     def bound(self) -> float:
         virtual, excess = self._terms(self.multipliers)
@@ -56,7 +91,7 @@ class Lagrangian:
         best = self._by_action(virtual).max(axis=1)
         return float(best.sum() + np.maximum(excess, 0).sum()) * FIRST_BEST / self.problem.types
 
-    def _terms(self, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _terms(self, multipliers: Any) -> tuple[np.ndarray, np.ndarray]:
         """The virtual value of each [type, outcome], and what each type's largest surplus would add."""
         envied = self.weights + multipliers.sum(axis=0)
         virtual = envied[:, None] * self.values - multipliers.T @ self.values
@@ -67,7 +102,8 @@ class Lagrangian:
         gains = outcome_gains @ self.problem.odds.T - np.outer(self.weights, self.costs)
         return np.column_stack([np.where(self.problem.worthwhile, gains, -np.inf), np.zeros(len(gains))])
 
-    def _smoothed(self, multipliers: np.ndarray, temperature: float) -> tuple[float, np.ndarray, Guide]:
+    def _smoothed(self, multipliers: Any, temperature: float) -> tuple[float, np.ndarray, Guide]:
+        """The smooth bound, the odds that each type gets and uses each outcome, and its fractional menu."""
         problem, soft = self.problem, 4 * temperature
         virtual, excess = self._terms(multipliers)
         gain, slope = _softplus(virtual, soft)
@@ -79,15 +115,13 @@ class Lagrangian:
         rent, paid = _softplus(excess, soft)
         surplus = paid * self.most_surplus
 
-        worths = self.values @ (assigned @ problem.odds * opened).T
-        slack = surplus[:, None] - surplus - worths + worths.diagonal()
         total = peak.sum() + temperature * np.log(odds.sum(axis=1)).sum() + rent.sum()
         every_action = np.broadcast_to(opened[:, None], problem.gains.shape)
-        return float(total), slack, Guide(assigned, every_action, surplus * FIRST_BEST)
+        return float(total), assigned @ problem.odds * opened, Guide(assigned, every_action, surplus * FIRST_BEST)
 
-    def _objective(self, flat: np.ndarray, temperature: float) -> tuple[float, np.ndarray]:
-        total, slack, _ = self._smoothed(flat.reshape(self.multipliers.shape), temperature)
-        return total, slack.ravel()
+
+def _lowest(table: np.ndarray, count: int, axis: int) -> np.ndarray:
+    return table <= np.take(np.partition(table, count, axis=axis), [count], axis=axis)
 
 
 def _softplus(x: np.ndarray, temperature: float) -> tuple[np.ndarray, np.ndarray]:

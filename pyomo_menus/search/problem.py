@@ -46,11 +46,17 @@ def merge_identical(market: Market) -> Market:
     """One type for each distinct row of values. Such types face the same choice, and ties go the same way."""
     market = market.present()
     values = np.maximum(market.values, 0)
-    _, first, group = np.unique(values, axis=0, return_index=True, return_inverse=True)
-    if len(first) == len(values):
+    rows = np.ascontiguousarray(values).view(np.dtype((np.void, values.itemsize * values.shape[1]))).ravel()
+    if len(np.unique(rows)) == len(values):  # as bytes, which is far quicker for a survey
         return market
+    _, first, group = np.unique(values, axis=0, return_index=True, return_inverse=True)
     weights = np.bincount(group.ravel(), market.weights)
     return market.replace(types=[market.types[t] for t in first], weights=weights, values=values[first])
+
+
+def can_bar(market: Market) -> bool:
+    """Whether any action has two outcomes that someone values. If not, a bar could only withhold everything."""
+    return bool((((market.values > 0).any(axis=0) & (market.probabilities > 0)).sum(axis=1) > 1).any())
 
 
 class Problem:
@@ -66,7 +72,6 @@ class Problem:
         self.weights, self.odds = market.weights, market.probabilities
         self.values, self.costs = np.maximum(market.values, 0) / self.unit, market.costs / self.unit
         self.types, self.actions, self.outcomes = market.shape
-        can_bar = ((self.values.any(axis=0) & (self.odds > 0)).sum(axis=1) > 1).any()
         if market.rivals:
             self.values = np.column_stack([self.values, -market.outside / self.unit])
             self.odds = np.column_stack([self.odds, np.ones(self.actions)])
@@ -78,7 +83,7 @@ class Problem:
         # No contract need sell below cost. Barring what a type values at 0 only cuts envy, and so does
         # opening, at its full value, what it values as much as anyone.
         self.worthwhile = self.welfare > 0
-        self.may_bar = may_bar and bool(can_bar)
+        self.may_bar = may_bar and can_bar(market)
         everything = np.ones(self.values.shape, bool)
         self.may_open = self.values > 0 if self.may_bar else everything
         self.must_open = self.may_open & (self.values >= self.values.max(axis=0)) if self.may_bar else everything
@@ -127,6 +132,17 @@ class Problem:
         opened = guide.opened[rows, actions] > 0.5
         prices = (self.gains[rows, actions] * opened).sum(axis=1) - guide.surplus
         return max((self.settle(actions, opened, prices, nudge) for nudge in nudges), key=lambda plan: plan.profit)
+
+    def fold(self, actions: np.ndarray, upfront: np.ndarray, usage: np.ndarray) -> Plan:
+        """Theorem 5.1: a plan that earns as much as these contracts, whose real prices are in the user's units."""
+        values, real = np.maximum(self.market.values, 0), len(self.market.outcomes)
+        odds = self.market.probabilities[actions]
+        utility = (np.maximum(values[:, None] - usage, 0) * odds).sum(axis=2) - upfront
+        taken = utility.argmax(axis=1)
+        opened = np.ones(self.values.shape, bool)
+        opened[:, :real] = values >= usage[taken]
+        prices = (upfront[taken] + (np.where(opened[:, :real], usage[taken], 0) * odds[taken]).sum(axis=1)) / self.unit
+        return self.settle(np.where(utility.max(axis=1) >= self.market.outside, actions[taken], NOBODY), opened, prices)
 
     def graft(self, plan: Plan, before: Plan, after: Plan) -> Plan:
         """`plan`, with the changes that led from `before` to `after`."""

@@ -4,41 +4,82 @@ from dataclasses import replace
 from typing import Any
 
 from .. import checks
-from ..errors import NoMenuError
-from ..market import Market
+from ..audit import evaluate
+from ..errors import InputError, NoMenuError
+from ..market import Market, check_market
+from ..modeling.formulation import MOST_TYPES
 from ..modeling.registry import DEFAULT, find_formulation
 from ..runner.result import Result
 from ..runner.solve import FormulationLike, solve
 from .compare import Row
 from .sweep import Point, Sweep
 
+USUAL_LARGEST = 6  # menu size, where there is no best menu of any size to run up to
+
 
 def size_curve(
-    market: Market, formulation: FormulationLike = DEFAULT, *, up_to: int | None = None, **settings: Any
+    market: Market,
+    formulation: FormulationLike = DEFAULT,
+    *,
+    up_to: int | None = None,
+    holdout: float | None = None,
+    **settings: Any,
 ) -> Sweep:
-    """The best menu of at most 1, 2, ... contracts: to `up_to`, or by default until more add nothing.
+    """The best menu of at most 1, 2, ... contracts.
 
-    `settings` are those of `solve`, and apply to each size.
+    market: the market.
+    formulation: one that takes `max_contracts`.
+    up_to: the largest size. By default the curve runs until more add nothing, or to 6 with `holdout` or in a survey.
+    holdout: make the menus without this share of the types, and replay them on it. Respondents are a sample, and a
+        large menu fits their quirks; the curve's `best_size` is the one that earns most from those held out.
+    settings: those of `solve`, for each size. `seed` also fixes the split.
     """
     find_formulation(formulation, max_contracts=1)  # one that has no such option fails before any solving
-    last = None if up_to is None else checks.whole(up_to, "up_to")
+    check_market(market)
+    first, last = max(len(market.kept), 1), None if up_to is None else checks.whole(up_to, "up_to")
+    if last is not None and last < first:
+        raise InputError(f"up_to is {last}, but {first} contracts are kept; give at least that many.")
+    if holdout is None and len(market.present().types) <= MOST_TYPES:
+        return _up_to_the_best(market, formulation, first, last, settings)
+
+    made_for, held_out = (market, None) if holdout is None else market.split(holdout, settings.get("seed") or 0)
+    label, points = find_formulation(formulation, max_contracts=None).label, list[Point]()
+    for size in range(first, (last or max(USUAL_LARGEST, first)) + 1):
+        result = _no_worse(solve(made_for, formulation, max_contracts=size, **settings), points)
+        fresh = evaluate(held_out, result.menu).profit if held_out and result.has_menu else None
+        points.append(Point("market", size, Row.of(label, result), fresh))
+        if result.status == "interrupted":
+            break
+    return Sweep(tuple(points), "max_contracts")
+
+
+def _no_worse(result: Result, smaller: list[Point]) -> Result:
+    """A smaller menu fits this size too, which matters when a solve was cut off."""
+    best = smaller[-1].row.result if smaller else None
+    if best is None or not best.has_menu or (result.has_menu and result.profit >= best.profit):
+        return result
+    bound = best.profit if result.bound is None else max(result.bound, best.profit)
+    return replace(result, audited=best.audited, objective_value=best.profit, bound=bound)
+
+
+def _up_to_the_best(
+    market: Market, formulation: FormulationLike, first: int, last: int | None, settings: dict[str, Any]
+) -> Sweep:
     unlimited = solve(market, formulation, max_contracts=None, **settings)
     if not unlimited.has_menu:
         raise NoMenuError(f"There is no menu of any size: {unlimited.why_no_menu}")
     points: list[Point] = []
-    best: Result | None = None
-    for size in range(max(len(market.kept), 1), (last or max(len(unlimited.menu), 1)) + 1):
+    for size in range(first, (last or max(len(unlimited.menu), 1)) + 1):
         result = replace(unlimited, options={**unlimited.options, "max_contracts": size})
         if size < len(unlimited.menu) and unlimited.status != "interrupted":
             result = solve(market, formulation, max_contracts=size, **settings)
         elif size < len(unlimited.menu):
             break
-        if best and not (result.has_menu and result.profit >= best.profit):  # a smaller menu fits this size too
-            bound = best.profit if result.bound is None else max(result.bound, best.profit)
-            result = replace(result, audited=best.audited, objective_value=best.profit, bound=bound)
+        result = _no_worse(result, points)
         points.append(Point("market", size, Row.of(unlimited.label, result)))
-        best = result if result.has_menu else None
-        enough = last is None and best and best.profit >= (unlimited.bound or 0) - 1e-9 * abs(best.profit)
+        enough = (
+            last is None and result.has_menu and result.profit >= (unlimited.bound or 0) - 1e-9 * abs(result.profit)
+        )
         if result.status == "interrupted" or enough:
             break
     return Sweep(tuple(points), "max_contracts")

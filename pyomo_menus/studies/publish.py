@@ -1,6 +1,5 @@
 """New prices for contracts that are otherwise settled."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -19,11 +18,11 @@ from ..modeling.formulation import Formulation
 from ..modeling.registry import SOLVE_OPTIONS, built_in, unknown_option
 from ..runner.result import Result
 from ..runner.solve import check_settings, solve
+from ..search.scenarios import Scenarios, check_value_error
+from ..search.tuning import Tuner, last_digit
 from ..watch import Watch
 from .published import Published
-from .scenarios import Scenarios, check_value_error
 from .stress import stress
-from .tuning import Tuner
 
 TUNING_DRAWS = 100_000
 RARE = 1e-4  # a contract that a smaller share of drawn buyers take is withdrawn
@@ -127,7 +126,7 @@ def _for_wrong_estimates(
     # Streams of their own, so that neither the choice nor the estimate sees the draws that the tuning fits.
     streams = np.random.SeedSequence(settings.get("seed") or 0).spawn(2)
     fitted, unseen = (Scenarios.draw(market, error, TUNING_DRAWS, np.random.default_rng(each)) for each in streams)
-    tuner = Tuner(fitted, step or _last_digit(market), lawful, watch)
+    tuner = Tuner(fitted, step or last_digit(market), lawful, lambda: watch.expired)
     start = watch.supervise(lambda: tuner.best_discount(menu))
     if start is None:  # every discount breaks a rule or the margin
         start = _for_exact_estimates(market, original, tuner.step, margin, settings).menu
@@ -163,12 +162,6 @@ def _without_rare_contracts(menu: Menu, scenarios: Scenarios, lawful: Callable[[
         ):
             menu = shorter
     return menu
-
-
-def _last_digit(market: Market) -> float:
-    """A cent, or less in a market of small sums."""
-    size = math.floor(math.log10(market.first_best or 1))
-    return float(f"1e{np.clip(-2, size - 8, size - 3)}")
 
 
 def _repricing(*arguments: Any) -> Formulation:

@@ -13,7 +13,7 @@ from ..display import Cell, Table, Tabular, close_amount
 from ..files.menus import as_menu
 from ..market import Market
 from ..menu import Menu
-from .scenarios import Scenarios, check_value_error, draw_odds, draw_values
+from ..search.scenarios import Scenarios, check_value_error, draw_odds, draw_values
 
 DRAWS = 300_000
 SHIFTS = (-0.1, -0.05, -0.02, 0.02, 0.05, 0.1)

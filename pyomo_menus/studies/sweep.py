@@ -5,6 +5,7 @@ import json
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,7 @@ class Point:
     market: str
     value: float | None  # of the swept parameter
     row: Row
+    holdout_profit: float | None = None  # from buyers that the menu was not made for
 
     def to_dict(self) -> dict[str, Any]:
         row = vars(self.row) | {"result": self.row.result and self.row.result.to_dict()}
@@ -57,8 +59,16 @@ class Sweep(Tabular):
     def records(self) -> list[dict[str, Any]]:
         return [
             {"market": point.market, **({self.parameter: point.value} if self.parameter else {}), **point.row.record()}
+            | ({"holdout_profit": point.holdout_profit} if self.best_size else {})
             for point in self.points
         ]
+
+    @cached_property
+    def best_size(self) -> int | None:
+        """Of a size curve with a holdout: the fewest contracts that earn the most from the buyers held out."""
+        profits = {int(p.value or 0): p.holdout_profit for p in self.points if p.holdout_profit is not None}
+        top = max(profits.values(), default=0.0)
+        return next((size for size, profit in profits.items() if profit >= top - 1e-4 * abs(top)), None)
 
     def table(self) -> Table:
         return Table.of_records("sweep", self.records(), shares=["gap"])
@@ -68,13 +78,22 @@ class Sweep(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         header = {"version": checks.FORMAT_VERSION, "parameter": self.parameter, "complete": self.complete}
-        return header | {"rows": self.records()}
+        return header | ({"best_size": self.best_size} if self.best_size else {}) | {"rows": self.records()}
 
     def tables(self) -> list[Table]:
         keys = [self.parameter or "market", "formulation", "solver", "status", "profit", "bound", "gap", "contracts"]
         keys = ["market"] * (bool(self.parameter) and len({point.market for point in self.points}) > 1) + keys
         keys += ["reason"] * any(point.row.reason for point in self.points)
-        return [Table.of_records("Sweep", [{key: r[key] for key in keys} for r in self.records()], shares=["gap"])]
+        title = "Sweep"
+        if self.best_size:
+            keys = [key for key in keys if key not in ("solver", "bound", "gap")]
+            keys.insert(keys.index("profit") + 1, "holdout_profit")
+            title = (
+                f"Use {self.best_size} contract{'s' * (self.best_size > 1)}: that earns most from the buyers held out"
+            )
+        elif any(point.row.result and point.row.result.bound_is_first_best for point in self.points):
+            title += " (where no closer bound was proved, it is first-best welfare)"
+        return [Table.of_records(title, [{key: r[key] for key in keys} for r in self.records()], shares=["gap"])]
 
     def __len__(self) -> int:
         return len(self.points)

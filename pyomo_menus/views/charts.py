@@ -11,8 +11,8 @@ from ..display import close_amount
 from ..errors import InputError
 from ..files.menus import as_menu
 from ..market import Market
+from ..search.scenarios import Scenarios, check_value_error
 from ..studies.compare import Comparison
-from ..studies.scenarios import Scenarios, check_value_error
 from ..studies.sweep import Sweep
 from . import canvas
 from .canvas import BLUE, FAINT, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, TEXT, shortened
@@ -83,6 +83,8 @@ def plot_curve(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
             keys["on held-out buyers"] = ax.plot(x, fresh, color=ORANGE, marker="s", markersize=5, linestyle="--")[0]
     name = "contracts on the menu" if parameter == "max_contracts" else shortened([parameter], 30)[parameter]
     _finish(ax, f"Profit against {name}", name, "profit per buyer")
+    if sweep.best_size:
+        keys[f"use {sweep.best_size}"] = ax.axvline(sweep.best_size, color=GREY, linestyle=":")
     if parameter == "max_contracts":
         ax.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     if len(keys) > 1:

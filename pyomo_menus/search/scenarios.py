@@ -62,6 +62,12 @@ class Scenarios:
             types, weights = rng.choice(len(market.types), (count, each), p=market.weights), np.full(each, 1 / each)
         return cls(market, types, weights, draw_values(market.values[types], error, rng), draw_odds(market, count, rng))
 
+    @classmethod
+    def exactly(cls, market: Market) -> "Scenarios":
+        """One scenario: the market as it is stated."""
+        types = np.arange(len(market.types))[None]
+        return cls(market, types, market.weights, market.values[None], market.probabilities[None])
+
     def first(self, share: float) -> "Scenarios":
         count = max(int(share * len(self.types)), 2)
         return replace(self, types=self.types[:count], values=self.values[:count], odds=self.odds[:count])
@@ -83,8 +89,9 @@ class Scenarios:
             gains = self.values - prices
             utility += ((gains if usage == "mandatory" else np.maximum(gains, 0)) @ odds)[..., 0]
             margin -= draw.probability * self.market.costs[a]
-            for q in np.flatnonzero(np.isfinite(prices) & (prices > 0)):
-                margin += odds[:, q] * prices[q] * (accepts(self.values[..., q], prices[q]) | (usage == "mandatory"))
+            if (charged := np.where(np.isfinite(prices), prices, 0)).any():
+                used = accepts(self.values, prices) | (usage == "mandatory")
+                margin += (used @ (charged[:, None] * odds))[..., 0]
         return utility, margin
 
     def choose(self, menu: Menu) -> tuple[np.ndarray, np.ndarray]:

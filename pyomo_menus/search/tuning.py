@@ -1,11 +1,10 @@
-"""Prices for the most expected profit when the estimates are wrong.
+"""Improves a menu's prices for many buyers, drawn or surveyed, by setting each in turn to its best value.
 
-The start is the best flat discount of margins (Madarasz and Prat, "Sellers with misspecified models"): each contract
-gives up the same share of its margin, so that a buyer who switches to a poorer one gives up more. Each price is then
-set to its best value on the draws, in turn. Tuning fits the noise in its draws a little, so other draws decide whether
-it beat the start.
+For drawn buyers the start is the best flat discount of margins (Madarasz and Prat, "Sellers with misspecified models"):
+each contract gives up the same share of its margin, so that a buyer who switches to a poorer one gives up more.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -13,14 +12,21 @@ from functools import partial
 
 import numpy as np
 
+from ..market import Market
 from ..menu import Contract, Menu
-from ..search.line import best_price
-from ..watch import Watch
+from .line import best_price
 from .scenarios import Scenarios
 
 DISCOUNTS = (0, *np.geomspace(0.0005, 0.6, 22).tolist())
 MOST_SWEEPS = 6
+TIP = 1e-11  # the share of its margin that tips a tie the seller's way
 ENOUGH = 1e-4  # a sweep that adds less than this share of the profit is the last
+
+
+def last_digit(market: Market) -> float:
+    """A cent, or less in a market of small sums."""
+    size = math.floor(math.log10(market.first_best or 1))
+    return float(f"1e{np.clip(-2, size - 8, size - 3)}")
 
 
 @dataclass
@@ -30,7 +36,9 @@ class Tuner:
     scenarios: Scenarios
     step: float
     lawful: Callable[[Menu], bool]
-    watch: Watch
+    stop: Callable[[], bool]
+    upfront: bool = True  # whether upfront prices may move
+    every_outcome: bool = False  # whether an outcome that is free or barred may get a price, and any may be barred
 
     def profit(self, menu: Menu) -> float:
         return float(self.scenarios.profits(menu).mean())
@@ -41,7 +49,7 @@ class Tuner:
 
         def attempt(shares: list[float]) -> None:
             for share in shares:
-                if not (profits and self.watch.expired) and self.lawful(trial := self._discounted(menu, share)):
+                if not (profits and self.stop()) and self.lawful(trial := self._discounted(menu, share)):
                     profits[share] = self.profit(trial)
 
         attempt(list(DISCOUNTS))
@@ -50,12 +58,15 @@ class Tuner:
         attempt([factor * max(profits, key=profits.__getitem__) for factor in (0.8, 0.87, 0.94, 1.07, 1.15, 1.25)])
         return self._discounted(menu, max(profits, key=profits.__getitem__))
 
+    def rounded(self, menu: Menu) -> Menu:
+        return self._discounted(menu, 0.0)
+
     def tune(self, menu: Menu) -> Menu:
         state = _State(self.scenarios, menu)
         for _ in range(MOST_SWEEPS):
             before = state.profit
             for move in self._moves(menu):
-                if self.watch.expired:
+                if self.stop():
                     return state.menu
                 state = move(state)
             if state.profit - before <= ENOUGH * abs(before):
@@ -66,10 +77,12 @@ class Tuner:
         """Each upfront price; the dearest ones together, since one holds up the next; each usage price."""
         free = [k for k, contract in enumerate(menu) if not self.scenarios.market.is_kept(contract)]
         by_price = sorted(free, key=lambda k: menu.contracts[k].upfront)
-        for group in [*([k] for k in free), *(by_price[first:] for first in range(len(free) - 1))]:
+        groups = [*([k] for k in free), *(by_price[first:] for first in range(len(free) - 1))]
+        for group in groups if self.upfront else ():
             yield partial(self._shift_upfront, group=group)
         for k in free if menu.usage == "voluntary" else ():
-            for outcome in (q for q, price in menu.contracts[k].usage_prices.items() if price):
+            priced = [q for q, price in menu.contracts[k].usage_prices.items() if price]
+            for outcome in self.scenarios.market.outcomes if self.every_outcome else priced:
                 yield partial(self._set_usage_price, k=k, outcome=outcome)
 
     def _shift_upfront(self, state: "_State", group: list[int]) -> "_State":
@@ -88,7 +101,9 @@ class Tuner:
     def _set_usage_price(self, state: "_State", k: int, outcome: str) -> "_State":
         market, contract = self.scenarios.market, state.menu.contracts[k]
         q, a = market.outcomes.index(outcome), market.actions.index(str(contract.action))
-        values, now = self.scenarios.values[..., q].ravel(), contract.usage_prices[outcome] or 0.0
+        values, now = self.scenarios.values[..., q].ravel(), contract.usage_prices.get(outcome, 0.0)
+        too_dear = self._above(values)
+        now = too_dear if now is None else now
         odds = np.broadcast_to(self.scenarios.odds[:, a, q, None], self.scenarios.types.shape).ravel()
         if not odds.all():
             return state
@@ -100,18 +115,21 @@ class Tuner:
         price, _ = best_price(thresholds, state.weights * gains, state.weights * odds, self.step)
 
         def priced(to: float) -> dict[int, Contract]:
-            return {k: replace(contract, usage_prices={**contract.usage_prices, outcome: self._on_grid(to)})}
+            listed = None if self.every_outcome and to > too_dear - self.step / 2 else self._on_grid(to)
+            return {k: replace(contract, usage_prices={**contract.usage_prices, outcome: listed})}
 
-        return self._toward(state, now, min(price, self._above(thresholds)), priced)
+        return self._toward(state, now, min(price, too_dear), priced)
 
     def _toward(
         self, state: "_State", now: float, best: float, changes: Callable[[float], dict[int, Contract]]
     ) -> "_State":
         """Move a price to its best value, or by bisection as far that way as the rules allow."""
         allowed, refused = 0, round((best - now) / self.step)
-        if refused and self.lawful(state.menu_with(changes(best))):
-            allowed = refused
-        while abs(refused - allowed) > 1:
+        if not refused or (moved := state.changed(changes(best))).profit <= state.profit:
+            return state
+        if self.lawful(moved.menu):
+            return moved
+        while abs(refused - allowed) > 1 and not self.stop():
             middle = (allowed + refused) // 2
             is_lawful = self.lawful(state.menu_with(changes(now + middle * self.step)))
             allowed, refused = (middle, refused) if is_lawful else (allowed, middle)
@@ -172,7 +190,8 @@ class _State:
         return _State(self.scenarios, self.menu_with(changes), rows)
 
     def _row(self, contract: Contract) -> tuple[np.ndarray, ...]:
-        return tuple(array.ravel() for array in self.scenarios.terms(contract, self.menu.usage))
+        utility, margin = self.scenarios.terms(contract, self.menu.usage)
+        return (utility + TIP * margin).ravel(), margin.ravel()
 
 
 def _best(rows: list[tuple[np.ndarray, ...]]) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,75 @@
+"""The search for markets of very many actions in which nothing can be barred: annealing, beside an LP bound."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..market import Market
+from ..modeling.formulation import Solution
+from ..solvers.request import Hooks, Request
+from .items import Annealing, Bids
+from .state import Effort, alongside
+
+MOST_BIDS = 200_000
+PROVABLE = 3_000  # bids; past this, branching is tried only when there is no time limit
+INTERIOR_POINT = {"solver": "ipm", "run_crossover": "off"}  # far quicker here, and any duals give a valid bound
+
+
+class ItemSearch:
+    def __init__(self, market: Market, effort: Effort) -> None:
+        self.market, self.effort, self.bids = market, effort, Bids.of(market)
+        self.program = self.bids.program()
+        self.profit, self.prices = 0.0, np.full(len(market.actions), np.inf)
+        self.bound = 1.0  # money is in units of first-best welfare
+        self.stopped = False
+
+    def run(self) -> Solution:
+        annealing = Annealing(self.bids, self._done, self.effort.seed)
+        self._offer(*annealing.start())
+
+        def improve(stop: Callable[[], bool]) -> None:
+            while not (stop() or self._done()):
+                self._offer(*annealing.reheat(self.prices))
+
+        if self.effort.threads > 1:
+            alongside(self._bound_and_prove, improve)
+        else:
+            self._bound_and_prove()
+        if math.isfinite(self.effort.watch.time_limit):
+            improve(lambda: False)
+        return Solution(self.bids.menu(self.market, self.prices), {}, self.bound * self.market.first_best)
+
+    def _bound_and_prove(self) -> None:
+        solver, watch = self.effort.solver, self.effort.watch
+        settings, hooks = replace(self.effort.settings, threads=1), Hooks(self._done, log=self.effort.hooks.log)
+        options = {**(INTERIOR_POINT if solver.is_highs else {}), **settings.options}
+        relaxed = self.program.relaxed()
+        answer = solver.solve(
+            Request(relaxed, replace(settings, options=options), time.time() + 0.8 * watch.remaining), hooks
+        )
+        self._tighten(answer.bound if answer.duals is None else relaxed.dual_bound(answer.duals))
+        if not self._done() and (len(self.bids.types) <= PROVABLE or math.isinf(watch.time_limit)):
+            request = Request(self.program, settings, time.time() + watch.remaining, self.bids.point(self.prices))
+            answer = solver.solve(request, hooks)
+            if answer.x is not None:
+                self._offer(*self.bids.settle(self.bids.prices_at(answer.x)))
+            self._tighten(answer.bound)
+            self.stopped = answer.status == "stopped"
+        for warning in answer.warnings:
+            watch.warn(warning)
+
+    def _offer(self, profit: float, prices: np.ndarray) -> None:
+        if profit > self.profit:
+            self.profit, self.prices = profit, prices
+            self.effort.watch.show(best=profit * self.market.first_best)
+
+    def _tighten(self, bound: float) -> None:
+        if bound >= self.profit * (1 - 1e-7):  # a lower one can only be numerical error
+            self.bound = min(self.bound, bound)
+            self.effort.watch.show(bound=self.bound * self.market.first_best)
+
+    def _done(self) -> bool:
+        return self.effort.watch.expired or self.bound - self.profit <= self.effort.settings.gap * self.bound

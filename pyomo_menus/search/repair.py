@@ -1,0 +1,110 @@
+"""Brings a menu within the market's rules, knowing nothing of them but their checks.
+
+A broken rule says by how much, and where. Each remedy changes the contracts concerned in one plausible way. Of those
+that help, the most profitable is kept, and so on until nothing is broken.
+"""
+
+from collections.abc import Callable, Container, Iterator
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from ..audit import Evaluation, evaluate
+from ..market import Market
+from ..menu import Contract, Menu
+from ..modeling.formulation import Scheme
+from ..rules import BrokenRule
+
+MOST_ROUNDS = 20
+RISES = (0.002, 0.01, 0.03, 0.1, 0.3)  # shares by which prices go up, to shed buyers
+Change = Callable[..., Contract | None]
+
+
+def repaired(market: Market, menu: Menu, scheme: Scheme, stop: Callable[[], bool]) -> Menu | None:
+    """None if no remedy helps, or time runs out. The menu must list the kept contracts."""
+    now = evaluate(market, menu)
+    for _ in range(MOST_ROUNDS):
+        if not now.broken_rules:
+            return now.menu
+        broken, better = now.broken_rules[0], []
+        for trial in _remedies(market, now, broken, scheme):
+            if stop():
+                break
+            if _fits(market, trial, scheme) and _lawlessness(evaluation := evaluate(market, trial)) < _lawlessness(now):
+                better.append(evaluation)
+        if not better:
+            return None
+        now = min(better, key=lambda each: (any(b.rule == broken.rule for b in each.broken_rules), -each.profit))
+    return None
+
+
+def _lawlessness(evaluation: Evaluation) -> tuple[tuple[int, float], ...]:
+    """Compares lower for fewer breaches. Mending a rule may break a later one, but no earlier."""
+    assert evaluation.market
+    rules = evaluation.market.rules
+    return tuple((-rules.index(each.rule), each.by * len(each.where)) for each in evaluation.broken_rules)
+
+
+def _remedies(market: Market, now: Evaluation, broken: BrokenRule, scheme: Scheme) -> Iterator[Menu]:
+    menu, excess = now.menu, broken.rule.excess(now)
+    where = set(broken.where)
+    buyers = [buyer for buyer in now.buyers if buyer.type in where]
+    over = {c.name: float(excess[c.name]) for c in now.new_contracts if c.name in where}
+    over |= {c.name: broken.by for c in now.new_contracts if c.action in where}
+    for buyer in buyers:
+        if buyer.contract and not market.is_kept(menu[buyer.contract]):
+            over[buyer.contract] = max(over.get(buyer.contract, 0.0), float(excess[buyer.type]))
+
+    def changed(change: Change, names: Container[str] = over) -> Menu:
+        contracts = (change(c) if c.name in names else c for c in menu)
+        return replace(menu, contracts=[contract for contract in contracts if contract])
+
+    if over:
+        yield changed(lambda _: None)
+        yield from (changed(lambda _: None, {name}) for name in list(over)[:8] if len(over) > 1)
+    if over and broken.rule.unit == "money":
+        yield changed(lambda c: replace(c, upfront=max(c.upfront - over[c.name], 0)))
+        yield changed(lambda c: _lower_bill(c, over[c.name]))
+        for times in (1, 2, 4, 8, 16):
+            yield changed(lambda c, times=times: replace(c, upfront=c.upfront + times * over[c.name]))
+    if over and broken.rule.unit == "count":
+        named = [q for q in broken.rule.settings.values() if q in market.outcomes]
+        for outcomes in (named, market.outcomes):
+            yield changed(
+                lambda c, free=outcomes: replace(c, usage_prices={**c.usage_prices, **dict.fromkeys(free, 0.0)})
+            )
+    for rise in RISES if over and broken.rule.about_choices else ():
+        yield changed(lambda c, factor=1 + rise: _scaled(c, factor))
+    for buyer in buyers[:1]:
+        yield from _serving(market, menu, market.types.index(buyer.type), buyer.surplus, scheme)
+
+
+def _serving(market: Market, menu: Menu, t: int, surplus: float, scheme: Scheme) -> Iterator[Menu]:
+    """With an open contract that type t just prefers to what it has: added, or in place of another."""
+    name = next(name for place in count() if (name := f"new {place}") not in [contract.name for contract in menu])
+    has_room = not scheme.max_contracts or len(menu) < scheme.max_contracts
+    for action, worth in zip(market.actions, market.full_values[t], strict=True):
+        if (share := 0.9999 * (1 - surplus / worth) if worth else 0) <= 0:
+            continue
+        by_use = dict(zip(market.outcomes, (share * np.maximum(market.values[t], 0)).tolist(), strict=True))
+        free = dict.fromkeys(market.outcomes, 0.0)
+        new = Contract(name, action, share * worth, free) if scheme.upfront else Contract(name, action, 0, by_use)
+        for dropped in [None] if has_room else [contract for contract in menu if not market.is_kept(contract)]:
+            yield replace(menu, contracts=[*(contract for contract in menu if contract is not dropped), new])
+
+
+def _lower_bill(contract: Contract, by: float) -> Contract:
+    """The dearest usage prices come down first, and then the upfront price."""
+    dearest = max((price or 0.0 for price in contract.usage_prices.values()), default=0.0)
+    prices = {q: price and min(price, max(dearest - by, 0.0)) for q, price in contract.usage_prices.items()}
+    return replace(contract, upfront=max(contract.upfront - max(by - dearest, 0), 0), usage_prices=prices)
+
+
+def _scaled(contract: Contract, factor: float) -> Contract:
+    prices = {q: price and factor * price for q, price in contract.usage_prices.items()}
+    return replace(contract, upfront=factor * contract.upfront, usage_prices=prices)
+
+
+def _fits(market: Market, menu: Menu, scheme: Scheme) -> bool:
+    return scheme.upfront or not any(contract.upfront for contract in menu if not market.is_kept(contract))
