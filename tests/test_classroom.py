@@ -1,29 +1,12 @@
-import nbformat
+"""The checkers for a teacher's own exercises, which notebooks of the first release call too."""
+
 import pyomo.environ as pyo
 import pytest
-from conftest import ROOT
-from nbclient import NotebookClient
 
 import pyomo_menus as pm
 from pyomo_menus.classroom import check_menu, check_model
 
-LESSONS = sorted((ROOT / "examples" / "classroom").glob("*.ipynb"))
 MARKET = pm.known_market("A.6")
-
-
-def test_there_are_six_lessons():
-    assert len(LESSONS) == 6
-
-
-@pytest.mark.parametrize("lesson", LESSONS, ids=lambda path: path.stem)
-def test_the_starter_misses_and_the_solution_passes(lesson):
-    notebook = nbformat.read(lesson, as_version=4)
-    check = notebook.cells[-1]
-    solution = (lesson.parent / "solutions" / f"{lesson.stem}.py").read_text()
-    notebook.cells += [nbformat.v4.new_code_cell(solution), nbformat.v4.new_code_cell(check.source)]
-    NotebookClient(notebook, timeout=200).execute()
-    before, after = (cell.outputs[-1].data["text/plain"] for cell in (notebook.cells[-3], notebook.cells[-1]))
-    assert (before[:8], after[:8]) == ("Not yet:", "Correct."), (before, after)
 
 
 @pytest.mark.parametrize(
@@ -49,3 +32,32 @@ def test_a_model_that_cuts_too_much():
     assert check_model(model)
     model.cap = pyo.Constraint(expr=model.upfront["t1"] <= 2)
     assert "cuts off menus" in check_model(model).message
+
+
+@pytest.mark.parametrize("names", [("basic", "pro"), ("B", "A")])
+def test_a_best_menu_passes_under_any_names(names):
+    menu = pm.Menu([pm.Contract(names[0], "a0", 1), pm.Contract(names[1], "a1", 3)])
+    assert check_menu(MARKET, menu, intended={"t0": "A", "t1": "B"})
+
+
+def test_a_miss_under_other_names_is_still_explained():
+    menu = pm.Menu([pm.Contract("basic", "a0", 1), pm.Contract("pro", "a1", 2.5)])
+    assert "pro could bring in" in check_menu(MARKET, menu, intended={"t0": "A", "t1": "B"}).message
+
+
+def test_mandatory_usage_is_no_answer_to_a_voluntary_exercise():
+    market = pm.known_market("negative")
+    menu = pm.solve(market, "mandatory").menu
+    assert check_menu(market, menu, formulation="mandatory")
+    assert "mandatory" in check_menu(market, menu).message
+
+
+@pytest.mark.parametrize(("big_m", "passes"), [(55, False), (75, False), (78.85, True)])
+def test_an_unsafe_m_fails_even_where_it_is_lucky(big_m, passes):
+    market = pm.random_market("uniform", 3, 2, 3, seed=1)
+    assert bool(check_model(pm.build(market, "big-m-textbook", big_m=big_m))) == passes
+
+
+def test_no_answer_is_a_miss():
+    assert "must be a pm.Menu" in check_menu(MARKET, None).message
+    assert "must be a model" in check_model(None).message

@@ -1,58 +1,55 @@
-"""Checkers for exercises. They test the student's own menu or model, and explain a miss."""
+"""Checkers for a teacher's own exercises. They test the student's own menu or model, and explain a miss."""
 
-import html
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from .audit import Evaluation, audit, evaluate
-from .display import amount
-from .errors import MenuError, MenuWarning
-from .market import Market
-from .menu import Choices, Menu
-from .modeling.base import Model
-from .modeling.formulation import Scheme
-from .modeling.registry import DEFAULT, find_formulation
-from .prices import shortest_path_prices
-from .runner.solve import FormulationLike, solve
-from .studies.compare import lp_bound
+from ..audit import Evaluation, audit, evaluate
+from ..display import amount
+from ..errors import MenuError, MenuWarning
+from ..market import Market
+from ..menu import Choices, Menu
+from ..modeling.base import Model
+from ..modeling.formulation import Scheme
+from ..modeling.registry import DEFAULT, find_formulation
+from ..prices import shortest_path_prices
+from ..runner.solve import FormulationLike, solve
+from ..studies.compare import lp_bound
+from .verdict import Verdict
 
 CLOSE = 1e-3  # prices typed by hand may be a rounding short of the best
-
-
-@dataclass(frozen=True, repr=False)
-class Verdict:
-    """True if the answer is right."""
-
-    passed: bool
-    message: str
-
-    def __bool__(self) -> bool:
-        return self.passed
-
-    def __repr__(self) -> str:
-        return f"{'Correct.' if self.passed else 'Not yet:'} {self.message}"
-
-    def _repr_html_(self) -> str:
-        style = f"border-left:4px solid {'#0072B2' if self.passed else '#E69F00'};padding-left:.7em"
-        return f'<p class="tex2jax_ignore mathjax_ignore" style="{style}">{html.escape(repr(self))}</p>'
 
 
 def check_menu(
     market: Market, menu: Menu, intended: Choices | None = None, formulation: FormulationLike = DEFAULT, **options: Any
 ) -> Verdict:
-    """Is this a best menu of the formulation's kind? `intended` says who the student means to take what."""
+    """Is this a best menu of the formulation's kind? A miss states the best profit.
+
+    market: the market that the menu is for.
+    menu: the student's menu. The names of its contracts do not matter.
+    intended: who the student means to take what. It serves to explain a miss, and never fails a best menu.
+    formulation: a name, class or instance, which says what a menu may use. Other keywords are its options.
+    """
+    if not isinstance(menu, Menu | Mapping):
+        return Verdict(False, "the answer must be a pm.Menu.")
     try:
-        mine = audit(market, menu, intended or {})
+        mine = audit(market, menu, {})
     except MenuError as error:
-        return Verdict(False, str(error).removeprefix("The menu failed the audit: "))
-    if breach := _breach(mine.menu, find_formulation(formulation, **options).scheme() or Scheme()):
+        return _objection(error)
+    chosen = find_formulation(formulation, **options)
+    if mine.menu.usage != chosen.usage and chosen.usage == "voluntary":
+        return Verdict(False, "your menu makes usage mandatory, and here buyers may refuse an outcome.")
+    if breach := _breach(mine.menu, chosen.scheme() or Scheme()):
         return Verdict(False, breach)
     best = solve(market, formulation, gap=0, **options)
     earned, possible = (getattr(each, best.objective) for each in (mine, best))
     if earned >= possible - CLOSE * abs(possible):
         return Verdict(True, f"Your menu's {best.objective} is {amount(earned)}, the most possible.")
+    names = {None, *(contract.name for contract in mine.menu)}
+    try:
+        audit(market, menu, {buyer: name for buyer, name in (intended or {}).items() if name in names})
+    except MenuError as error:
+        return _objection(error)
     shortfall = f"your menu's {best.objective} is {amount(earned)}, and {amount(possible)} is possible."
     return Verdict(False, f"{shortfall} {_hint(market, mine, best.evaluation)}")
 
@@ -65,7 +62,18 @@ def check_model(
     tightest_lp_bound: float | None = None,
     solver: Any = "highs",
 ) -> Verdict:
-    """Does the model's best menu keep the `rules` and earn `profit`, by default the two-part optimum?"""
+    """Does the model's best menu keep the `rules` and earn `profit`, by default the two-part optimum?
+
+    model: from `pm.build`, with the student's edits. It is tried on its own market only.
+    profit: what its best menu should earn.
+    rules: for each rule in words, a function that says whether an `Evaluation` keeps it.
+    tightest_lp_bound: if given, the model's LP relaxation may be no higher.
+    solver: a name or a Pyomo solver object.
+    """
+    if not hasattr(model, "formulation"):
+        return Verdict(False, "the answer must be a model from pm.build.")
+    if caveat := model.formulation.caveat(model.market) if hasattr(model, "big_m") else None:
+        return Verdict(False, caveat)  # an unsafe M is wrong even where it happens to find the best menu
     try:
         with warnings.catch_warnings(action="ignore", category=MenuWarning):  # the verdict says it better
             result = solve(model, solver=solver, gap=0)
@@ -86,6 +94,10 @@ def check_model(
             "possible, so the solver has more to search.",
         )
     return Verdict(True, f"Your model's best menu earns {amount(mine.profit)}.")
+
+
+def _objection(error: MenuError) -> Verdict:
+    return Verdict(False, str(error).removeprefix("The menu failed the audit: "))
 
 
 def _breach(menu: Menu, scheme: Scheme) -> str | None:

@@ -1,0 +1,86 @@
+"""What a notebook talks to: the student's market, and the checks and hints of its three exercises."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from random import Random
+from typing import Any
+
+from ..errors import InputError
+from ..market import Market
+from .exercise import Exercise
+from .lessons import LESSONS
+from .verdict import Verdict
+
+
+class Lesson:
+    """One lesson's exercises, on the market that a seed gives.
+
+    number: the lesson, from 1 to 7.
+    seed: a whole number. Each student of a class has their own.
+    figures: false makes `reveal` decline, for marked work.
+    """
+
+    def __init__(self, number: int, seed: int = 0, *, figures: bool = True) -> None:
+        module = LESSONS[place_among(number, len(LESSONS), "lesson")]
+        if not isinstance(seed, int):
+            raise InputError(f"The seed is {seed!r}; give a whole number.")
+        self.number, self.seed, self.figures = number, seed, figures
+        self.exercises: tuple[Exercise, ...] = module.EXERCISES
+        self._market: Market = module.draw_market(Random(f"{number}/{seed}"))
+
+    @property
+    def market(self) -> Market:
+        """The market of the exercises. Its buyers and costs are made up."""
+        return self._market
+
+    def check(self, exercise: int, answer: Any) -> Verdict:
+        """Say whether an answer is right, and if not where to look, without giving it away.
+
+        exercise: 1, 2 or 3.
+        answer: in the form that the exercise asks for.
+        """
+        chosen = self._exercise(exercise)
+        return chosen.verdict(chosen.hand_over(answer, self.market), self.market)
+
+    def hint(self, exercise: int, step: int = 1) -> None:
+        """Print one hint.
+
+        exercise: 1, 2 or 3.
+        step: from 1 up. Each says more than the one before, and none has the figure.
+        """
+        hints = self._exercise(exercise).hints
+        hint = hints[place_among(step, len(hints), "hint")]
+        print(f"Hint {step} of {len(hints)}. {hint}")
+        if step < len(hints):
+            print(f"For more: lesson.hint({exercise}, step={step + 1})")
+        elif self.figures:
+            print(f"For the figure: lesson.reveal({exercise})")
+
+    def reveal(self, exercise: int) -> None:
+        """Print the figure that an exercise leads to, or one good answer to an open one.
+
+        exercise: 1, 2 or 3.
+        """
+        chosen = self._exercise(exercise)
+        print(chosen.figure(self.market) if self.figures else "This is marked work, so the figures are withheld.")
+
+    def __repr__(self) -> str:
+        return f"Lesson({self.number}, seed={self.seed})"
+
+    def _exercise(self, number: int) -> Exercise:
+        return self.exercises[place_among(number, len(self.exercises), "exercise")]
+
+
+def save_answers(number: int, seed: int, variables: Mapping[str, Any], path: str) -> None:
+    """Write a notebook's answers as data. The marker calls this in the student's kernel, after the last cell."""
+    lesson = Lesson(number, seed)
+    answers = [each.hand_over(variables.get(each.variable), lesson.market) for each in lesson.exercises]
+    Path(path).write_text(json.dumps(answers), encoding="utf-8")
+
+
+def place_among(number: int, count: int, what: str) -> int:
+    """The index of something that people count from 1."""
+    if not isinstance(number, int) or not 1 <= number <= count:
+        raise InputError(f"There is no {what} {number!r}; give a number from 1 to {count}.")
+    return number - 1

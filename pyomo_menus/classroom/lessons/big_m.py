@@ -1,0 +1,173 @@
+"""Lesson 2: linearising acceptance, and choosing M."""
+
+import warnings
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from ...errors import MenuWarning
+from ...market import Market
+from ...runner.solve import solve
+from ..answers import Figure, judge_figures, list_figures, read_numbers
+from ..enumeration import best_profit, every_offer
+from ..exercise import Exercise
+from ..programs import INFEASIBLE, Key, Program
+from ..trials import Trial, build_all, judge_all, own_optimum, small_market
+from ..verdict import NotYet
+
+
+def draw_market(random: Random) -> Market:
+    """The lab is rare and has the largest value. The agency's value for a fair result is not the column's largest."""
+    lab, agency = random.randint(10, 18), random.randint(30, 45)
+    poor, good = random.randint(2, 3), random.randint(3, 4)
+    return Market.from_arrays(
+        [lab, agency, 100 - lab - agency],
+        [0],
+        [[poor / 10, (10 - poor - good) / 10, good / 10]],
+        [
+            [random.randint(0, 6), random.randint(45, 55), random.randint(80, 140)],
+            [random.randint(7, 12), random.randint(29, 40), random.randint(56, 70)],
+            [random.randint(13, 16), random.randint(17, 24), random.randint(25, 35)],
+        ],
+        types=["lab", "agency", "hobbyist"],
+        actions=["train"],
+        outcomes=["poor", "fair", "good"],
+    )
+
+
+def _figures(market: Market) -> dict[str, Figure]:
+    own, top = market.values[1, 1], market.values[:, 1].max()
+    unsafe = "It is unsafe: at some allowed price, a row that should be off would still bite."
+    loose = "It is safe, but a smaller M is safe too."
+    expected = "That is an expected value, but these rows are about one outcome at a time."
+    swapped = "That is the M of the other row. Which side of the value is the price on when this row is off?"
+    return {
+        "single": Figure(market.values.max(), unsafe, loose, [(market.full_values.max(), expected)]),
+        "reject_if_dear": Figure(top - own, unsafe, loose, [(own, swapped)]),
+        "accept_if_cheap": Figure(own, unsafe, loose, [(top - own, swapped)]),
+    }
+
+
+def _list_revenue(market: Market) -> float:
+    """Outcomes do not interact, and each one's best price is some type's value."""
+    best = [max(price * market.weights[values >= price].sum() for price in values) for values in market.values.T]
+    return float(market.probabilities[0] @ best)
+
+
+def _trials(market: Market) -> list[Trial]:
+    def trial(setting: str, market: Market, **advice: Any) -> Trial:
+        return Trial(setting, market, _list_revenue(market), **advice)
+
+    pair, price = small_market([1, 1], [[4], [9]]), ("price", "q0")
+    small_m = "an M or a bound is too small. Derive it from the values of the function's own market."
+    weigh = "weigh each payment by the type's share and the outcome's odds."
+    tops = market.values.max(axis=0)
+    top_prices: dict[Key, float] = {("price", q): top for q, top in zip(market.outcomes, tops, strict=True)}
+    return [
+        Trial(
+            "with a buyer made to accept a price above its value",
+            pair,
+            INFEASIBLE,
+            "the row that makes it reject a dear outcome is missing.",
+            fixed={price: 6, ("accept", "t0", "q0"): 1},
+        ),
+        Trial(
+            "with a buyer made to reject a price below its value",
+            pair,
+            INFEASIBLE,
+            "the row that makes it accept a cheap outcome is missing.",
+            fixed={price: 3, ("accept", "t0", "q0"): 0},
+        ),
+        Trial(
+            "with a price that its only buyer accepts",
+            small_market([1], [[9]]),
+            6,
+            "a buyer pays more than the price. Check the rows that stand for price times accept.",
+            small_m,
+            fixed={price: 6},
+        ),
+        trial(
+            "with two types",
+            pair,
+            too_high="a buyer who rejects still pays, or accept is not binary, or the weights are missing.",
+            too_low=small_m,
+        ),
+        trial(
+            "with uneven shares", small_market([9, 1], [[4, 8], [9, 7]], [[0.7, 0.3]]), too_high=weigh, too_low=weigh
+        ),
+        trial("with values in the thousands", small_market([1, 1], [[900], [7000]]), too_low=small_m),
+        trial(
+            "where a rare outcome is worth the most",
+            small_market([1, 1], [[5, 0], [6, 400]], [[0.95, 0.05]]),
+            too_low=f"{small_m} An expected value is not enough.",
+        ),
+        Trial(
+            "with each price at its outcome's largest value",
+            market,
+            float(market.probabilities[0] @ (tops * market.weights[market.values.argmax(axis=0)])),
+            too_low=small_m,
+            fixed=top_prices,
+        ),
+        trial("on your market", market),
+    ]
+
+
+def _judge_model(models: Any, market: Market) -> str:
+    trials = _trials(market)
+    for model, trial in zip(models, trials, strict=True):  # first, since a huge M makes the trials unreliable
+        if Program(model).largest_m() > trial.market.values.max() * (1 + 1e-9):
+            raise NotYet(
+                "on one of the trial markets your M is larger than needed, which weakens the LP bound. Compute it "
+                "from the function's own market, by your rule of exercise 1."
+            )
+    return judge_all(models, trials)
+
+
+def _judge_unlucky(answer: Any, market: Market) -> str:
+    values, top = read_numbers(answer, 2, 3), market.values[0].max()
+    if values.max() > top:
+        raise NotYet("no value may be above the lab's largest.")
+    changed = market.replace(values=np.vstack([market.values[0], values]))
+    with warnings.catch_warnings(action="ignore", category=MenuWarning):  # the M is too small on purpose
+        result = solve(changed, "big-m-textbook", big_m=top / 2, gap=0, accelerate=False)
+    loss = 1 - result.profit / best_profit(changed, every_offer(changed))
+    if loss < 0.2:
+        raise NotYet(f"the small M loses {max(loss, 0):.1%} of the profit here, and the aim is at least 20%.")
+    return f"The small M loses {loss:.1%} of the profit."
+
+
+EXERCISES = (
+    Exercise(
+        "answer_1",
+        (
+            "A row is switched off when its right side is M. It must then hold at every price that is allowed.",
+            "So the smallest safe M is the largest that the row's left side can be.",
+            "x - v is largest at the highest allowed price, and v - x at a price of 0. A single M must cover both, "
+            "for every type and outcome.",
+        ),
+        lambda answer, market: judge_figures(answer, _figures(market)),
+        lambda market: list_figures(_figures(market)),
+    ),
+    Exercise(
+        "price_list_model",
+        (
+            "With one price list and nothing upfront there is no contract to choose, so IC, IR and gain all go.",
+            "Keep the two acceptance rows and the three rows for the product, with price[q] for every type.",
+            "Maximise the sum of weight[t] * odds[action, q] * paid[t, q], and compute M inside the function.",
+        ),
+        _judge_model,
+        lambda market: own_optimum(_trials(market)),
+        lambda function, market: build_all(function, _trials(market)),
+    ),
+    Exercise(
+        "answer_3",
+        (
+            "Ask which usage prices the small M forbids. Prices and gains are both bounded by M.",
+            "The lab's gain from a good result is at most M on every contract, so that result is never cheap.",
+            "Give the other types a value for a good result that is just too low to pay that price, and little else.",
+        ),
+        _judge_unlucky,
+        lambda market: f"One answer gives both types the values [0, 0, {market.values.max() / 2 - 1:g}].",
+    ),
+)

@@ -1,0 +1,73 @@
+"""Tries a student's model on several markets, each chosen to expose one mistake.
+
+Trials run from the simplest market up, so that the first to fail points at its own mistake and not at an earlier one.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..market import Market
+from .programs import Key, Program, flatten
+from .verdict import NotYet
+
+CUTS_OFF = "it forbids a menu that it should allow. Look for a row or a bound that is too tight."
+ALLOWS = "it allows a menu that it should forbid. Look for a row that is missing or too loose."
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A market, the right optimum there, and what a miss on either side suggests."""
+
+    setting: str
+    market: Market
+    optimum: float
+    too_high: str = ALLOWS
+    too_low: str = CUTS_OFF
+    arguments: tuple[Any, ...] = ()  # for the student's function, after the market
+    fixed: Mapping[Key, float] = field(default_factory=dict)
+
+
+def small_market(weights: ArrayLike, values: ArrayLike, odds: ArrayLike = ((1,),), costs: Any = None) -> Market:
+    """By default with one free action that has one outcome."""
+    free = [0] * len(odds)  # type: ignore[arg-type]
+    return Market.from_arrays(weights, free if costs is None else costs, odds, values)
+
+
+def build_all(function: Callable[..., Any], trials: Sequence[Trial]) -> list[dict[str, Any]]:
+    """The student's model for each trial, as data."""
+    if not callable(function):
+        raise NotYet("give the function itself, without calling it: the check calls it on several markets.")
+    return [flatten(function(trial.market, *trial.arguments)) for trial in trials]
+
+
+def judge_all(flat_models: Sequence[Any], trials: Sequence[Trial]) -> str:
+    programs = [Program(flat) for flat in flat_models]
+    for program, trial in zip(programs, trials, strict=True):
+        for name, *index in trial.fixed.keys() - set(program.keys):
+            raise NotYet(
+                f"your model has no variable {name}[{', '.join(index)}] on a market that needs it. Use the names "
+                "that the exercise gives, and take the sets from the function's own market."
+            )
+    for program, trial in zip(programs, trials, strict=True):
+        found = program.maximum(trial.fixed)
+        if not math.isclose(found, trial.optimum, rel_tol=2e-5, abs_tol=1e-4):
+            advice = trial.too_high if found > trial.optimum else trial.too_low
+            raise NotYet(f"{trial.setting}, your model {_outcome(found, trial.optimum)}: {advice}")
+    return f"Your model is right in all {len(trials)} trials."
+
+
+def own_optimum(trials: Sequence[Trial]) -> str:
+    """The figure of a model exercise. By convention the last trial is the student's market."""
+    return f"{trials[-1].setting.capitalize()}, a right model earns {trials[-1].optimum:.2f}."
+
+
+def _outcome(found: float, optimum: float) -> str:
+    if math.isinf(found):
+        return "is unbounded" if found > 0 else "is infeasible"
+    if math.isinf(optimum):
+        return "has a solution where there should be none"
+    return "earns too much" if found > optimum else "earns too little"
