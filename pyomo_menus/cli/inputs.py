@@ -23,18 +23,20 @@ def example(
 ) -> None:
     """Write a packaged market, to run or to use as a template."""
     from ..display import Table
-    from ..files.markets import EXAMPLES, copy_course
+    from ..files.markets import EXAMPLES
 
     makers: dict[str | None, Any] = {"partition": pm.partition, "4.2": pm.proposition_4_2}
     if numbers is not None and name not in makers:
         raise InputError("--numbers goes with the examples partition and 4.2.")
     if name is None:
         about = EXAMPLES | {key: description for key, (description, _) in pm.CATALOGUE.items()}
-        about["classroom"] = "A folder of six notebooks, with their solutions"
+        about["classroom"] = "A folder of seven notebooks, with their solutions"
         list_table(Table("Examples", ["name", "description"], list(about.items())), json)
     elif output is not None and output.exists():
         raise InputError(f"{output} exists, and may hold your work. Choose another name, or remove it.")
     elif name == "classroom":
+        from ..classroom.handout import copy_course
+
         copy_course(output or Path("classroom"))
         wrote(output or Path("classroom"))
     else:

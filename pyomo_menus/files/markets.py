@@ -1,11 +1,9 @@
 """Markets in files."""
 
-import shutil
 from pathlib import Path
 from typing import Any
 
 from .. import checks
-from ..errors import InputError
 from ..market import Market, check_market
 from ..theory.catalogue import CATALOGUE, known_market
 from .disk import PathLike, as_path, decode, read_bytes, suffix_among, write_text
@@ -66,14 +64,6 @@ def example(name: str) -> Market:
     if name.replace(" ", "-") not in CATALOGUE:
         raise checks.unknown("example", name, [*EXAMPLES, *CATALOGUE])
     return known_market(name)
-
-
-def copy_course(folder: Path) -> None:
-    """The classroom notebooks and their solutions."""
-    try:
-        shutil.copytree(examples_folder() / "classroom", folder, ignore=shutil.ignore_patterns("__pycache__"))
-    except OSError as error:
-        raise InputError(f"Cannot write {folder}: {error.strerror}. Name a new folder.") from None
 
 
 def examples_folder() -> Path:

@@ -1,0 +1,87 @@
+"""Runs a student's notebook in a process of its own, and brings back its answers as data. This is no sandbox."""
+
+import json
+import math
+import re
+import subprocess
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from jupyter_client.kernelspec import KernelSpecManager
+from nbclient import NotebookClient
+from nbclient.exceptions import CellTimeoutError, DeadKernelError
+from nbformat import v4
+
+MOST_BYTES = 20_000_000
+# A hosted notebook starts by installing the project, which must not happen again in the teacher's environment.
+INSTALLS = re.compile(r"^([ \t]*)[%!][ \t]*(?:pip3?|conda|mamba|uv|python3? -m pip)\b.*$", re.MULTILINE)
+
+
+class Lost(Exception):
+    """The notebook gave no answers. The text says why."""
+
+
+class _Client(NotebookClient):
+    def output(self, *_message: Any, **_more: Any) -> None:
+        """Keep nothing: output earns no marks, and an endless loop of it would fill our memory."""
+
+
+def collect_answers(sources: Sequence[str], lesson: int, seed: int, time_limit: float) -> tuple[list[str], list[str]]:
+    """Run the code cells, and return what each exercise hands over, and the errors that cells raised on the way."""
+    errors: list[str] = []
+
+    def note_error(cell_index: int, execute_reply: dict[str, Any], **_cell: Any) -> None:
+        errors.append(f"code cell {cell_index + 1} raised {execute_reply['content'].get('ename')}")
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        answers = Path(scratch, "answers.json")
+        last = "from pyomo_menus.classroom.lesson import save_answers\n"
+        last += f"save_answers({lesson}, {seed}, get_ipython().user_ns, {str(answers)!r})"
+        cells = [v4.new_code_cell(INSTALLS.sub(r"\1pass", source)) for source in (*sources, last)]
+        client = _Client(
+            v4.new_notebook(cells=cells),
+            kernel_name="python3",
+            allow_errors=True,  # a slip in one exercise should not cost the other two
+            shutdown_kernel="immediate",
+            on_cell_error=note_error,
+        )
+        client.log.disabled = True  # what it would log goes in the student's row
+        _run(client, scratch, time_limit)
+        return _read_answers(answers), errors
+
+
+def _run(client: NotebookClient, folder: str, time_limit: float) -> None:
+    # With no folders to search, Jupyter takes this Python, which is the one known to have our package.
+    client.create_kernel_manager().kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
+    # Unlike `execute`, this leaves Ctrl-C alone, so that it stops the marking and does not just fail one student.
+    with client.setup_kernel(cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL):
+        if client.kc is None:
+            client.start_new_kernel_client()
+        deadline = time.monotonic() + time_limit
+        try:
+            for index, cell in enumerate(client.nb.cells):
+                if (left := deadline - time.monotonic()) <= 0:
+                    raise CellTimeoutError
+                client.timeout = math.ceil(left)
+                client.execute_cell(cell, index)
+        except CellTimeoutError:
+            raise Lost(f"ran past the limit of {time_limit:g} seconds") from None
+        except DeadKernelError:
+            raise Lost("its process crashed") from None
+        except Exception as error:  # whatever else one notebook does to its kernel, the rest still get marked
+            raise Lost(f"it could not be run ({type(error).__name__})") from None
+
+
+def _read_answers(path: Path) -> list[str]:
+    try:
+        if path.stat().st_size > MOST_BYTES:
+            raise Lost("its answers are far too large")
+        answers = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        answers = None
+    if not isinstance(answers, list) or len(answers) != 3:
+        raise Lost("it handed over no answers")
+    return answers
