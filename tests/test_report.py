@@ -50,7 +50,7 @@ def test_rules_their_costs_and_rivals(cli):
     text, market = words(Path("report.html").read_text(encoding="utf-8")), pm.read_market("m.json")
     cost = pm.solve(market).profit - pm.solve(market.replace(rules=["max_bill(150)"])).profit
     assert f"No contract can bill more than 150 in all. €{cost:.2f}" in text
-    assert "&lt;OSS&gt; €5.00 45%: student, prototyper" in text
+    assert "&lt;OSS&gt; €5.00 45%: student and prototyper" in text
     assert "Today's prices break a rule" in text
 
 
@@ -62,6 +62,21 @@ def test_a_solve_that_was_cut_off_says_so_and_bounds_its_simpler_schemes():
     ranges = re.findall(r"([\d.]+) to ([\d.]+) Its search was cut off", words(page))
     assert ranges
     assert all(float(low) <= float(high) <= result.bound + 0.005 for low, high in ranges)
+
+
+def test_a_price_above_the_estimate_still_sells():
+    market = pm.Market.from_arrays([1], [90], [[1]], [[100]])
+    assert re.search(r"expect a profit of 5\.\d+ .* Taken only if", first_screen(pm.report(market, value_error=0.15)))
+
+
+def test_a_published_menu_is_judged_on_the_market_given(automl):
+    published, dearer = (
+        pm.publish(automl, pm.solve(automl), step=1, value_error=0.05),
+        automl.replace(costs=2 * automl.costs),
+    )
+    assert f"profit of {pm.stress(dearer, published).expected_profit:.2f}" in first_screen(
+        pm.report(dearer, result=published)
+    )
 
 
 def test_where_nothing_sells_there_are_no_charts():

@@ -132,6 +132,17 @@ def test_on_the_grid_and_within_the_rules(automl, rules):
     assert published.expected_profit > pm.stress(market, result, draws=20_000).expected_profit
 
 
+def test_tuning_earns_nothing_by_breaking_a_rule(automl):
+    market = automl.replace(rules=[Capacity("exhaustive", 0.2), MustServe("student")])
+    published = pm.publish(market, pm.solve(market), value_error=0.05)
+    assert max(published.stress.rule_breaks.values()) < 0.2
+
+
+def test_tuning_that_is_cut_off_says_so(automl):
+    with pytest.warns(pm.MenuWarning, match="was cut off"):
+        assert pm.publish(automl, pm.solve(automl), value_error=0.05, time_limit=1e-3).expected_profit > 55
+
+
 def test_a_margin_and_a_seller_who_cannot_commit(automl):
     published = pm.publish(automl, pm.solve(automl, "hidden-action"), margin=1, value_error=0.05)
     assert min(buyer.lead for buyer in published.result.buyers) >= 1 - 1e-9

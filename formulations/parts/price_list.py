@@ -125,7 +125,7 @@ def add_own_terms(m: Model) -> None:
     m.upfront = pyo.Var(m.types, bounds=lambda m, t: (0, m.ceiling[t]), doc="w_t")
     m.charge = pyo.Var(m.types, priced, bounds=lambda m, t, q: (0, most_charge(m, q)), doc="e_{tq}")
 
-    @m.Constraint(m.types, m.contracts, [1, -1], doc=r"|w_t - \delta n_k| \leq M (1 - h_{tk})")
+    @m.Constraint(m.types, m.contracts, [1, -1], doc=r"\pm (w_t - \delta n_k) \leq M (1 - h_{tk})")
     def own_upfront(m: Model, t: str, k: str, side: int) -> Expression:
         return side * (m.upfront[t] - m.grid.unit * m.steps[k]) <= m.big_m * (1 - m.choose[t, k])
 
@@ -134,7 +134,7 @@ def add_own_terms(m: Model) -> None:
         return m.upfront[t] <= m.ceiling[t] * buys(m, t)
 
     @m.Constraint(
-        m.types, m.contracts, priced, [1, -1], doc=r"|e_{tq} - p_{kq} (x_{kq} - \delta d_{kq})| \leq M (1 - h_{tk})"
+        m.types, m.contracts, priced, [1, -1], doc=r"\pm (e_{tq} - p_{kq} (x_{kq} - \delta d_{kq})) \leq M (1 - h_{tk})"
     )
     def own_charge(m: Model, t: str, k: str, q: str, side: int) -> Expression:
         listed = odds(m, k, q) * usage_price(m, k, q)

@@ -17,7 +17,7 @@ EASY = 600  # binaries; below this the proof finds its own menus
 EASY_DELAY = 0.5  # seconds that such a proof gets before a helper starts
 LARGE = 1_000_000  # types times variables; past this even the whole LP is too slow
 HUGE = 400  # types; past this no LP is quick enough, nor is a proof worth starting
-FEW_TIERS, MANY_TIERS = (3, 6, 12), (40,)  # sizes of the menus that such a market gets by smoothing
+TIERS = (3, 6, 12)  # sizes of the menus that such a market gets by smoothing
 Step = Callable[[State, Stop], None]
 
 
@@ -40,8 +40,8 @@ def plan_for(state: State) -> list[Stage]:
         return _for(share, partial(steps.lagrangian_bound, iterations=iterations))
 
     if problem.types > HUGE:
-        bound = Stage(lagrangian(1.0, 300), 0.6, helper=partial(steps.tiers, sizes=FEW_TIERS), helper_share=0.3)
-        menus = Stage(partial(steps.tiers, sizes=MANY_TIERS), 0.7, helper=steps.improve)
+        bound = Stage(lagrangian(1.0, 300), 0.6, helper=partial(steps.tiers, sizes=TIERS), helper_share=0.3)
+        menus = Stage(steps.pool_prices, helper=partial(steps.pool_prices, lane=1))
         return [Stage(steps.flat_prices, 0.03), bound, menus, *_without_proof(state)]
     if problem.types >= MANY_TYPES and is_large:
         relax = Stage(_then(lagrangian(0.6, 500), _for(0.7, steps.narrow_dive)), helper=flat, helper_share=0.15)

@@ -132,6 +132,9 @@ class Annealing:
     def start(self) -> tuple[float, np.ndarray]:
         return self.bids.settle(self._cooled(0.7 * self.top, self.top > 0, COOLING, iterations=150))
 
+    def cool(self, prices: np.ndarray, temperature: float) -> np.ndarray:
+        return self._cooled(prices, self.top > 0, np.array([temperature]), iterations=30)
+
     def reheat(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
         """Shake the prices of some related actions, and cool them again with the rest held."""
         free, hottest = self._region(prices), np.exp(self.random.uniform(*np.log(REHEATING)))

@@ -57,7 +57,7 @@ class Lagrangian:
                 point.reshape(pairs.shape) if pairs.all() else sparse.csr_array((point, owner, starts), pairs.shape)
             )
             total, reach, guide = self._smoothed(multipliers, temperature)
-            return total, self._slack(reach, guide.surplus / FIRST_BEST)[envier, owner]
+            return total, self._slack(reach, guide.surplus / FIRST_BEST, envier, owner)
 
         def check(intermediate_result: object) -> None:
             if stop():
@@ -77,13 +77,14 @@ class Lagrangian:
         return _lowest(distance, NEAREST, axis=1) & ~np.eye(len(distance), dtype=bool)
 
     def _most_broken(self, reach: np.ndarray, surplus: np.ndarray) -> np.ndarray:
-        slack = self._slack(reach, surplus)
+        everyone = np.arange(len(surplus))
+        slack = self._slack(reach, surplus, everyone[:, None], everyone)
         return (_lowest(slack, ADDED, axis=0) | _lowest(slack, ADDED, axis=1)) & (slack < 0)
 
-    def _slack(self, reach: np.ndarray, surplus: np.ndarray) -> np.ndarray:
-        """[envier, owner]: by how much each IC row holds, which is the slope of the bound in its multiplier."""
+    def _slack(self, reach: np.ndarray, surplus: np.ndarray, envier: np.ndarray, owner: np.ndarray) -> np.ndarray:
+        """By how much these IC rows hold, which is the slope of the bound in its multiplier."""
         worths = self.values @ reach.T
-        return surplus[:, None] - worths + (worths.diagonal() - surplus)
+        return surplus[envier] - worths[envier, owner] + (worths.diagonal() - surplus)[owner]
 
     def bound(self) -> float:
         virtual, excess = self._terms(self.multipliers)

@@ -14,6 +14,7 @@ from ..audit import Evaluation, evaluate
 from ..market import Market
 from ..menu import Contract, Menu
 from ..modeling.formulation import Scheme
+from ..prices import price_vector
 from ..rules import BrokenRule
 
 MOST_ROUNDS = 20
@@ -66,6 +67,8 @@ def _remedies(market: Market, now: Evaluation, broken: BrokenRule, scheme: Schem
     if over and broken.rule.unit == "money":
         yield changed(lambda c: replace(c, upfront=max(c.upfront - over[c.name], 0)))
         yield changed(lambda c: _lower_bill(c, over[c.name]))
+        if scheme.usage_prices:
+            yield changed(lambda c: _paid_by_use(market, now, c, over[c.name]))
         for times in (1, 2, 4, 8, 16):
             yield changed(lambda c, times=times: replace(c, upfront=c.upfront + times * over[c.name]))
     if over and broken.rule.unit == "count":
@@ -99,6 +102,19 @@ def _lower_bill(contract: Contract, by: float) -> Contract:
     dearest = max((price or 0.0 for price in contract.usage_prices.values()), default=0.0)
     prices = {q: price and min(price, max(dearest - by, 0.0)) for q, price in contract.usage_prices.items()}
     return replace(contract, upfront=max(contract.upfront - max(by - dearest, 0), 0), usage_prices=prices)
+
+
+def _paid_by_use(market: Market, now: Evaluation, contract: Contract, amount: float) -> Contract:
+    """With this much of its upfront price spread over the outcomes, as far as all its buyers would still use them."""
+    takers = [t for t, buyer in enumerate(now.buyers) if buyer.contract == contract.name]
+    prices, odds = (
+        price_vector(market, contract.usage_prices),
+        market.probabilities[market.actions.index(str(contract.action))],
+    )
+    room = np.maximum(market.values[takers].min(axis=0) - prices, 0) if takers else 0 * odds
+    raised = prices + room * min(amount / (odds @ room or 1), 1)
+    usage = dict(zip(market.outcomes, raised.tolist(), strict=True))
+    return replace(contract, upfront=max(contract.upfront - amount, 0), usage_prices=usage)
 
 
 def _scaled(contract: Contract, factor: float) -> Contract:

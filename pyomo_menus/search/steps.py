@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ..prices import price_vector
 from .lagrangian import Lagrangian
 from .model import Cuts, LeanModel
 from .neighbourhoods import Neighbourhoods, support
+from .pooling import annealed
 from .problem import Problem
 from .relaxation import Relaxation
 from .smoothing import SmoothSearch
@@ -21,6 +23,8 @@ from .tariffs import TariffSearch
 RESTARTS = 30  # of the search over flat prices, from RESTART_TYPES types up
 RESTART_TYPES = 15
 FLAT_PATIENCE = 12  # fruitless neighbourhoods before the flat menu is left as it is
+BOLD_POOLS = 4
+POOL_PATIENCE = 60  # fruitless pools
 HEAVIEST_ROWS = 4  # of each type's IC rows by multiplier, which start the LP off
 DIVE_SHARE = 0.25  # of the time left
 CAREFUL = 0.002  # the share of the LP's value that one step of a careful dive may cost
@@ -59,6 +63,17 @@ def tiers(state: State, stop: Stop, sizes: tuple[int, ...]) -> None:
             actions = np.array([market.actions.index(str(contract.action)) for contract in menu])
             usage = np.array([price_vector(market, contract.usage_prices) for contract in menu])
             state.offer(problem.fold(actions, np.array([contract.upfront for contract in menu]), usage))
+
+
+def pool_prices(state: State, stop: Stop, patience: float = POOL_PATIENCE, lane: int = 0) -> None:
+    """Pool the best plan's contracts with some drawn from the relaxation, and anneal all their prices at once."""
+    problem, random, idle = state.problem, np.random.default_rng((state.effort.seed, lane)), 0
+    for attempt in count():
+        if state.guide is None or idle >= patience or stop():
+            return
+        before = state.best
+        state.offer(annealed(problem, before, state.guide, random, stop, bold=attempt < BOLD_POOLS))
+        idle = 0 if state.best is not before else idle + 1
 
 
 def lagrangian_bound(state: State, stop: Stop, iterations: int) -> None:

@@ -5,10 +5,11 @@ each contract gives up the same share of its margin, so that a buyer who switche
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -18,6 +19,8 @@ from .line import best_price
 from .scenarios import Scenarios
 
 DISCOUNTS = (0, *np.geomspace(0.0005, 0.6, 22).tolist())
+USUAL_DISCOUNT = 0.1  # those nearest to it are tried first, in case time runs out
+COARSE = 0.002  # of first-best welfare; a larger step makes it matter which way prices are rounded
 MOST_SWEEPS = 6
 TIP = 1e-11  # the share of its margin that tips a tie the seller's way
 ENOUGH = 1e-4  # a sweep that adds less than this share of the profit is the last
@@ -43,20 +46,25 @@ class Tuner:
     def profit(self, menu: Menu) -> float:
         return float(self.scenarios.profits(menu).mean())
 
-    def best_discount(self, menu: Menu) -> Menu | None:
-        """A coarse search, then a finer one around its best. None if every discount breaks a rule."""
-        profits: dict[float, float] = {}
+    def best_discounts(self, menu: Menu) -> list[Menu]:
+        """The best lawful one, if there is any. Usage prices can trap the tuning, so they get a second start."""
+        profits: dict[tuple[float, bool], float] = {}
 
-        def attempt(shares: list[float]) -> None:
-            for share in shares:
-                if not (profits and self.stop()) and self.lawful(trial := self._discounted(menu, share)):
-                    profits[share] = self.profit(trial)
+        def attempt(shares: Iterable[float], roundings: tuple[bool, ...]) -> None:
+            for key in product(shares, roundings):
+                if not (profits and self.stop()) and self.lawful(trial := self._discounted(menu, *key)):
+                    profits[key] = self.profit(trial)
 
-        attempt(list(DISCOUNTS))
+        is_coarse = self.step > COARSE * self.scenarios.market.first_best
+        roundings = (False, True) if is_coarse else (False,)
+        attempt(sorted(DISCOUNTS, key=lambda share: abs(share - USUAL_DISCOUNT)), roundings)
         if not profits:
-            return None
-        attempt([factor * max(profits, key=profits.__getitem__) for factor in (0.8, 0.87, 0.94, 1.07, 1.15, 1.25)])
-        return self._discounted(menu, max(profits, key=profits.__getitem__))
+            return []
+        rough = max(profits, key=profits.__getitem__)[0]
+        attempt([factor * rough for factor in (0.8, 0.87, 0.94, 1.07, 1.15, 1.25)], roundings)
+        share, to_nearest = max(profits, key=profits.__getitem__)
+        by_use = any(any(contract.usage_prices.values()) for contract in menu)
+        return [self._discounted(menu, min(times * share, 0.9), to_nearest) for times in ((1, 2) if by_use else (1,))]
 
     def rounded(self, menu: Menu) -> Menu:
         return self._discounted(menu, 0.0)
@@ -124,11 +132,14 @@ class Tuner:
         self, state: "_State", now: float, best: float, changes: Callable[[float], dict[int, Contract]]
     ) -> "_State":
         """Move a price to its best value, or by bisection as far that way as the rules allow."""
-        allowed, refused = 0, round((best - now) / self.step)
-        if not refused or (moved := state.changed(changes(best))).profit <= state.profit:
+        if (
+            not (steps := round((best - now) / self.step))
+            or (moved := state.changed(changes(best))).profit <= state.profit
+        ):
             return state
         if self.lawful(moved.menu):
             return moved
+        allowed, refused = 0, steps
         while abs(refused - allowed) > 1 and not self.stop():
             middle = (allowed + refused) // 2
             is_lawful = self.lawful(state.menu_with(changes(now + middle * self.step)))
@@ -138,14 +149,17 @@ class Tuner:
         moved = state.changed(changes(now + allowed * self.step))
         return moved if moved.profit > state.profit else state
 
-    def _discounted(self, menu: Menu, share: float) -> Menu:
-        market = self.scenarios.market
+    def _discounted(self, menu: Menu, share: float, to_nearest: bool = False) -> Menu:
+        market, on_grid = self.scenarios.market, self._on_grid if to_nearest else self._round_down
 
         def discounted(contract: Contract) -> Contract:
             cost = sum(draw.probability * market.costs[market.actions.index(draw.action)] for draw in contract.draws)
-            upfront = self._round_down(contract.upfront - share * (contract.upfront - cost))
-            prices = {q: price and self._round_down((1 - share) * price) for q, price in contract.usage_prices.items()}
-            return replace(contract, upfront=upfront, usage_prices=prices)
+            upfront = on_grid(contract.upfront - share * (contract.upfront - cost))
+            prices = {q: price and on_grid((1 - share) * price) for q, price in contract.usage_prices.items()}
+            mixture = [
+                replace(draw, probability=math.floor(1e4 * draw.probability + 1e-7) / 1e4) for draw in contract.mixture
+            ]
+            return replace(contract, upfront=upfront, usage_prices=prices, mixture=mixture)
 
         return replace(menu, contracts=[each if market.is_kept(each) else discounted(each) for each in menu])
 

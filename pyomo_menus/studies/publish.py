@@ -22,6 +22,7 @@ from ..search.scenarios import Scenarios, check_value_error
 from ..search.tuning import Tuner, last_digit
 from ..watch import Watch
 from .published import Published
+from .strain import Strain
 from .stress import stress
 
 TUNING_DRAWS = 100_000
@@ -70,6 +71,8 @@ def publish(
         result = _for_exact_estimates(market, original, step, margin, settings)
 
     notes = [*_edits_dropped(menu), *_why_empty(market, original, result, step, margin)]
+    if value_error and result.status in ("time_limit", "interrupted"):
+        notes.append("Pricing for the errors was cut off, so these prices may be far from the best. Give it more time.")
     for message in notes:
         warn(message)
     result = replace(result, find_duals=None, solved_as=None, warnings=(*notes, *result.warnings))
@@ -124,14 +127,22 @@ def _for_wrong_estimates(
         return not (evaluation.broken_rules or evaluation.shirking or (margin and close_calls(evaluation, margin)))
 
     # Streams of their own, so that neither the choice nor the estimate sees the draws that the tuning fits.
-    streams = np.random.SeedSequence(settings.get("seed") or 0).spawn(2)
-    fitted, unseen = (Scenarios.draw(market, error, TUNING_DRAWS, np.random.default_rng(each)) for each in streams)
+    streams = [np.random.default_rng(each) for each in np.random.SeedSequence(settings.get("seed") or 0).spawn(3)]
+    fitted, unseen = (Scenarios.draw(market, error, TUNING_DRAWS, stream) for stream in streams[:2])
     tuner = Tuner(fitted, step or last_digit(market), lawful, lambda: watch.expired)
-    start = watch.supervise(lambda: tuner.best_discount(menu))
-    if start is None:  # every discount breaks a rule or the margin
-        start = _for_exact_estimates(market, original, tuner.step, margin, settings).menu
-    tuned = watch.supervise(lambda: tuner.tune(start))
-    best = _without_rare_contracts(max(start, tuned, key=lambda each: unseen.profits(each).mean()), unseen, lawful)
+    if not (starts := watch.supervise(lambda: tuner.best_discounts(menu))):  # each breaks a rule or the margin
+        starts = [_for_exact_estimates(market, original, tuner.step, margin, settings).menu]
+    strain = Strain(market, error, streams[2])
+    at_first = strain.of(starts[0])
+
+    def no_more_strained(trial: Menu) -> bool:
+        return lawful(trial) and bool((strain.of(trial) <= at_first).all())
+
+    tuner.lawful = no_more_strained
+    tuned = watch.supervise(lambda: [tuner.tune(start) for start in starts if no_more_strained(start)])
+    best = _without_rare_contracts(
+        max([starts[0], *tuned], key=lambda each: unseen.profits(each).mean()), unseen, tuner.lawful
+    )
 
     evaluation = audit(market, best, {})
     options = {key: value for key, value in {"step": step, "margin": margin, "value_error": error}.items() if value}

@@ -51,9 +51,9 @@ class Published(Tabular):
 
     @cached_property
     def printed(self) -> Evaluation:
-        """The menu as tables show it. With a step or a value error, that is the menu itself."""
+        """The menu as tables show it. With a step, that is the menu itself."""
         exact = self.result.evaluation
-        return exact if self.step or self.stress else exact.as_printed(margin=self.margin)
+        return exact if self.step else exact.as_printed(margin=self.margin)
 
     def to_dict(self) -> dict[str, Any]:
         figures = ["step", "margin", "original_profit", "profit_given_up", "worst_case_profit"]
@@ -74,5 +74,7 @@ class Published(Tabular):
             "profit if exact": self.profit,
             "given up": self.profit_given_up,
         }
-        title = f"Published prices: an estimate, with values off by {100 * self.stress.value_error:g}%"
-        return [*self.printed.tables_under(title, totals)[:-1], Table.of_records(title, [estimate])]
+        title = f"Published prices: an estimate, with {self.stress.errors}"
+        breaks = Table("How often each rule breaks", ["rule", "scenarios"], list(self.stress.rule_breaks.items()), [1])
+        *menu_and_buyers, _ = self.printed.tables_under(title, totals)
+        return [*menu_and_buyers, *[breaks] * bool(breaks.rows), Table.of_records(title, [estimate])]

@@ -50,14 +50,20 @@ class Stress(Tabular):
     movements: tuple[Movement, ...]
     rule_breaks: Mapping[str, float]  # the share of scenarios in which each rule is broken
     shifted_profits: Mapping[float, float]  # expected profit if, besides, all values are higher by this fraction
-    inputs: tuple[tuple[str, float], ...]  # the profit lost if only this input is wrong, largest first
+    inputs: tuple[tuple[str, float], ...]  # how far profit typically moves if only this input is wrong, largest first
+    odds_drawn: bool = False  # whether some action has runs
+
+    @property
+    def errors(self) -> str:
+        """What was taken to be wrong, in words."""
+        return f"values off by {100 * self.value_error:g}%" + ", and odds as rough as their runs" * self.odds_drawn
 
     def tables(self) -> list[Table]:
         totals: dict[str, Cell] = {
             "expected profit": self.expected_profit,
             "standard error": self.standard_error,
-            "5% below": self.range[0],
-            "5% above": self.range[1],
+            "5th percentile": self.range[0],
+            "95th percentile": self.range[1],
             "profit if exact": self.stated_profit,
             "share kept": share(self.expected_profit, self.stated_profit),
         }
@@ -67,8 +73,8 @@ class Stress(Tabular):
             Table("Who moves", ["buyers", "contract", "stay", "switch", "leave", "mostly to"], moves, (2, 3, 4)),
             Table("How often each rule breaks", ["rule", "scenarios"], list(self.rule_breaks.items()), [1]),
             Table("If all values are lower or higher too", ["values", "expected profit"], shifts),
-            Table("What to measure next", ["input", "lost if only this is wrong"], self.inputs[:MOST_INPUTS_SHOWN]),
-            Table.of_records(f"An estimate, with values off by {100 * self.value_error:g}%", [totals], ["share kept"]),
+            Table("What to measure next", ["input", "swing if only this is wrong"], self.inputs[:MOST_INPUTS_SHOWN]),
+            Table.of_records(f"An estimate, with {self.errors}", [totals], ["share kept"]),
         ]
         return [table for table in tables if table.rows]
 
@@ -80,7 +86,7 @@ class Stress(Tabular):
         rows += [[key, m.who, getattr(m, key)] for m in self.movements for key in ("stays", "switches", "leaves")]
         rows += [["rule_breaks", rule, often] for rule, often in self.rule_breaks.items()]
         rows += [["shifted_profit", shift, profit] for shift, profit in self.shifted_profits.items()]
-        rows += [["lost_to_input", name, loss] for name, loss in self.inputs]
+        rows += [["swing", name, swing] for name, swing in self.inputs]
         return Table("stress", ["figure", "of", "value"], rows)
 
     def to_frame(self) -> Any:
@@ -95,13 +101,13 @@ class Stress(Tabular):
             "movements": [asdict(movement) for movement in self.movements],
             "rule_breaks": dict(self.rule_breaks),
             "shifted_profits": [{"shift": shift, "profit": profit} for shift, profit in self.shifted_profits.items()],
-            "inputs": [{"input": name, "loss": loss} for name, loss in self.inputs],
+            "inputs": [{"input": name, "swing": swing} for name, swing in self.inputs],
             "menu": self.menu.to_dict(),
         }
 
     def __repr__(self) -> str:
         expected, stated = close_amount(self.expected_profit), close_amount(self.stated_profit)
-        return f"<Stress: expect about {expected} of {stated}, with values off by {100 * self.value_error:g}%>"
+        return f"<Stress: expect about {expected} of {stated}, with {self.errors}>"
 
 
 def stress(market: Market, menu: Any, *, value_error: float = 0.05, seed: int = 0, draws: int = DRAWS) -> Stress:
@@ -136,6 +142,7 @@ def stress(market: Market, menu: Any, *, value_error: float = 0.05, seed: int = 
         rule_breaks=_rule_breaks(market, stated, error, rng),
         shifted_profits=shifted,
         inputs=_inputs(stated, few.first(min(1, 5 / len(market.outcomes)))),
+        odds_drawn=any(market.runs),
     )
 
 
@@ -183,19 +190,24 @@ def _inputs(stated: Evaluation, scenarios: Scenarios) -> tuple[tuple[str, float]
     market, menu, exact = scenarios.market, stated.menu, scenarios.as_estimated()
     before = exact.choose(menu)[1]
 
-    def losses(**wrong: Any) -> np.ndarray:
-        return (before - replace(exact, **wrong).choose(menu)[1]).mean(axis=0) * scenarios.weights
+    def changes(**wrong: Any) -> np.ndarray:
+        """[scenario, buyer]."""
+        return (replace(exact, **wrong).choose(menu)[1] - before) * scenarios.weights
 
     found = {}
     for q, outcome in enumerate(market.outcomes):
-        by_buyer = losses(values=np.where(np.arange(len(market.outcomes)) == q, scenarios.values, exact.values))
+        by_buyer = abs(
+            changes(values=np.where(np.arange(len(market.outcomes)) == q, scenarios.values, exact.values))
+        ).mean(axis=0)
         if stated.is_large:
-            found[f"the value of {outcome}"] = float(by_buyer.sum())
+            found[f"what {outcome!r} is worth"] = float(by_buyer.sum())
         else:
             buyers = (market.types[t] for t in scenarios.types[0])
-            found |= {f"the value of {outcome} to {t}": loss for t, loss in zip(buyers, by_buyer.tolist(), strict=True)}
+            found |= {
+                f"what {outcome!r} is worth to {t}": swing for t, swing in zip(buyers, by_buyer.tolist(), strict=True)
+            }
     for a in (a for a, runs in enumerate(market.runs) if runs):
         odds = np.where(np.arange(len(market.actions))[:, None] == a, scenarios.odds, exact.odds)
-        found[f"the odds of {market.actions[a]}"] = float(losses(odds=odds).sum())
+        found[f"the odds of {market.actions[a]}"] = float(abs(changes(odds=odds).sum(axis=1)).mean())
     noise = 1e-4 * abs(stated.profit)
-    return tuple(sorted(((name, loss) for name, loss in found.items() if loss > noise), key=lambda pair: -pair[1]))
+    return tuple(sorted(((name, swing) for name, swing in found.items() if swing > noise), key=lambda pair: -pair[1]))

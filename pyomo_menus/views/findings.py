@@ -53,7 +53,8 @@ class Today:
 
 def reasons_for_bars(market: Market, menu: Menu) -> list[Bar]:
     """One for each bar, or for each contract where there would be too many. Kept contracts need none."""
-    barred = {c.name: [q for q, x in c.usage_prices.items() if x is None] for c in menu if not market.is_kept(c)}
+    new = [contract for contract in menu if not market.is_kept(contract)]
+    barred = {c.name: [q for q in menu.outcomes if any(d.usage_prices.get(q, 0) is None for d in c.draws)] for c in new}
     one_by_one = sum(map(len, barred.values())) <= MOST_BARS
     groups = [
         (name, each) for name, qs in barred.items() for each in ([[q] for q in qs] if one_by_one else [qs]) if each
@@ -61,7 +62,9 @@ def reasons_for_bars(market: Market, menu: Menu) -> list[Bar]:
     before = Replay(market, menu)
     chosen, bars = before.best_responses(), []
     for name, outcomes in groups[:MOST_BARS]:
-        opened = replace(menu[name], usage_prices={**menu[name].usage_prices, **dict.fromkeys(outcomes, 0.0)})
+        draws = [replace(d, usage_prices={**d.usage_prices, **dict.fromkeys(outcomes, 0.0)}) for d in menu[name].draws]
+        terms: dict[str, Any] = {"mixture": draws} if menu[name].mixture else {"usage_prices": draws[0].usage_prices}
+        opened = replace(menu[name], **terms)
         after = Replay(market, replace(menu, contracts=[opened if c.name == name else c for c in menu]))
         moved = np.flatnonzero(((now := after.best_responses()) != chosen) & (market.weights > 0))
         loss = before.profit(chosen) - after.profit(now)
@@ -112,6 +115,11 @@ def simpler_schemes(market: Market, result: Result, settings: dict[str, Any]) ->
             row = replace(row, result=replace(row.result, bound=max(min(row.result.bound, result.bound), row.profit)))
         rows.append(replace(row, formulation=SIMPLER[row.formulation]))
     return rows
+
+
+def in_words(names: list[str], most: int = 5) -> str:
+    shown = names if len(names) <= most else [*names[:most], f"{len(names) - most:,} more"]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def best_trade(market: Market) -> tuple[str, str, float, float]:

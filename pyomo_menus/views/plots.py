@@ -36,10 +36,12 @@ def plot_menu(source: Priced | Menu, ax: "Axes | None" = None) -> "Axes":
         return canvas.nothing(ax)
     from matplotlib.patches import Patch, Rectangle
 
+    kinds = set()
     for row, (_, draw) in enumerate(draws):
         for column, outcome in enumerate(outcomes):
             price = draw.usage_prices.get(outcome, 0.0)
             kind = "barred" if price is None else "priced" if price else "free"
+            kinds.add(kind)
             ax.add_patch(Rectangle((column - 0.5, row - 0.5), 1, 1, linewidth=1.5, **_CELLS[kind]))
             if price and width <= 30:
                 ax.text(column, row, in_full(price, 0), ha="center", va="center", fontsize=TEXT, color="black")
@@ -62,7 +64,7 @@ def plot_menu(source: Priced | Menu, ax: "Axes | None" = None) -> "Axes":
     ax.set_xlim(-0.5, max(len(outcomes), 1) - 0.5)
     ax.spines[:].set_visible(False)
     ax.tick_params(length=0, pad=6)
-    canvas.legend(ax, [Patch(label=kind, **style) for kind, style in _CELLS.items()])
+    canvas.legend(ax, [Patch(label=kind, **style) for kind, style in _CELLS.items() if kind in kinds or not kinds])
     return ax
 
 

@@ -82,16 +82,19 @@ def report(
 
 
 def _contents(market: Market, subject: Result | Published, current: Any, settings: dict[str, Any]) -> dict[str, Any]:
+    # `final` has the prices that the page recommends, audited anew. `origin` is what they were made from, if anything.
     published = subject if isinstance(subject, Published) else None
     final = subject.result if isinstance(subject, Published) else subject
     final = replace(final, audited=audit(market, final.menu, final.choices))
-    subject = replace(published, result=final) if published else final
-    origin = published.original if published else final
-    solved = origin if isinstance(origin, Result) else None  # the solve behind the menu, if there was one
-    printed, seed = subject.printed, settings.get("seed") or 0
-    sells = any(buyer.contract and buyer.weight for buyer in printed.buyers)
-    tested = published and published.stress
-    tested = tested or stress(market, printed.menu, value_error=TYPICAL_ERROR, seed=seed)
+    subject, origin = (replace(published, result=final), published.original) if published else (final, final)
+    solved = origin if isinstance(origin, Result) else None
+    earlier = published.stress if published else None  # perhaps of another market, so only its settings are kept
+    error, seed = (earlier.value_error, earlier.seed) if earlier else (TYPICAL_ERROR, settings.get("seed") or 0)
+    printed = subject.printed
+    tested = stress(market, printed.menu, value_error=error, seed=seed)
+    sells = any(buyer.contract and buyer.weight for buyer in printed.buyers) or bool(
+        earlier and tested.expected_profit > 0
+    )
 
     # Other schemes, and the market without a rule, would ignore the user's edits, so the comparison would not be fair.
     comparable = solved if solved and not solved.edited and solved.objective == "profit" else None
@@ -174,6 +177,7 @@ def _render(currency: str, **contents: Any) -> str:
         profit=lambda value: in_currency(close_amount(value)),
         money=lambda value: in_currency(amount(value, revenue)),
         in_full=in_full,
+        listed=lambda names: findings.in_words(list(names)),
         percent=percent,
         share=lambda value: f"{100 * value:.3g}%",
     )
