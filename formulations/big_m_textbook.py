@@ -13,11 +13,14 @@ from .parts.acceptance import uses
 
 @dataclass(frozen=True)
 class BigMTextbook(Formulation):
-    """Real usage prices with one global big-M. For teaching, and the speed baseline."""
+    """Real usage prices with one global big-M. For teaching, and the speed baseline.
+
+    big_m: by default the largest value, which no useful price exceeds.
+    """
 
     name = "big-m-textbook"
     allows_any_choice = True
-    big_m: float | None = None  # by default the largest value, which no useful price exceeds
+    big_m: float | None = None
 
     def __post_init__(self) -> None:
         if self.big_m is not None:

@@ -7,7 +7,10 @@ from pyomo_menus import Formulation, InputError, Market, Solution, Watch, approx
 
 @dataclass(frozen=True)
 class Fptas(Formulation):
-    """A trimmed dynamic program that earns at least 1 - epsilon of the optimum. For a few types."""
+    """A trimmed dynamic program that earns at least 1 - epsilon of the optimum. For a few types.
+
+    epsilon: the share of the best profit that may be lost.
+    """
 
     name = "fptas"
     has_model = False

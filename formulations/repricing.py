@@ -41,14 +41,19 @@ DISCOUNTS = (0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3)  # shares of each contract's
 
 @dataclass(frozen=True)
 class Repricing(Formulation):
-    """The best prices for the contracts of `menu`."""
+    """The best prices for the contracts of a menu.
+
+    menu: the contracts, whose actions and bars stay.
+    step, margin: as in `publish`.
+    usage_only: then upfront prices may only be the token that keeps non-buyers away by the margin.
+    """
 
     name = "repricing"
     allows_any_choice = True
     menu: Menu
     step: float | None = None
     margin: float = 0.0
-    usage_only: bool = False  # then upfront prices may only be the token that keeps non-buyers away by the margin
+    usage_only: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "usage", self.menu.usage)

@@ -13,7 +13,10 @@ from .parts.usage import add_usage_prices, read_usage_prices, size_of_usage_pric
 
 
 class TwoPart(Tiered):
-    """An upfront price, with each outcome free or barred. The most profitable scheme, and the default."""
+    """An upfront price, with each outcome free or barred. The most profitable scheme, and the default.
+
+    max_contracts: the most contracts on the menu, kept ones included; by default there is no limit.
+    """
 
     name = "two-part"
     allows_any_choice = True

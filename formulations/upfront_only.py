@@ -9,7 +9,10 @@ from .parts.limit import Limited
 
 
 class UpfrontOnly(Limited):
-    """One price per action, paid before the outcome is known."""
+    """One price per action, paid before the outcome is known.
+
+    max_contracts: the most contracts on the menu, kept ones included; by default there is no limit.
+    """
 
     name = "upfront-only"
     allows_any_choice = True

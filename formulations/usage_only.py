@@ -8,7 +8,10 @@ from .parts.tiers import add_tiers
 
 
 class UsageOnly(Tiered, BigM):
-    """Nothing upfront: buyers pay only for the outcomes they accept."""
+    """Nothing upfront: buyers pay only for the outcomes they accept.
+
+    max_contracts: the most contracts on the menu, kept ones included; by default there is no limit.
+    """
 
     name = "usage-only"
     allows_any_choice = True

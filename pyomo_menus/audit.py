@@ -26,10 +26,10 @@ class Buyer:
     type: str
     weight: float
     contract: str | None
-    value: float
-    payment: float
-    cost: float
-    surplus: float
+    value: float  # of the outcomes that it uses
+    payment: float  # upfront and by use
+    cost: float  # the seller's
+    surplus: float  # value less payment
     tempted_by: str | None  # the contract it would take if its own were gone
     lead: float | None  # how much better its choice is than the next best, opting out included
     indifferent_to: tuple[str, ...]  # the other contracts that it likes just as much
@@ -48,7 +48,7 @@ class Evaluation(Tabular):
     buyers: tuple[Buyer, ...]
     first_best: float
     shirking: tuple[str, ...] = ()  # where a seller who cannot commit would rather take another action
-    market: Market | None = field(default=None, compare=False)  # not stored in a file
+    market: Market | None = field(default=None, compare=False)  # the one replayed; not stored in a file
     broken_rules: tuple[BrokenRule, ...] = ()
     ties: str = field(default="seller", compare=False)
     forgone: float = 0.0  # what rivals would have given those who buy from us
@@ -60,6 +60,7 @@ class Evaluation(Tabular):
 
     @property
     def choices(self) -> dict[str, str | None]:
+        """The name of each type's contract, or None."""
         return {buyer.type: buyer.contract for buyer in self.buyers}
 
     @property
@@ -205,7 +206,12 @@ def share(part: float, whole: float) -> float:
 
 
 def evaluate(market: Market, menu: Menu | Mapping[str, Any], *, ties: str = "seller") -> Evaluation:
-    """Who buys what, and the profit, of any menu. With `ties="against"`, every tie goes against the seller."""
+    """Who buys what from any menu, the profit, and the rules that it breaks.
+
+    market: the market.
+    menu: a menu, or its JSON as a dict.
+    ties: "seller" sends an indifferent buyer where the seller earns most, and "against" where it earns least.
+    """
     if ties not in TIE_RULES:
         raise checks.unknown("tie rule", ties, TIE_RULES)
     replay = Replay(market, menu, generous=ties == "seller")

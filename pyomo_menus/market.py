@@ -20,7 +20,12 @@ _OPTIONAL_KEYS = ["version", "description", "rivals", "rules"]
 
 @dataclass(frozen=True)
 class Rival:
-    """A competitor's one offer: a price, and odds of the market's outcomes. Its buyer uses what it values above 0."""
+    """A competitor's one offer. Its buyer uses the outcomes that it values above 0.
+
+    name: any text.
+    price: paid upfront.
+    probabilities: one for each of the market's outcomes.
+    """
 
     name: str
     price: float
@@ -29,24 +34,25 @@ class Rival:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Market(Tabular):
-    """A frozen, validated market. The arguments are those of the JSON format:
+    """A frozen, validated market. The arguments are those of the JSON format.
 
-    >>> Market(outcomes=["poor", "good"],
-    ...        actions=[{"name": "quick", "cost": 2, "probabilities": [0.7, 0.3]}],
-    ...        types=[{"name": "startup", "weight": 3, "values": [10, 40]}])
-    <Market: 1 types x 1 actions x 2 outcomes>
+    The attributes `outcomes`, `actions` and `types` then hold the names, and read-only arrays hold the numbers.
 
-    `outcomes`, `actions` and `types` then hold the names, and read-only arrays hold the numbers.
-    An action may add `runs`, the number on which its odds were measured, which `stress` takes as their uncertainty.
-    `rivals` are `Rival`s or their records, and `rules` are from `pyomo_menus.rules`, or their records or text.
+    outcomes: their names.
+    actions: records of `name`, `cost` and `probabilities`, one for each outcome. A record may add `runs`, the number
+        on which its odds were measured, which `stress` takes as their uncertainty.
+    types: records of `name`, `weight` and `values`, one for each outcome.
+    description: any text.
+    rivals: `Rival`s or their records.
+    rules: from `pyomo_menus.rules`, or their records or text.
     """
 
     outcomes: tuple[str, ...]
     actions: tuple[str, ...]
     types: tuple[str, ...]
-    costs: np.ndarray  # [action]
-    probabilities: np.ndarray  # [action, outcome]
-    values: np.ndarray  # [type, outcome]
+    costs: np.ndarray  # [action]: of one job
+    probabilities: np.ndarray  # [action, outcome]: the odds
+    values: np.ndarray  # [type, outcome]: in money
     weights: np.ndarray  # [type], summing to 1
     raw_weights: np.ndarray  # [type], as given
     description: str = field(default="")
@@ -132,7 +138,14 @@ class Market(Tabular):
         rules: Iterable[Rule | Mapping[str, Any] | str] = (),
         runs: Iterable[int | None] | None = None,
     ) -> "Market":
-        """From weights[t], costs[a], probabilities[a, q] and values[t, q]. Names default to t0, a0, q0 and so on."""
+        """A market from NumPy arrays or lists.
+
+        weights, costs: one for each type, and one for each action.
+        probabilities, values: a row for each action, and a row for each type, by outcome.
+        types, actions, outcomes: the names; by default t0, a0, q0 and so on.
+        description, rivals, rules: as in `Market`.
+        runs: for each action, the number on which its odds were measured, or None.
+        """
         odds = _some(probabilities, "probabilities")
         if isinstance(weights, np.ndarray) and isinstance(values, np.ndarray) and _are_sound(weights, values):
             others: dict[str, Any] = {
@@ -205,9 +218,11 @@ class Market(Tabular):
         return self.replace(types=types, weights=self.raw_weights[places], values=self.values[places], rules=rules)
 
     def split(self, holdout: float = 0.25, seed: int = 0) -> tuple["Market", "Market"]:
-        """Two markets: one to make a menu for, and one with a random share `holdout` of the types to test it on.
+        """Two markets: one to make a menu for, and one to test it on.
 
-        The same `seed` gives the same split. A type that a rule names stays in the first, and types of weight 0 go.
+        holdout: the share of the types in the second market, drawn at random. A type that a rule names stays in the
+            first, and types of weight 0 go.
+        seed: the same seed gives the same split.
         """
         if not 0 < checks.number(holdout, "holdout") < 1:
             raise InputError(f"holdout is {holdout:g}; give a share between 0 and 1, such as 0.25.")
@@ -234,6 +249,7 @@ class Market(Tabular):
         return tuple(rule for rule in self.rules if not isinstance(rule, Keep))
 
     def without_limits(self) -> "Market":
+        """With no rule but `keep`."""
         return self.replace(rules=[rule for rule in self.rules if isinstance(rule, Keep)]) if self.limits else self
 
     def is_kept(self, contract: Contract) -> bool:

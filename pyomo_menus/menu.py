@@ -44,7 +44,11 @@ class UsagePrices(Mapping[str, float | None]):
 
 @dataclass(frozen=True)
 class Draw:
-    """One branch of a lottery: with this probability the seller takes this action, at these usage prices."""
+    """One branch of a lottery.
+
+    probability: of this branch.
+    action, usage_prices: as in `Contract`.
+    """
 
     probability: float
     action: str
@@ -70,10 +74,14 @@ class Draw:
 
 @dataclass(frozen=True)
 class Contract:
-    """An action, an upfront price and usage prices.
+    """One offer on a menu.
 
-    A lottery has a `mixture` in place of the action and usage prices. With whatever probability
-    the mixture leaves over, the seller does nothing.
+    name: any text.
+    action: what the seller does.
+    upfront: the price paid before the outcome is known.
+    usage_prices: by outcome, the price of using it. None bars an outcome, and one that is left out is free.
+    mixture: for a lottery, `Draw`s in place of the action and usage prices. With whatever probability they leave over,
+        the seller does nothing.
     """
 
     name: str
@@ -121,8 +129,9 @@ class Contract:
 class Menu(Tabular):
     """The contracts on offer. A buyer may always take none.
 
-    Under `mandatory` usage the buyer pays for every outcome. Without `commitment` the buyer cannot
-    see the action, so the audit also checks that the seller wants to take it.
+    contracts: `Contract`s or their records.
+    usage: "voluntary", or "mandatory" if the buyer pays for every outcome.
+    commitment: false if the buyer cannot see the action. The audit then checks that the seller wants to take it.
     """
 
     contracts: Sequence[Contract] = ()
@@ -200,7 +209,11 @@ class Menu(Tabular):
 def direct_menu(
     offers: Mapping[str, Contract | None], usage: str = "voluntary", commitment: bool = True
 ) -> tuple[Menu, dict[str, str | None]]:
-    """The menu and choices for one contract per type, with identical contracts listed once as A, B, C by price."""
+    """The menu and choices for one contract per type, with identical contracts listed once as A, B, C by price.
+
+    offers: each type's contract, or None if it opts out.
+    usage, commitment: as in `Menu`.
+    """
     distinct = {id(contract): contract for contract in offers.values() if contract is not None}
     listed: dict[object, Contract] = {}
     names = {}
@@ -213,7 +226,11 @@ def direct_menu(
 
 
 def open_only(outcomes: Iterable[str], is_open: Iterable[object]) -> dict[str, float | None]:
-    """Usage prices that make some outcomes free and bar the rest."""
+    """Usage prices that make some outcomes free and bar the rest.
+
+    outcomes: their names.
+    is_open: for each, true to make it free.
+    """
     return {outcome: 0.0 if free else None for outcome, free in zip(outcomes, is_open, strict=True)}
 
 

@@ -51,10 +51,15 @@ def price_vector(market: Market, usage_prices: Mapping[str, float | None]) -> np
 
 
 def envy_graph(market: Market, menu: Menu, choices: Choices, *, within: float = np.inf) -> nx.DiGraph:
-    """Node 0 is opting out, or a rival, and node k is the menu's k-th contract.
+    """How each price holds the others down, as a NetworkX graph.
 
-    An edge j -> k of weight d says that k may cost at most d more than j, or else the edge's `type` would
-    switch from k to j. `within` leaves out edges between contracts with more slack than that at today's prices.
+    Node 0 is opting out, or a rival, and node k is the menu's k-th contract. An edge j -> k of weight d says that k may
+    cost at most d more than j, or else the edge's `type` would switch from k to j.
+
+    market: the market.
+    menu: a menu for it.
+    choices: the name of each type's contract, or None.
+    within: leave out the edges between contracts that have more slack than this at the menu's own prices.
     """
     check_market(market)
     nodes = {None: OPT_OUT} | {contract.name: node for node, contract in enumerate(menu, 1)}

@@ -58,6 +58,11 @@ def _not_abandoning(_record: logging.LogRecord) -> bool:
 
 
 class Watch:
+    """One solve's clock, stop flag and progress, which a formulation's `start` and `shortcut` are given.
+
+    time_limit: seconds from now, or None for no limit.
+    """
+
     def __init__(self, time_limit: float | None = None) -> None:
         self.started = time.perf_counter()
         self.time_limit = math.inf if time_limit is None else time_limit
@@ -72,14 +77,17 @@ class Watch:
 
     @property
     def seconds(self) -> float:
+        """Since the solve began."""
         return time.perf_counter() - self.started
 
     @property
     def remaining(self) -> float:
+        """Seconds; infinite with no limit."""
         return 0.0 if self.interrupted else max(self.time_limit - self.seconds, 0.0)
 
     @property
     def expired(self) -> bool:
+        """Whether time is up, or Ctrl-C was pressed."""
         return self.remaining <= 0
 
     def after(self, share: float) -> Callable[[], bool]:

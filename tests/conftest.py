@@ -1,5 +1,6 @@
 import json
 import os
+import signal
 import warnings
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,6 +13,7 @@ import pyomo_menus as pm
 from pyomo_menus.cli import main
 
 matplotlib.use("Agg")
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
 
 ROOT = Path(__file__).parents[1]
 SOLVERS = ["highs", "gurobi", "cplex", "xpress", "scip", "cbc", "glpk"]
@@ -31,6 +33,11 @@ def quietly():
 def fresh_highs_scheduler():
     """HiGHS keeps a thread's first thread count, and some tests call it on this thread, through Pyomo or directly."""
     highspy.Highs.resetGlobalScheduler(True)
+
+
+@pytest.fixture(autouse=True)
+def unwrapped_tables(monkeypatch):
+    monkeypatch.delenv("COLUMNS", raising=False)
 
 
 @pytest.fixture(params=SOLVERS)

@@ -36,7 +36,7 @@ def replay(market, menu, choices):
                 a = market.actions.index(draw["action"])
                 margin -= draw["probability"] * market.costs[a]
                 for outcome, odds, value in zip(market.outcomes, market.probabilities[a], values, strict=True):
-                    price = draw["usage_prices"][outcome]
+                    price = draw["usage_prices"].get(outcome, 0)
                     if price is not None and (menu["usage"] == "mandatory" or value >= price * (1 - 1e-12)):
                         utility += draw["probability"] * odds * (value - price)
                         margin += draw["probability"] * odds * price

@@ -135,7 +135,14 @@ def test_on_the_grid_and_within_the_rules(automl, rules):
 def test_tuning_earns_nothing_by_breaking_a_rule(automl):
     market = automl.replace(rules=[Capacity("exhaustive", 0.2), MustServe("student")])
     published = pm.publish(market, pm.solve(market), value_error=0.05)
-    assert max(published.stress.rule_breaks.values()) < 0.2
+    normals = np.random.default_rng(1).normal(size=(2000 * len(automl.types), 6))
+    errors = np.exp(0.05 * (normals[:, :1] + normals[:, 1:]) / np.sqrt(2) - 0.05**2 / 2)
+    values = np.repeat(automl.values, 2000, axis=0) * errors
+    fresh = pm.evaluate(
+        automl.replace(types=None, weights=np.repeat(automl.weights, 2000), values=values), published.menu
+    )
+    assert Capacity("exhaustive", 0.2).excess(fresh)["exhaustive"] < 0.02
+    assert published.stress.rule_breaks["must_serve(type=student)"] < 0.15
 
 
 def test_tuning_that_is_cut_off_says_so(automl):

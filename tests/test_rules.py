@@ -125,8 +125,12 @@ def test_a_rule_whose_rows_miss_its_check_fails_the_audit(automl):
         def constrain(self, m, rows):
             pass
 
-    with pytest.raises(pm.AuditError, match=r"toothless\(amount=150\) is broken by 52.23"):
-        pm.solve(automl.replace(rules=[Toothless(150)]))
+    market, cause = automl.replace(rules=[Toothless(150)]), r"toothless\(amount=150\) is broken by 52.23"
+    with pytest.raises(pm.AuditError, match=cause):
+        pm.solve(market, accelerate=False)
+    with pytest.warns(pm.MenuWarning, match=cause):  # the search needs only the check
+        result = pm.solve(market)
+    assert (result.status, max(contract.upfront for contract in result.menu) <= 150) == ("approximate", True)
 
 
 @pytest.mark.parametrize("given", [[MaxBill(3)], [pm.Rival("other", 1, [1, 0])]])

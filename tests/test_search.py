@@ -109,7 +109,7 @@ def test_many_types_reach_the_same_optimum():
 
 
 def test_identical_types_are_merged():
-    small = pm.random_market("niche", 4, 2, 3, 1)
+    small = pm.random_market("uniform", 4, 2, 3, 1)
     large = pm.Market.from_arrays(
         np.tile(small.weights, 100), small.costs, small.probabilities, np.tile(small.values, (100, 1))
     )

@@ -112,7 +112,7 @@ def test_no_time_at_all(solver, formulation):
 
 def test_the_limit_cuts_building_short(capfd):
     market = pm.random_market("uniform", 300, 8, 30, 1)  # minutes to build
-    result = pm.solve(market, "big-m-textbook", time_limit=0.5)
+    result = pm.solve(market, "big-m-textbook", time_limit=0.5, accelerate=False)
     assert (result.status, result.size, result.profit, result.bound) == ("time_limit", None, 0, market.first_best)
     assert capfd.readouterr() == ("", "")
 

@@ -43,6 +43,17 @@ def test_fptas_guarantee(seed, epsilon):
     )
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_fptas_with_more_types_and_unequal_costs(seed):
+    market = pm.random_market(["training", "uniform", "niche"][seed % 3], 4, 3, 3, seed)
+    result, best = pm.solve(market, "fptas", epsilon=0.01), pm.solve(market, gap=0).profit
+    assert 0.99 * best <= result.profit <= best + 1e-9 <= result.bound + 2e-9
+
+
+def test_fptas_takes_five_types():
+    assert pm.solve(pm.example("recruiting"), "fptas").profit >= 0.9 * 3850
+
+
 def test_fptas_trims_where_enumeration_cannot_go():
     numbers = np.random.default_rng(0).integers(1, 1000, 40).tolist()
     market = pm.partition(numbers + numbers)

@@ -28,7 +28,8 @@ def check_menu(
     market: the market that the menu is for.
     menu: the student's menu. The names of its contracts do not matter.
     intended: who the student means to take what. It serves to explain a miss, and never fails a best menu.
-    formulation: a name, class or instance, which says what a menu may use. Other keywords are its options.
+    formulation: a name, class or instance, which says what a menu may use.
+    options: the formulation's.
     """
     if not isinstance(menu, Menu | Mapping):
         return Verdict(False, "the answer must be a pm.Menu.")

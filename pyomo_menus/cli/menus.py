@@ -99,7 +99,13 @@ def _menu_or_edited_result(path: Path, reading: Reading) -> "pm.Menu | pm.Result
 def transform(
     market: MarketFile,
     menu: MenuFile,
-    to: Annotated[Transformation, Option(help="direct-prices keeps each type's choice; best-prices need not.")],
+    to: Annotated[
+        Transformation,
+        Option(
+            metavar="KIND",
+            help=f"One of {', '.join(Transformation)}. direct-prices keeps each type's choice; best-prices need not.",
+        ),
+    ],
     json: Json = False,
     output: Output = None,
     *,

@@ -15,6 +15,7 @@ from .tables import TABLE_SUFFIXES, write_tables
 
 MARKET_SUFFIXES = [".json", ".toml", *TABLE_SUFFIXES]
 EXAMPLES = {
+    "recruiting": "A search for staff, on which usage prices beat flat ones; all of it is assumed",
     "automl": "Model training at four effort levels, measured from recorded runs",
     "llm-coding": "A coding service on four LLM settings, from the Aider polyglot benchmark",
 }
@@ -23,9 +24,12 @@ EXAMPLES = {
 def read_market(
     source: Any, *, encoding: str | None = None, decimal: str | None = None, sheet: str | None = None
 ) -> Market:
-    """From a JSON, TOML, CSV, TSV or xlsx file, or a data frame laid out like the CSV.
+    """Read a market. The keywords are needed only when an error or a warning asks for them.
 
-    `encoding`, `decimal` and `sheet` are needed only when an error or a warning asks for them.
+    source: a JSON, TOML, CSV, TSV or xlsx file, a data frame laid out like the CSV, or the JSON as a dict.
+    encoding: of a text file that is not Unicode, such as "cp1251".
+    decimal: "." or ",", if the numbers leave it in doubt.
+    sheet: the worksheet, if several fit.
     """
     dialect = Dialect(encoding, decimal, sheet)
     if isinstance(source, dict) and "outcomes" in source:
@@ -44,7 +48,11 @@ def read_market(
 
 
 def write_market(market: Market, path: PathLike) -> None:
-    """As JSON, TOML, CSV, TSV or xlsx, by the file's name. Only JSON and TOML hold the description."""
+    """Save a market, with its rules and rivals.
+
+    market: the market.
+    path: a .json, .toml, .csv, .tsv or .xlsx file. Only JSON and TOML hold the description.
+    """
     check_market(market)
     document = market.to_dict()
     if (suffix := suffix_among(path, MARKET_SUFFIXES)) == ".json":
@@ -58,7 +66,10 @@ def write_market(market: Market, path: PathLike) -> None:
 
 
 def example(name: str) -> Market:
-    """A packaged market: `automl`, `llm-coding`, or one of the catalogue."""
+    """A market that comes with the package.
+
+    name: "recruiting", "automl", "llm-coding", or a key of `CATALOGUE`.
+    """
     if name in EXAMPLES:
         return read_market(examples_folder() / f"{name}.json")
     if name.replace(" ", "-") not in CATALOGUE:

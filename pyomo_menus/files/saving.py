@@ -53,7 +53,10 @@ def as_document(thing: Saveable) -> dict[str, object]:
 
 
 def read_result(path: PathLike) -> Result:
-    """A result saved as JSON. To audit its menu again, pass that to `evaluate` with the market."""
+    """A result saved as JSON. To audit its menu again, pass that to `evaluate` with the market.
+
+    path: the file.
+    """
     document = read_document(as_path(path))
     with errors_in(path):
         return Result.from_dict(document)

@@ -106,6 +106,7 @@ class Formulation:
         return None
 
     def most_usage_payment(self, m: Model, t: str, q: str) -> float:
+        """An upper bound on `usage_payment`, from which rules derive their M."""
         return max(m.ceiling[t], m.value[t, q])
 
     def offers(self, m: Model, rows: Model) -> list[Offer]:
@@ -124,6 +125,7 @@ class Formulation:
         return None
 
     def read(self, m: Model) -> tuple[Menu, Choices]:
+        """From a solved model, the menu and who takes what."""
         return direct_menu({t: self.contract(m, t) for t in m.types}, self.usage, self.commitment)
 
     def formulate(self, m: Model) -> None:
@@ -160,6 +162,7 @@ class Formulation:
         return None
 
     def scheme(self) -> Scheme | None:
+        """The menus that this class ranges over, if the search may solve in its place."""
         return None
 
     def stand_in(self, market: Market) -> StandIn | None:
@@ -184,6 +187,7 @@ class Formulation:
         return None
 
     def build(self, market: Market) -> Model:
+        """The Pyomo model: the market layer, then `formulate`, then the rules."""
         self.check_rules(market)
         m = MenuModel(self.name)
         m.market, m.formulation = market, self

@@ -66,7 +66,8 @@ def escape(text: str) -> str:
 def maths(source: Any = DEFAULT, **options: Any) -> Maths:
     """The maths of a formulation, of a market's model with its rules, or of a built model with your edits.
 
-    source: a formulation, a market, or a model. With a market, name the formulation as `formulation=`.
+    source: a formulation, a market, or a model.
+    options: the formulation's. With a market, name the formulation as `formulation=`.
     """
     if isinstance(source, Market):
         model = _model(source, options.pop("formulation", DEFAULT), options)

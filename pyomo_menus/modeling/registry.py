@@ -43,7 +43,10 @@ _registered: dict[str, type[Formulation]] = {}
 
 
 def register(name: str | F) -> Callable[[F], F] | F:
-    """`@register("my-name")` lets `solve` and `compare` find a class by name; bare, it uses the class's `name`."""
+    """A class decorator that lets `solve`, `compare` and `sweep` find a formulation by name.
+
+    name: as in `@register("my-name")`. Bare, `@register` uses the class's own `name`.
+    """
 
     def add(cls: F) -> F:
         key = name if isinstance(name, str) else _checked(cls, "What you register").name
@@ -57,6 +60,7 @@ def register(name: str | F) -> Callable[[F], F] | F:
 
 
 def formulation_names() -> list[str]:
+    """The names that `solve` knows, those from `register` included."""
     return list(dict.fromkeys([*BUILT_IN, *_registered, *sorted(metadata.entry_points(group=ENTRY_POINTS).names)]))
 
 

@@ -26,9 +26,7 @@ class Offer:
     """A contract that may be on the menu."""
 
     actions: Mapping[str, Expression]  # 1 for its action; all are 0 if it is not on sale
-    appeal: Callable[
-        [str], Expression
-    ]  # A(u;k): type u's utility plus NUDGE times our margin; at most 0 if not on sale
+    appeal: Callable[[str], Expression]  # A(u;k): u's utility plus NUDGE times our margin; at most 0 if not on sale
     owner: str | None = None  # the type whose own contract it is, if any
 
 

@@ -14,9 +14,10 @@ _QUOTES = str.maketrans("\u201c\u201d", '""')  # as spreadsheets and word proces
 
 
 def read_rule(given: Rule | Mapping[str, Any] | str) -> Rule:
-    """From a record such as {"rule": "max_bill", "amount": 150}, or text such as "max_bill(amount=150)".
+    """A rule from its record or its text.
 
-    In text, keys may be left out, and a name needs double quotes only if it has a comma or a bracket in it.
+    given: a record such as {"rule": "max_bill", "amount": 150}, or text such as "max_bill(amount=150)". In text, keys
+        may be left out, and a name needs double quotes only if it has a comma or a bracket in it.
     """
     if isinstance(given, Rule):
         return given

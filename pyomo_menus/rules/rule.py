@@ -77,6 +77,7 @@ class Rule:
             raise InputError(f"The rule {self.label} is about a type of weight 0. Give it a weight, or drop the rule.")
 
     def check(self, evaluation: "Evaluation", market: "Market") -> "BrokenRule | None":
+        """How the rule is broken, or None if it holds."""
         noise = TOLERANCE * (float(market.full_values.max()) if self.unit == "money" else 1.0)
         over = {str(name): float(by) for name, by in self.excess(evaluation).items() if by > noise}
         return BrokenRule(self, max(over.values()), tuple(over)) if over else None

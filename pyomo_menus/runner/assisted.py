@@ -57,9 +57,9 @@ def head_start(job: Job, stand_in: StandIn, is_exact: bool, has_model: bool = Tr
             probation = Probation(passes, first_check) if market.limits else None
             if not is_exact:  # the user's solver and its options are for the user's model
                 effort = Effort(BUILT_IN, replace(job.settings, options={}), watch, replace(job.hooks, log=None))
-            with watch.at_most(1.0 if is_exact else FOR_A_STAND_IN, math.inf if is_exact else seconds):
+            with watch.at_most(1.0 if is_exact or not has_model else FOR_A_STAND_IN, math.inf if is_exact else seconds):
                 found = search.solve(free, scheme, effort, probation)
-            menu, bound = found.menu, found.bound
+            menu, bound = _on_own_outcomes(market, found.menu), found.bound
             if is_exact and (not market.limits or (probation and not probation.failed and passes(menu))):
                 job.program, job.stopped = found.program, found.stopped
                 return HeadStart(menu, bound, is_final=True)
@@ -68,7 +68,8 @@ def head_start(job: Job, stand_in: StandIn, is_exact: bool, has_model: bool = Tr
             share = FOR_LOCAL_SEARCH if len(free.types) >= 25 else FOR_LOCAL_SEARCH_IN_A_SMALL_MARKET
             share = share if has_model else 0.5 if market.limits else 0.75 if len(free.types) <= MOST_TYPES else 0.93
             with watch.at_most(share, seconds):
-                menu, bound, spare = good_menu(stand_in.market, scheme, watch, effort.seed), math.inf, None
+                menu = _on_own_outcomes(market, good_menu(stand_in.market, scheme, watch, effort.seed))
+            bound, spare = math.inf, None
 
         if market.limits and not passes(menu):
             watch.best = None  # the figure shown so far was of a menu that breaks a rule
@@ -83,6 +84,13 @@ def head_start(job: Job, stand_in: StandIn, is_exact: bool, has_model: bool = Tr
                 bound = search.quick_bound(merge_identical(market.without_limits()), scheme.usage_prices, effort)
     watch.bound = None if not stand_in.bounds else watch.bound
     return HeadStart(menu, bound)
+
+
+def _on_own_outcomes(market: Market, menu: Menu) -> Menu:
+    """A stand-in's market may have outcomes of its own. Its prices are then flat."""
+    if set(menu.outcomes) <= set(market.outcomes):
+        return menu
+    return replace(menu, contracts=[replace(c, usage_prices=dict.fromkeys(market.outcomes, 0.0)) for c in menu])
 
 
 def lawful(job: Job, menu: Menu | None) -> Finding | None:

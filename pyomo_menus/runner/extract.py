@@ -37,6 +37,8 @@ def extract(model: Model) -> Result:
     its tolerances, which is enough to move a buyer, so they are first moved to the nearest point at which every linear
     row holds exactly. The model keeps those values. Your solver's proof is not known here, so the status is
     `approximate` and the bound is at best first-best welfare.
+
+    model: the solved model or block.
     """
     check_built(model, None, {})
     job = Job(model.market, model.formulation, replace(BUILT_IN, name="your solver"), Settings(), Watch(), Hooks())

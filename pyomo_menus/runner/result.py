@@ -42,21 +42,21 @@ class Result(Tabular):
 
     formulation: str
     solver: str
-    status: Status
-    objective: str
+    status: Status  # optimal (proved within the gap), approximate, time_limit, interrupted or infeasible
+    objective: str  # what was optimised, usually profit
     objective_value: float | None
-    bound: float | None
-    seconds: float
+    bound: float | None  # no menu of this formulation does better
+    seconds: float  # of the whole call
     audited: Evaluation | None
     options: Mapping[str, Any] = field(default_factory=dict)
     accelerated: bool = False  # whether the search helped; if not, this is the formulation as written
     build_seconds: float = 0.0
-    size: Size | None = None
+    size: Size | None = None  # the variables, binaries and constraints that went to the solver
     conflicts: tuple[str, ...] = ()  # the rules and edits that make the model infeasible
     warnings: tuple[str, ...] = ()
-    market: Market | None = field(default=None, compare=False)  # not stored in a file
+    market: Market | None = field(default=None, compare=False)  # the one solved; not stored in a file
     program: Program | None = field(default=None, compare=False)
-    program_constant: float = field(default=0.0, compare=False)  # of the objective
+    program_constant: float = field(default=0.0, compare=False)  # the objective's constant, which `program` lacks
     find_duals: Callable[[], Duals] | None = field(default=None, compare=False)
     edits: tuple[str, ...] = ()  # what the user added to the model, or changed in it
     rules: tuple[str, ...] = ()  # the market's, which the menu keeps
@@ -70,6 +70,7 @@ class Result(Tabular):
 
     @property
     def evaluation(self) -> Evaluation:
+        """The audit's replay of the menu. This and what comes from it raise `NoMenuError` if there is no menu."""
         if self.audited is None:
             raise NoMenuError(f"There is no menu: {self.why_no_menu}")
         return self.audited
@@ -81,14 +82,17 @@ class Result(Tabular):
 
     @property
     def has_menu(self) -> bool:
+        """False if the model is infeasible, or the solve stopped before it found a menu."""
         return self.audited is not None
 
     @property
     def menu(self) -> Menu:
+        """At its exact prices; `printed` has the short ones."""
         return self.evaluation.menu
 
     @property
     def choices(self) -> dict[str, str | None]:
+        """The name of each type's contract, or None."""
         return self.evaluation.choices
 
     @property
@@ -97,6 +101,7 @@ class Result(Tabular):
 
     @property
     def profit(self) -> float:
+        """Per buyer, as the audit recomputed it from the menu."""
         return self.evaluation.profit
 
     @property
@@ -105,6 +110,7 @@ class Result(Tabular):
 
     @property
     def first_best_share(self) -> float:
+        """Profit as a share of the welfare from giving every type its most efficient action."""
         return self.evaluation.first_best_share
 
     @property
@@ -141,6 +147,7 @@ class Result(Tabular):
 
     @property
     def label(self) -> str:
+        """The formulation with its options."""
         return label(self.formulation, self.options)
 
     def to_dict(self) -> dict[str, Any]:
@@ -198,6 +205,11 @@ class Result(Tabular):
 
     @property
     def why_no_menu(self) -> str:
+        if self.status == "approximate":
+            return (
+                "the search found none that keeps your rules, and there are too many types to prove that none does. "
+                "Relax a rule, or solve a smaller sample to learn which ones conflict."
+            )
         if self.status != "infeasible":
             return f"the solve stopped ({self.status}) before it found one that meets your rules. Give it more time."
         if self.conflicts:

@@ -14,7 +14,7 @@ from ..audit import audit
 from ..errors import InputError, NotApplicableError, TooLargeError, warn
 from ..market import Market, check_market
 from ..modeling.base import Model
-from ..modeling.formulation import Formulation, Scheme, Solution, StandIn
+from ..modeling.formulation import MOST_TYPES, Formulation, Scheme, Solution, StandIn
 from ..modeling.registry import DEFAULT, find_formulation, option_names, unknown_option
 from ..search.problem import merge_identical
 from ..search.state import Effort
@@ -134,27 +134,35 @@ def _checked_time_limit(time_limit: float | None) -> float | None:
 def _solve_market(job: Job, accelerate: bool) -> Result:
     formulation, market = job.formulation, job.market
     scheme = formulation.scheme() if accelerate else None
+    stand_in = stand_in_for(job) if accelerate else None
+    is_trusted = "stand_in" in vars(type(formulation))  # a subclass's rows may rule the stand-in's menus out
     try:
         formulation.check(market.present())
     except TooLargeError as refusal:
-        if scheme is None:
-            raise
-        check_searchable(market, scheme, refusal)
-        return _with_search(job, scheme, has_model=False)
+        if scheme:
+            check_searchable(market, scheme, refusal)
+            return _with_search(job, scheme, has_model=False)
+        if stand_in and is_trusted and len(market.present().types) <= MOST_TYPES and job.watch.remaining < math.inf:
+            return _with_stand_in(job, stand_in, has_model=False)
+        raise
 
     may_cut_short = (accelerate or not formulation.has_model) and not (market.rules or market.rivals)
     if may_cut_short and (solution := formulation.shortcut(market, job.watch)):
         return _from_shortcut(job, solution)
+    is_worth_building = formulation.size(market) <= WORTH_BUILDING * job.watch.remaining
     if scheme:
-        return _with_search(job, scheme, has_model=formulation.size(market) <= WORTH_BUILDING * job.watch.remaining)
-    if not accelerate:
-        return solve_as_written(job)
-    if (stand_in := stand_in_for(job)) is None:
-        return solve_as_written(job, lawful(job, formulation.start(market, job.watch)))
-    if "stand_in" not in vars(type(formulation)):  # a subclass, whose rows may rule the stand-in's menus out
+        return _with_search(job, scheme, has_model=is_worth_building)
+    if stand_in and is_trusted:
+        return _with_stand_in(job, stand_in, has_model=is_worth_building)
+    if stand_in:
         return solve_as_written(job, hint=head_start(job, stand_in, is_exact=False).menu)
-    head = head_start(job, stand_in, is_exact=False)
-    return _finished(job, tidied(job, head.menu, stand_in.scheme), head.bound)
+    return solve_as_written(job, lawful(job, formulation.start(market, job.watch)) if accelerate else None)
+
+
+def _with_stand_in(job: Job, stand_in: StandIn, has_model: bool) -> Result:
+    head = head_start(job, stand_in, is_exact=False, has_model=has_model)
+    start = tidied(job, head.menu, stand_in.scheme)
+    return _finished(job, start, head.bound) if has_model else _unproved(job, start, head.bound)
 
 
 def _with_search(job: Job, scheme: Scheme, has_model: bool) -> Result:
@@ -164,8 +172,7 @@ def _with_search(job: Job, scheme: Scheme, has_model: bool) -> Result:
     if head.is_final:
         return job.result(start, head.bound)
     if not has_model:
-        job.is_heuristic = True
-        return job.result(start or nothing_new(job), min(head.bound, job.welfare_bound()))
+        return _unproved(job, start, head.bound)
     if market.limits or len((merged := merge_identical(market)).types) == len(market.types):
         return _finished(job, start, head.bound)
     smaller = replace(job, market=merged)
@@ -173,6 +180,11 @@ def _with_search(job: Job, scheme: Scheme, has_model: bool) -> Result:
     evaluation = tidy(market, result.menu, scheme)
     bound = max(evaluation.profit, -math.inf if result.bound is None else result.bound)
     return replace(result, audited=evaluation, objective_value=evaluation.profit, bound=bound, market=market)
+
+
+def _unproved(job: Job, start: Finding | None, bound: float) -> Result:
+    job.is_heuristic = True
+    return job.result(start or nothing_new(job), min(bound, job.welfare_bound()))
 
 
 def _finished(job: Job, start: Finding | None, bound: float) -> Result:

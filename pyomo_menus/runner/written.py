@@ -92,15 +92,11 @@ def _solve(points: Points, start: Finding | None, known_bound: float) -> Result:
     if (bound := proof.run()) is None:
         conflicts = find_conflicts(points.model, job.watch, edited=bool(points.edits.names))
         return job.result(None, math.inf, "infeasible", conflicts=conflicts)
-    if proof.best is None and points.breaches and not job.stopped:
-        raise AuditError(
-            f"The menu failed the audit: {'; '.join(map(str, points.breaches))}. "
-            + (
-                "To drop a rule, remove it from the market, not from the model."
-                if any(name.startswith(("rules.", "ties.")) for name in points.edits.names)
-                else f"The rule's rows, on {job.formulation.name}, allow what its check does not."
-            )
-        )
+    if points.breaches and not job.stopped and not job.proves(proof.best, bound):
+        if proof.best is None:
+            raise AuditError(f"The menu failed the audit: {_why_breached(points)}")
+        job.is_heuristic = True
+        job.watch.warn(f"This menu keeps the rules, but the model's best one failed the audit: {_why_breached(points)}")
     best = proof.best or _sell_nothing(points)
     if best is None and not job.stopped:
         raise SolverError(
@@ -117,6 +113,15 @@ def _solve(points: Points, start: Finding | None, known_bound: float) -> Result:
     floored = bool(best and best.x is not None and points.edits.hold_prices_up(points.model))
     return job.result(
         best, bound, program_constant=compiled.constant, find_duals=_duals(points, proof), floored=floored
+    )
+
+
+def _why_breached(points: Points) -> str:
+    is_edited = any(name.startswith(("rules.", "ties.")) for name in points.edits.names)
+    return f"{'; '.join(map(str, points.breaches))}. " + (
+        "To drop a rule, remove it from the market, not from the model."
+        if is_edited
+        else f"The rule's rows, on {points.job.formulation.name}, allow what its check does not."
     )
 
 

@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 from ..errors import EnvyCycleError
 from ..market import Market
 from ..menu import Menu
@@ -15,7 +17,9 @@ from ..prices import shortest_path_prices
 from ..solvers.program import Program
 from . import driver
 from .item_search import MOST_BIDS, ItemSearch
+from .items import Bids
 from .lagrangian import Lagrangian
+from .line import best_price
 from .problem import Problem, can_bar
 from .state import Effort, Probation, State
 
@@ -40,13 +44,17 @@ def can_solve(market: Market, scheme: Scheme) -> bool:
     needed = len(market.types) if scheme.usage_prices and can_bar(market) else min(market.shape[:2])
     if not scheme.upfront or market.kept or (scheme.max_contracts or needed) < needed:
         return False
-    return _by_bids(market, scheme) or _fits(market)
+    return _has_one_price(market, scheme) or _by_bids(market, scheme) or _fits(market)
 
 
 def solve(market: Market, scheme: Scheme, effort: Effort, probation: Probation | None = None) -> Found:
     """The best menu and bound that time allows. The market's limits must have been taken off."""
     if market.first_best == 0:
         return Found(Menu(), 0.0)
+    if _has_one_price(market, scheme):
+        bids = Bids.of(market)
+        price, profit = best_price(bids.amounts, np.zeros(len(bids.weights)), bids.weights)
+        return Found(bids.menu(market, np.array([price])), profit * market.first_best)
     if _by_bids(market, scheme):
         solution = (search := ItemSearch(market, effort)).run()
         program = replace(search.program, gains=search.program.gains * market.first_best)
@@ -72,6 +80,11 @@ def quick_bound(market: Market, may_bar: bool, effort: Effort) -> float:
 def _fits(market: Market) -> bool:
     types, actions, outcomes = market.shape
     return types <= MOST_TYPES and types * actions * outcomes <= MOST_CELLS
+
+
+def _has_one_price(market: Market, scheme: Scheme) -> bool:
+    """Then one sort solves it. A smaller market still goes to the solver, whose model its user may want to see."""
+    return len(market.actions) == 1 and not scheme.usage_prices and len(market.types) > driver.HUGE
 
 
 def _by_bids(market: Market, scheme: Scheme) -> bool:

@@ -19,17 +19,20 @@ from ..rules import BrokenRule
 
 MOST_ROUNDS = 20
 RISES = (0.002, 0.01, 0.03, 0.1, 0.3)  # shares by which prices go up, to shed buyers
+CUTS = (0.1, 0.5, 0.9)  # and by which the other contracts' come down, to draw them away
 Change = Callable[..., Contract | None]
 
 
-def repaired(market: Market, menu: Menu, scheme: Scheme, stop: Callable[[], bool]) -> Menu | None:
-    """None if no remedy helps, or time runs out. The menu must list the kept contracts."""
+def repaired(
+    market: Market, menu: Menu, scheme: Scheme, stop: Callable[[], bool], rounded: Callable[[Menu], Menu] = lambda x: x
+) -> Menu | None:
+    """None if no remedy helps, or time runs out. The menu must list the kept contracts. Each remedy is `rounded`."""
     now = evaluate(market, menu)
     for _ in range(MOST_ROUNDS):
         if not now.broken_rules:
             return now.menu
         broken, better = now.broken_rules[0], []
-        for trial in _remedies(market, now, broken, scheme):
+        for trial in map(rounded, _remedies(market, now, broken, scheme)):
             if stop():
                 break
             if _fits(market, trial, scheme) and _lawlessness(evaluation := evaluate(market, trial)) < _lawlessness(now):
@@ -79,6 +82,9 @@ def _remedies(market: Market, now: Evaluation, broken: BrokenRule, scheme: Schem
             )
     for rise in RISES if over and broken.rule.about_choices else ():
         yield changed(lambda c, factor=1 + rise: _scaled(c, factor))
+    others = {contract.name for contract in now.new_contracts} - over.keys()
+    for cut in CUTS if others and broken.rule.unit == "share" else ():
+        yield changed(lambda c, factor=1 - cut: _scaled(c, factor), others)
     for buyer in buyers[:1]:
         yield from _serving(market, menu, market.types.index(buyer.type), buyer.surplus, scheme)
 

@@ -69,6 +69,9 @@ class Tuner:
     def rounded(self, menu: Menu) -> Menu:
         return self._discounted(menu, 0.0)
 
+    def to_grid(self, menu: Menu) -> Menu:
+        return self._discounted(menu, 0.0, to_nearest=True)
+
     def tune(self, menu: Menu) -> Menu:
         state = _State(self.scenarios, menu)
         for _ in range(MOST_SWEEPS):

@@ -80,6 +80,8 @@ def attempt(market: Market, formulation: Formulation, solver: Any, settings: Map
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Tabular):
+    """What `compare` found. `comparison["two-part"]` is that formulation's `Result`."""
+
     rows: tuple[Row, ...]
     h_mu: float | None  # the most that two-part can earn, as a multiple of upfront-only; rules and rivals void it
 
@@ -166,10 +168,8 @@ class Comparison(Tabular):
         tables += [part("Model size and time", f"{' '.join(SIZES)} build_seconds solve_seconds", solved)] * bool(solved)
         tables += [part("Not solved", "reason", failed)] * bool(failed)
         header = ["two-part / upfront-only", "at most H_mu"]
-        return [
-            *tables,
-            Table("What usage prices add", header, [[self.ratio or "not measured", self.h_mu or "no such bound"]]),
-        ]
+        added = Table("What usage prices add", header, [[self.ratio, self.h_mu or "no such bound"]])
+        return tables + [added] * (self.ratio is not None)
 
     def __repr__(self) -> str:
         return f"<Comparison: {', '.join(f'{row.formulation} on {row.solver}' for row in self.rows)}>"
@@ -181,9 +181,14 @@ def compare(
     solvers: Any = None,
     **keywords: Any,
 ) -> Comparison:
-    """One row per formulation and solver. Keywords are those of `solve`, and apply to each row.
+    """Solve one market in several ways: a row for each formulation and solver.
 
-    A formulation's option, such as `epsilon`, goes to those that take it. `formulations="all"` takes every one.
+    A formulation that does not apply gets the reason in its row.
+
+    market: the market.
+    formulations: names, classes or instances, or "all". By default, the four pricing schemes.
+    solvers: one or several, as names or Pyomo solver objects; HiGHS by default.
+    keywords: those of `solve`, for each row. An option such as `epsilon` goes to the formulations that take it.
     """
     check_market(market)
     chosen, solver_list, settings = plan(formulations, solvers, keywords)

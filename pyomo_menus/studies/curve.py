@@ -14,6 +14,7 @@ from ..runner.solve import FormulationLike, solve
 from .compare import Row
 from .sweep import Point, Sweep
 
+SAMPLE_SECONDS = 10  # for each size; proving a menu best for a sample would take long, and say little of other buyers
 USUAL_LARGEST = 6  # menu size, where there is no best menu of any size to run up to
 
 
@@ -32,7 +33,8 @@ def size_curve(
     up_to: the largest size. By default the curve runs until more add nothing, or to 6 with `holdout` or in a survey.
     holdout: make the menus without this share of the types, and replay them on it. Respondents are a sample, and a
         large menu fits their quirks; the curve's `best_size` is the one that earns most from those held out.
-    settings: those of `solve`, for each size. `seed` also fixes the split.
+    settings: those of `solve`, for each size. `seed` also fixes the split. With `holdout` or in a survey,
+        `time_limit` is 10 s by default.
     """
     find_formulation(formulation, max_contracts=1)  # one that has no such option fails before any solving
     check_market(market)
@@ -42,6 +44,7 @@ def size_curve(
     if holdout is None and len(market.present().types) <= MOST_TYPES:
         return _up_to_the_best(market, formulation, first, last, settings)
 
+    settings = settings | {"time_limit": settings.get("time_limit") or SAMPLE_SECONDS}
     made_for, held_out = (market, None) if holdout is None else market.split(holdout, settings.get("seed") or 0)
     label, points = find_formulation(formulation, max_contracts=None).label, list[Point]()
     for size in range(first, (last or max(USUAL_LARGEST, first)) + 1):

@@ -14,10 +14,11 @@ from ..fallbacks import Fallbacks, beside_kept
 from ..files.menus import as_menu
 from ..market import Market
 from ..menu import Menu
-from ..modeling.formulation import Formulation
+from ..modeling.formulation import MOST_TYPES, Formulation, Scheme
 from ..modeling.registry import SOLVE_OPTIONS, built_in, unknown_option
 from ..runner.result import Result
 from ..runner.solve import check_settings, solve
+from ..search.repair import repaired
 from ..search.scenarios import Scenarios, check_value_error
 from ..search.tuning import Tuner, last_digit
 from ..watch import Watch
@@ -30,9 +31,13 @@ RARE = 1e-4  # a contract that a smaller share of drawn buyers take is withdrawn
 
 
 def best_prices(market: Market, menu: Menu, **settings: Any) -> Result:
-    """Lemma 6.11: the best upfront prices for the contracts of `menu`, when buyers choose freely among them.
+    """Lemma 6.11: the best upfront prices for the contracts of a menu, when buyers choose freely among them.
 
-    `settings` are those of `solve`. To say who must take what, use `direct_prices`.
+    To say who must take what, use `direct_prices`.
+
+    market: the market, whose rules the prices keep.
+    menu: the contracts. Their actions and usage prices stay.
+    settings: those of `solve`.
     """
     return solve(market, _repricing(evaluate(market, as_menu(menu)).menu), **settings)
 
@@ -66,7 +71,9 @@ def publish(
         raise InputError("A lottery's usage prices cannot be rounded; apply to_free_or_barred first.")
     settings["time_limit"] = time_limit
     if value_error or (value_error is not None and any(market.runs)):
-        result = _for_wrong_estimates(market, original, step, margin, value_error, settings)
+        result = _by_local_search(market, original, step, margin, value_error, settings)
+    elif len(market.present().types) > MOST_TYPES and not margin:
+        result = _by_local_search(market, original, step, margin, None, settings)
     else:
         result = _for_exact_estimates(market, original, step, margin, settings)
 
@@ -99,9 +106,7 @@ def _for_exact_estimates(
     market: Market, original: Evaluation, step: float | None, margin: float, settings: dict[str, Any]
 ) -> Result:
     """A usage-only menu gets no more upfront than the margin: with none, never using would tie with not buying."""
-    new = original.new_contracts
-    usage_only = not any(c.upfront for c in new) and any(any(c.usage_prices.values()) for c in new)
-    result = solve(market, _repricing(original.menu, step, margin, usage_only), **settings)
+    result = solve(market, _repricing(original.menu, step, margin, _is_usage_only(original)), **settings)
     if result.status == "infeasible":
         raise NoMenuError(
             f"No prices for these contracts keep {' and '.join(result.conflicts)}. "
@@ -112,9 +117,10 @@ def _for_exact_estimates(
     return result
 
 
-def _for_wrong_estimates(
-    market: Market, original: Evaluation, step: float | None, margin: float, error: float, settings: dict[str, Any]
+def _by_local_search(
+    market: Market, original: Evaluation, step: float | None, margin: float, error: float | None, settings: Any
 ) -> Result:
+    """For values that are off by `error`, or with None for a survey as it stands."""
     for key in settings.keys() - set(SOLVE_OPTIONS):
         raise unknown_option(key, ["step", "margin", "value_error"], "publish")
     check_settings(settings)
@@ -128,18 +134,19 @@ def _for_wrong_estimates(
 
     # Streams of their own, so that neither the choice nor the estimate sees the draws that the tuning fits.
     streams = [np.random.default_rng(each) for each in np.random.SeedSequence(settings.get("seed") or 0).spawn(3)]
-    fitted, unseen = (Scenarios.draw(market, error, TUNING_DRAWS, stream) for stream in streams[:2])
-    tuner = Tuner(fitted, step or last_digit(market), lawful, lambda: watch.expired)
-    if not (starts := watch.supervise(lambda: tuner.best_discounts(menu))):  # each breaks a rule or the margin
-        starts = [_for_exact_estimates(market, original, tuner.step, margin, settings).menu]
-    strain = Strain(market, error, streams[2])
-    at_first = strain.of(starts[0])
-
-    def no_more_strained(trial: Menu) -> bool:
-        return lawful(trial) and bool((strain.of(trial) <= at_first).all())
-
-    tuner.lawful = no_more_strained
-    tuned = watch.supervise(lambda: [tuner.tune(start) for start in starts if no_more_strained(start)])
+    fitted, unseen = (
+        Scenarios.exactly(market) if error is None else Scenarios.draw(market, error, TUNING_DRAWS, stream)
+        for stream in streams[:2]
+    )
+    upfront = error is not None or not _is_usage_only(original)
+    tuner = Tuner(fitted, step or last_digit(market), lawful, lambda: watch.expired, upfront)
+    starts = watch.supervise(lambda: tuner.best_discounts(menu) or _mended(tuner, menu))
+    starts = starts or [_for_exact_estimates(market, original, tuner.step, margin, settings).menu]
+    if error is not None:
+        strain = Strain(market, error, streams[2])
+        at_first = strain.of(starts[0])
+        tuner.lawful = lambda trial: lawful(trial) and bool((strain.of(trial) <= at_first).all())
+    tuned = watch.supervise(lambda: [tuner.tune(start) for start in starts if tuner.lawful(start)])
     best = _without_rare_contracts(
         max([starts[0], *tuned], key=lambda each: unseen.profits(each).mean()), unseen, tuner.lawful
     )
@@ -159,6 +166,22 @@ def _for_wrong_estimates(
         market=market,
         rules=tuple(rule.label for rule in market.rules),
     )
+
+
+def _mended(tuner: Tuner, menu: Menu) -> list[Menu]:
+    """A lawful start on the grid, in a market too large to leave that to the MILP. Every discount has broken a rule."""
+    market = tuner.scenarios.market
+    if len(market.types) <= MOST_TYPES:
+        return []
+    on_grid = repaired(
+        market, tuner.rounded(menu), Scheme(tuner.upfront, max_contracts=len(menu)), tuner.stop, tuner.to_grid
+    )
+    return [on_grid] if on_grid is not None and tuner.lawful(on_grid) else []
+
+
+def _is_usage_only(evaluation: Evaluation) -> bool:
+    new = evaluation.new_contracts
+    return not any(c.upfront for c in new) and any(any(c.usage_prices.values()) for c in new)
 
 
 def _without_rare_contracts(menu: Menu, scenarios: Scenarios, lawful: Callable[[Menu], bool]) -> Menu:

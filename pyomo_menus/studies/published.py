@@ -34,6 +34,7 @@ class Published(Tabular):
 
     @property
     def profit_given_up(self) -> float:
+        """Against the menu that was repriced, if the estimates are exact."""
         return self.original_profit - self.profit
 
     @property
@@ -47,6 +48,7 @@ class Published(Tabular):
 
     @property
     def standard_error(self) -> float | None:
+        """Of `expected_profit`."""
         return self.stress.standard_error if self.stress else None
 
     @cached_property

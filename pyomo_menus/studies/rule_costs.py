@@ -62,7 +62,11 @@ class RuleCosts(Tabular):
 
 
 def rule_costs(result: Result, **settings: Any) -> RuleCosts:
-    """The best profit without each of the rules that `result` was solved under. `settings` are those of `solve`."""
+    """The best profit without each of the rules that a result was solved under.
+
+    result: from `solve`, on a market with rules.
+    settings: those of `solve`, which runs once for each rule.
+    """
     market, formulation = result.market, result.solved_as
     if market is None or formulation is None or result.edited or result.objective != "profit":
         raise NotApplicableError(

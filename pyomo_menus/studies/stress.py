@@ -44,9 +44,7 @@ class Stress(Tabular):
     stated_profit: float  # if the estimates are exact
     expected_profit: float
     standard_error: float  # of `expected_profit`, from the number of draws alone
-    range: tuple[
-        float, float
-    ]  # profit in nine scenarios of ten. It is narrower if a type's buyers are not all off alike
+    range: tuple[float, float]  # holds the profit of nine scenarios in ten
     movements: tuple[Movement, ...]
     rule_breaks: Mapping[str, float]  # the share of scenarios in which each rule is broken
     shifted_profits: Mapping[float, float]  # expected profit if, besides, all values are higher by this fraction

@@ -143,15 +143,19 @@ def sweep(
     progress: bool = False,
     **keywords: Any,
 ) -> Sweep:
-    """Solve markets x formulations x solvers. Other keywords are those of `compare`; `threads` is 1 by default.
+    """Solve markets x formulations x solvers, in parallel.
 
     markets: a market or a path, a list of them, or a mapping from names to them.
+    formulations, solvers: one or several, as in `compare`.
     vary, values: what to vary and its values: "cost:ACTION", "weight:TYPE", "value:TYPE:OUTCOME", a rule's
         number as "rule:NAME", a rival's price as "rival:NAME", or an option of the formulation.
     output: a .jsonl file that takes each row as it finishes, and lets a killed sweep resume.
         For a .csv, .tsv or .xlsx name, that file sits beside it with .jsonl added.
-    executor: any concurrent.futures executor, or a Dask client. `scheduler` is a Dask address.
-        With neither, `workers` local processes run: by default as many as the cores allow.
+    executor: any concurrent.futures executor, or a Dask client.
+    scheduler: the address of a Dask scheduler.
+    workers: with neither of those, how many local processes run; by default as many as the cores allow.
+    progress: true counts the finished rows on standard error.
+    keywords: those of `compare`. `threads` is 1 by default.
     """
     formulations = listed_formulations(formulations)
     variation = Variation.of(vary, values, {name for each in formulations for name in option_names(class_of(each))})
@@ -195,7 +199,10 @@ def sweep(
 
 
 def read_sweep(path: PathLike) -> Sweep:
-    """The rows so far of a sweep's .jsonl file."""
+    """The rows so far of a sweep, finished or not.
+
+    path: its .jsonl file.
+    """
     header, entries = read_journal(as_path(path))
     points = _stored(entries, as_path(path))
     return Sweep(

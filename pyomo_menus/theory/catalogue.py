@@ -15,7 +15,10 @@ from .transforms import to_free_or_barred
 
 
 def proposition_4_2(weights: ArrayLike = (1, 1, 1)) -> Market:
-    """Usage prices multiply profit by exactly H_mu: each type values one outcome, and rarer types value theirs more."""
+    """Usage prices multiply profit by exactly H_mu: each type values one outcome, and rarer types value theirs more.
+
+    weights: one for each type.
+    """
     shares = shares_of(weights)
     if not shares.all():
         raise InputError("Proposition 4.2 needs every weight to be positive; drop the zeros.")
@@ -25,12 +28,18 @@ def proposition_4_2(weights: ArrayLike = (1, 1, 1)) -> Market:
 
 
 def proposition_4_4(cost: float = 0.0) -> Market:
-    """Upfront prices multiply profit by 3/2; with a cost of 0.6, usage prices alone earn nothing."""
+    """Upfront prices multiply profit by 3/2; with a cost of 0.6, usage prices alone earn nothing.
+
+    cost: of the one action.
+    """
     return _market([[0.5, 0.5]], [[1, 0.5], [0.5, 1]], costs=[cost])
 
 
 def partition(numbers: Sequence[int] = (1, 2, 3)) -> Market:
-    """Section 6.1: the best profit is 9/4 of the numbers' sum exactly when they split into equal halves."""
+    """Section 6.1: the best profit is 9/4 of the numbers' sum exactly when they split into equal halves.
+
+    numbers: positive whole numbers.
+    """
     sizes = np.array([checks.whole(n, "A number to partition") for n in checks.items(numbers, "numbers")], float)
     if not len(sizes):
         raise InputError("There are no numbers to partition; give at least one.")
@@ -39,7 +48,11 @@ def partition(numbers: Sequence[int] = (1, 2, 3)) -> Market:
 
 
 def partition_split(numbers: Sequence[int], menu: Menu) -> tuple[list[int], list[int]]:
-    """Read the split from a menu for `partition(numbers)`: what the cheaper contract opens, and what it bars."""
+    """Read the split from a menu for `partition(numbers)`: what the cheaper contract opens, and what it bars.
+
+    numbers: those given to `partition`.
+    menu: a best menu of that market.
+    """
     contracts = to_free_or_barred(partition(numbers), menu).contracts
     prices = contracts[0].usage_prices if contracts else {}
     opened = [prices.get(f"q{place}") is not None for place in range(1, len(numbers) + 1)]
@@ -98,7 +111,10 @@ CATALOGUE: dict[str, tuple[str, Callable[[], Market]]] = {
 
 
 def known_market(name: str) -> Market:
-    """A market of the catalogue, by name."""
+    """A small market whose best profit is known.
+
+    name: a key of `CATALOGUE`.
+    """
     if (key := name.strip().replace(" ", "-")) not in CATALOGUE:
         raise checks.unknown("market", name, CATALOGUE)
     description, make = CATALOGUE[key]

@@ -37,7 +37,12 @@ class States:
 
 
 def approximate(market: Market, epsilon: float, stop: Callable[[], bool] = lambda: False) -> tuple[Menu, float, bool]:
-    """A menu within 1 - epsilon of the optimum, a bound on the optimum, and whether it finished before `stop`."""
+    """A menu within 1 - epsilon of the optimum, a bound on the optimum, and whether it finished before `stop`.
+
+    market: one with a few types, and no rules or rivals.
+    epsilon: the share of the best profit that may be lost.
+    stop: called now and then; true ends the work early.
+    """
     if market.rules or market.rivals:
         raise NotApplicableError("The FPTAS knows no rules or rivals; use two-part.")
     market = market.present()
@@ -54,15 +59,16 @@ def approximate(market: Market, epsilon: float, stop: Callable[[], bool] = lambd
     lists = []
     for t in range(types):
         slack = error / (types - 1)
-        lists.append(States.join([fully_open[:1], *(_trimmed(market, t, a, slack, stop) for a in range(actions))]))
+        states = States.join([fully_open[:1], *(_trimmed(market, t, a, slack, stop) for a in range(actions))])
+        net = states.worths - market.costs[states.actions, None]  # above cost, so that actions can be compared
+        lists.append(states[_undominated(net[:, t], np.maximum(np.delete(net, t, axis=1), 0))])
     # Some best menu leaves its highest-margin contract fully open (Proposition 5.4), so one list drops out.
-    line_ups = [[fully_open, *lists[:top], *lists[top + 1 :]] for top in range(types)]
-    patterns = [_patterns(types, top) for top in range(types)]
-    steps = sum(math.prod(map(len, line_up)) for line_up in line_ups) * len(patterns[0]) * types**3
+    trials = [trial for top in range(types) for trial in _trials([fully_open, *lists[:top], *lists[top + 1 :]], top)]
+    steps = sum(math.prod(map(len, line_up)) * len(patterns) for line_up, patterns in trials) * types**3
     if steps > MOST_STEPS:
         raise _too_large(f"pricing its states would take {steps:.1e} steps, past the limit of {MOST_STEPS:.0e}")
-    for line_up, choices in zip(line_ups, patterns, strict=True):
-        best = _best_priced(market, line_up, choices, best, stop)
+    for line_up, patterns in trials:
+        best = _best_priced(market, line_up, patterns, best, stop)
     if stop():
         return best.menu, market.first_best, False
     return best.menu, min(best.profit + error, market.first_best), True
@@ -108,9 +114,19 @@ def _undominated(own: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return order[kept]
 
 
-def _patterns(types: int, top: int) -> list[tuple[int, ...]]:
-    """Who takes what (Lemma 6.11); 0 is nothing. The top type has the highest margin, so it keeps contract 1."""
-    return [choice for choice in itertools.product(range(types + 1), repeat=types) if choice[top] == 1]
+def _trials(line_up: list[States], top: int) -> list[tuple[list[States], list[tuple[int, ...]]]]:
+    """Each pattern of who takes what (Lemma 6.11), beside the lists to try it on. A list that nobody takes is cut.
+
+    In a pattern, 0 is nothing. The top type has the highest margin, so it keeps contract 1.
+    """
+    by_taken: dict[frozenset[int], list[tuple[int, ...]]] = {}
+    for pattern in itertools.product(range(len(line_up) + 1), repeat=len(line_up)):
+        if pattern[top] == 1:
+            by_taken.setdefault(frozenset(pattern), []).append(pattern)
+    return [
+        ([states if k in taken else states[:1] for k, states in enumerate(line_up, 1)], patterns)
+        for taken, patterns in by_taken.items()
+    ]
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,13 @@ FAMILIES = ("training", "uniform", "niche")
 
 
 def random_market(family: str, types: int, actions: int, outcomes: int, seed: int = 0) -> Market:
-    """A market of the `training`, `uniform` or `niche` family."""
+    """A made-up market, for tests and benchmarks.
+
+    family: in "training", effort raises quality and each type has a quality that it needs. "uniform" has no
+        structure. In "niche", each type wants about a third of the outcomes.
+    types, actions, outcomes: how many of each.
+    seed: the same seed gives the same market, in every release.
+    """
     if family not in FAMILIES:
         raise checks.unknown("family", family, FAMILIES)
     check_size(checks.whole(types, "types"), checks.whole(actions, "actions"), checks.whole(outcomes, "outcomes"))

@@ -9,7 +9,10 @@ from ..market import Market
 
 
 def h_mu(weights: Market | ArrayLike) -> float:
-    """Definition 4.1. Two-part profit is at most this multiple of upfront-only profit (Proposition 4.2)."""
+    """Definition 4.1. Two-part profit is at most this multiple of upfront-only profit (Proposition 4.2).
+
+    weights: the types' weights, or a market.
+    """
     shares = weights.weights if isinstance(weights, Market) else shares_of(weights)
     rising = np.sort(shares[shares > 0])
     return float((rising / rising.cumsum()).sum())

@@ -17,6 +17,9 @@ def to_free_or_barred(market: Market, menu: Menu) -> Menu:
     """Theorem 5.1: fold what each type pays for use into its upfront price, and bar what it rejects.
 
     Every type keeps its surplus and profit does not fall. Types that shared a contract may now have one each.
+
+    market: the market.
+    menu: a menu for it.
     """
     _require_usage(menu, "voluntary")
     offers: dict[str, Contract | None] = {}
@@ -33,6 +36,9 @@ def mandatory_to_upfront(market: Market, menu: Menu) -> Menu:
     """Lemma 4.6: when every outcome is paid for, usage prices can move into the upfront price.
 
     Usage stays mandatory; unless some value is negative, voluntary usage would give the same result.
+
+    market: the market.
+    menu: one with mandatory usage.
     """
     _require_usage(menu, "mandatory")
     evaluate(market, menu)  # checks the names
@@ -50,6 +56,9 @@ def open_top_contract(market: Market, menu: Menu) -> Menu:
     """Proposition 5.4, corrected: the contract sold at the highest margin need bar nothing.
 
     The paper opens the one with the highest price, which loses money when costs differ.
+
+    market: the market.
+    menu: a menu for it.
     """
     _require_usage(menu, "voluntary")
     if any(
@@ -75,6 +84,9 @@ def to_upfront_lotteries(market: Market, menu: Menu) -> Menu:
     """Proposition A.2: where each outcome can be delivered for certain, lotteries need no usage prices.
 
     The market needs a free, certain action for each outcome. Rejected outcomes become "nothing".
+
+    market: the market.
+    menu: a menu for it.
     """
     certain = {
         int(odds.argmax()): action
@@ -98,7 +110,12 @@ def to_upfront_lotteries(market: Market, menu: Menu) -> Menu:
 def direct_prices(market: Market, menu: Menu, choices: Choices, *, within: float = np.inf) -> Menu:
     """Program 6.1: the chosen contracts at the highest upfront prices that keep every type to its choice.
 
-    Raises `EnvyCycleError`, naming the types, if no prices do. `within` is as in `envy_graph`.
+    Raises `EnvyCycleError`, naming the types, if no prices do.
+
+    market: the market.
+    menu: a menu for it.
+    choices: the name of each type's contract, or None.
+    within: as in `envy_graph`.
     """
     return minding_rules(market, menu, shortest_path_prices(market, menu, choices, within=within))
 
@@ -106,7 +123,8 @@ def direct_prices(market: Market, menu: Menu, choices: Choices, *, within: float
 def two_type_prices(market: Market, accepted: Iterable[str]) -> tuple[float, float]:
     """Lemma A.3: the best upfront prices for two types and one action.
 
-    The first type's contract opens the `accepted` outcomes. The second type's opens all, and must be the dearer.
+    market: one with two types and one action.
+    accepted: the outcomes that the first type's contract opens. The second type's opens all, and must be the dearer.
     """
     if market.shape[:2] != (2, 1):
         raise NotApplicableError("Lemma A.3 needs 2 types and 1 action, not {} and {}.".format(*market.shape))

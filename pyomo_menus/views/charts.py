@@ -25,7 +25,11 @@ DRAWS = 40_000
 
 
 def plot_comparison(comparison: Comparison, ax: "Axes | None" = None) -> "Axes":
-    """Each formulation's profit in `comparison`, with its bound where a gap is left. It draws on `ax`, or anew."""
+    """Each formulation's profit, with its bound where a gap is left.
+
+    comparison: from `compare`.
+    ax: a matplotlib Axes to draw on. By default there is a new figure. Either way it is returned.
+    """
     records = comparison.records()
     several = len({record["solver"] for record in records} - {"none"}) > 1
     ax = canvas.axes(ax, 1.45 + 0.42 * len(records))
@@ -50,7 +54,11 @@ def plot_comparison(comparison: Comparison, ax: "Axes | None" = None) -> "Axes":
 
 
 def plot_curve(sweep: Sweep, ax: "Axes | None" = None) -> "Axes":
-    """Profit against what `sweep` varied, shaded up to the bound. It draws on `ax`, or on a new figure."""
+    """Profit against what a sweep varied, shaded up to the bound.
+
+    sweep: from `sweep` or `size_curve`.
+    ax: a matplotlib Axes to draw on. By default there is a new figure. Either way it is returned.
+    """
     from matplotlib.patches import Patch
 
     if (parameter := sweep.parameter) is None:

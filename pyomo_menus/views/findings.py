@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..audit import Evaluation, evaluate
+from ..display import Cell, Table
 from ..market import Market
 from ..menu import Menu
 from ..replay import Replay
@@ -128,3 +129,18 @@ def best_trade(market: Market) -> tuple[str, str, float, float]:
     most = market.full_values - market.outside[:, None]
     t, a = np.unravel_index((most - market.costs).argmax(), most.shape)
     return market.types[t], market.actions[a], max(float(most[t, a]), 0.0), float(market.costs[a])
+
+
+def estimates(market: Market, printed: Evaluation) -> list[Table]:
+    """The actions and the buyers. Too many types to list are averaged by the contract that they take."""
+    actions, types, *_ = market.tables()
+    if not printed.is_large:
+        return [actions, types]
+    takes = np.array([buyer.contract or "(none)" for buyer in printed.buyers])
+    rows: list[list[Cell]] = [
+        [str(name), float(weights.sum()), *(weights @ market.values / weights.sum()).tolist()]
+        for name in np.unique(takes)
+        if (weights := market.weights * (takes == name)).any()
+    ]
+    title = f"The {len(takes):,} buyer types by the contract that they take, and their average value for each outcome"
+    return [actions, Table(title, ["contract", "weight", *market.outcomes], rows, shares=[1])]

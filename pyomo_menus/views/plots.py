@@ -24,7 +24,11 @@ _CELLS: dict[str, dict[str, Any]] = {
 
 
 def plot_menu(source: Priced | Menu, ax: "Axes | None" = None) -> "Axes":
-    """The contracts of `source` by outcomes: free, priced or barred. It draws on `ax`, or on a new figure."""
+    """The contracts by outcomes: free, priced or barred.
+
+    source: a result, an evaluation, a published menu or a menu.
+    ax: a matplotlib Axes to draw on. By default there is a new figure. Either way it is returned.
+    """
     menu = source if isinstance(source, Menu) else _printed(source).menu
     outcomes, every_draw = menu.outcomes, [(contract, draw) for contract in menu for draw in contract.draws]
     draws = every_draw[:MOST_ROWS]
@@ -69,9 +73,12 @@ def plot_menu(source: Priced | Menu, ax: "Axes | None" = None) -> "Axes":
 
 
 def plot_split(source: Priced, ax: "Axes | None" = None) -> "Axes":
-    """Each type's expected value in `source`, split into the seller's cost, the seller's profit and its own surplus.
+    """Each type's expected value, split into the seller's cost, the seller's profit and its own surplus.
 
-    A large market shows the average buyer of each contract. It draws on `ax`, or on a new figure.
+    A large market shows the average buyer of each contract.
+
+    source: a result, an evaluation or a published menu.
+    ax: a matplotlib Axes to draw on. By default there is a new figure. Either way it is returned.
     """
     evaluation = _exact(source)
     everyone = evaluation.by_contract() if evaluation.is_large else evaluation.buyers
@@ -98,10 +105,12 @@ def plot_split(source: Priced, ax: "Axes | None" = None) -> "Axes":
 
 
 def plot_envy(source: Priced, ax: "Axes | None" = None) -> "Axes":
-    """The tight edges of the envy graph of `source`, with contracts in order of what they bring in.
+    """The tight edges of the envy graph, with contracts in order of what they bring in.
 
     An arrow runs from a contract to one that its buyer likes just as much, and which so holds its price down.
-    It draws on `ax`, or on a new figure.
+
+    source: a result, an evaluation or a published menu.
+    ax: a matplotlib Axes to draw on. By default there is a new figure. Either way it is returned.
     """
     takers: dict[str, list[Buyer]] = {contract.name: [] for contract in _printed(source).menu}
     for buyer in _exact(source).buyers:

@@ -117,7 +117,7 @@ def _contents(market: Market, subject: Result | Published, current: Any, setting
         "groups": printed.by_contract(),
         "simpler": simpler,
         "best_trade": findings.best_trade(market),
-        "market_tables": [table.html() for table in market.tables()[:2]],
+        "market_tables": [table.html() for table in findings.estimates(market, printed)],
         "pictures": _pictures(market, subject, origin, current, simpler, tested.value_error) if sells else {},
     }
 

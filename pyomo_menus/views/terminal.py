@@ -17,7 +17,10 @@ GAP = 2  # between columns
 
 
 def show(thing: Tabular | Table) -> None:
-    """Print a market, menu, result, comparison or sweep as tables."""
+    """Print as tables. In a notebook, ending a cell with the object does the same.
+
+    thing: a market, menu, result, evaluation, comparison, sweep or stress test.
+    """
     console = Console(highlight=False)
     if not console.is_terminal and not console.is_jupyter and "COLUMNS" not in os.environ:
         console.width = PIPED_WIDTH

@@ -1,0 +1,132 @@
+"""The search as a help to every formulation, and its ways with large markets, tried here on small ones."""
+
+from itertools import product
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from conftest import quietly
+from oracles import awkward_market, best_free_or_barred, checked_profit
+from pytest import approx
+
+import pyomo_menus as pm
+from formulations import BigM, TwoPart
+from pyomo_menus.runner import assisted
+from pyomo_menus.search import driver, entry
+from pyomo_menus.search.local import good_menu, lawful_menu
+
+FAMILIES = ["training", "uniform", "niche"]
+
+
+@pytest.fixture
+def starts_for_all(monkeypatch):
+    monkeypatch.setattr(assisted, "WORTH_A_START", 1)
+
+
+@pytest.mark.parametrize(
+    ("formulation", "seed"),
+    [*product(["big-m", "big-m-textbook", "hidden-action"], range(3)), *product(["mandatory"], range(20))],
+)
+def test_a_start_changes_no_optimum(starts_for_all, formulation, seed):
+    market = awkward_market(seed)
+    fast, plain = (pm.solve(market, formulation, gap=0, accelerate=flag) for flag in (True, False))
+    assert checked_profit(market, fast) == approx(plain.profit, abs=1e-6) == fast.bound
+    assert (fast.status, plain.accelerated) == ("optimal", False)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_edited_model_judges_its_start_and_gets_no_bound(starts_for_all, seed):
+    """The first row rules the start out. The subsidy lifts the optimum past the search's bound."""
+    market = pm.random_market("niche", 4, 2, 3, seed)
+    unedited = pm.solve(market)
+
+    def edited(accelerate):
+        model = pm.build(market)
+        model.cap = pyo.Constraint(expr=model.revenue <= 0.7 * unedited.revenue)
+        model.profit += 100 * sum(model.assign["t0", a] for a in model.actions)
+        with quietly():
+            return pm.solve(model, gap=0, accelerate=accelerate)
+
+    fast = edited(True)
+    assert fast.objective_value == approx(edited(False).objective_value) == fast.bound
+    assert fast.revenue <= 0.7 * unedited.revenue + 1e-6
+
+
+def test_a_subclass_judges_its_start(starts_for_all, automl):
+    class Capped(TwoPart):
+        def declare(self, m):
+            super().declare(m)
+            m.cap = pyo.Constraint(m.types, rule=lambda m, t: m.upfront[t] <= 100)
+
+    result = pm.solve(automl, Capped())
+    assert result.profit == approx(pm.solve(automl, Capped(), accelerate=False).profit)
+    assert max(contract.upfront for contract in result.menu) == approx(100)
+
+
+@pytest.mark.parametrize("formulation", ["big-m", "mandatory", "hidden-action", "edited"])
+def test_a_market_too_hard_to_prove_still_gets_a_menu(formulation):
+    market = pm.random_market("uniform", 30, 4, 12, 1)
+    if formulation == "edited":
+        model = pm.build(market)
+        model.idle = pyo.Constraint(expr=model.revenue <= 1000)
+    result = pm.solve(*([model] if formulation == "edited" else [market, formulation]), time_limit=1.5)
+    assert result.bound >= checked_profit(market, result) > 0
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        *("max_upfront(20)", "min_upfront(50)", "max_bill(30)", "always_free(q0)", "min_gross_margin(0.8)"),
+        *("capacity(a0,0.1)", "must_serve(t{last})"),
+    ],
+)
+def test_a_menu_is_brought_within_each_rule(rule):
+    market = pm.random_market("uniform", 9, 2, 3, 11)
+    ruled = market.replace(rules=[rule.format(last=market.full_values.max(axis=1).argmin())])
+    menu = good_menu(market, pm.Scheme(), pm.Watch(), 0)
+    assert pm.evaluate(ruled, menu).broken_rules
+    mended = pm.evaluate(ruled, lawful_menu(ruled, menu, pm.Scheme(), pm.Watch(), 0))
+    assert mended.profit > 0 and not mended.broken_rules
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("threads", [1, 2])
+def test_pricing_by_bids_reaches_the_brute_force_optimum(monkeypatch, seed, threads):
+    monkeypatch.setattr(entry, "MANY_CELLS", 0)
+    monkeypatch.setattr(entry, "FEW_ACTIONS", 0)
+    market = awkward_market(seed, actions=3)
+    result = pm.solve(market, "upfront-only", gap=0, threads=threads)
+    assert checked_profit(market, result) == approx(best_free_or_barred(market, False), abs=1e-6) == result.bound
+
+
+def test_many_items_are_not_refused():
+    """Each of 400 buyers wants one item of its own, so the seller takes all that they are worth."""
+    values = np.diag(np.arange(1.0, 401))
+    result = pm.solve(pm.Market.from_arrays(np.ones(400), np.zeros(400), np.eye(400), values))
+    assert (result.status, result.profit) == ("optimal", approx(200.5))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_plan_for_huge_markets_reaches_the_same_optimum(monkeypatch, family, threads):
+    market = pm.random_market(family, 6, 2, 4, 1)
+    best = pm.solve(market, gap=0, accelerate=False).profit
+    monkeypatch.setattr(driver, "HUGE", 0)
+    monkeypatch.setattr(driver, "TIERS", (2,))
+    result = pm.solve(market, gap=0, threads=threads)
+    assert checked_profit(market, result) == approx(best, rel=1e-6) == result.bound
+
+
+def test_the_size_limit_follows_the_formulation():
+    market = pm.random_market("uniform", 1000, 6, 20, 1)
+    TwoPart().check(market)
+    with pytest.raises(pm.TooLargeError, match="big-m"):
+        BigM().check(market)
+    result = pm.solve(market, "big-m", time_limit=1)  # the search needs no model
+    assert result.bound >= result.profit > 0
+
+
+def test_a_build_says_how_far_it_has_got():
+    seen = []
+    pm.build(pm.random_market("uniform", 50, 4, 10, 1), "big-m", progress=seen.append)
+    assert any("building" in progress.stage.lower() for progress in seen if progress.stage)
