@@ -3,6 +3,7 @@
 After changing a formulation, rewrite the equations in docs/model.md with: python tests/test_docs.py
 """
 
+import inspect
 import json
 import re
 import runpy
@@ -18,11 +19,16 @@ import pandas as pd
 import pytest
 from conftest import ROOT
 
+import formulations
 import pyomo_menus as pm
 from formulations import Repricing
+from manual import reference
+from manual.picture import picture
+from pyomo_menus import classroom
 
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MODEL = ROOT / "docs" / "model.md"
+MODEL, TUTORIAL = ROOT / "docs" / "model.md", ROOT / "docs" / "tutorial.md"
+SHOW_OUTPUT = [ROOT / "README.md", TUTORIAL]
 
 
 def blocks(page, language):
@@ -41,15 +47,42 @@ def test_examples_run_and_links_resolve(page, cli):
     for block in blocks(page, "python"):
         exec(block, namespace)
     plt.close("all")
-    for arguments in commands(page):
-        cli(*arguments)
+    printed = {line.rstrip() for arguments in commands(page) for line in cli(*arguments).out.splitlines()}
+    for block in blocks(page, "text") if page in SHOW_OUTPUT else ():
+        assert set(block.splitlines()) - {"..."} <= printed
     for target in re.findall(r"\]\((?!https)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
 
 
-def test_the_readme_shows_real_output(cli):
-    printed = {line.rstrip() for line in cli("compare", ROOT / "examples" / "automl.json").out.splitlines()}
-    assert set(blocks(ROOT / "README.md", "text")[0].splitlines()) - {"..."} <= printed
+def test_the_tutorial_quotes_its_inputs():
+    for block, name in zip(blocks(TUTORIAL, "csv"), ["automl_runs.csv", "automl_buyers.csv"], strict=True):
+        assert (ROOT / "examples" / name).read_text().startswith(block)
+
+
+@pytest.mark.parametrize(("name", "added"), [("recruiting", 21.5), ("automl", 0.7), ("llm-coding", 0)])
+def test_what_the_readme_says_usage_prices_add(name, added):
+    assert round(100 * (pm.compare(pm.example(name), ["two-part", "upfront-only"]).ratio - 1), 1) == added
+
+
+def test_the_readmes_picture_is_drawn():
+    assert "3,850.00" in " ".join(text.get_text() for text in picture().axes[1].texts)
+
+
+@pytest.mark.parametrize("path", reference.PAGES, ids=lambda path: path.name)
+def test_the_reference_is_current(path):
+    assert path.read_text(encoding="utf-8") == reference.PAGES[path](), "run python -m manual.reference"
+
+
+@pytest.mark.parametrize("module", [pm, pm.rules, formulations, classroom], ids=lambda module: module.__name__)
+def test_every_public_name_and_argument_is_described(module):
+    page = reference.api_page()
+    for name in set(module.__all__) - {"rules"}:
+        assert re.search(rf"^### `[\w.]+\.{name}`$", page, re.MULTILINE), name
+        thing = getattr(module, name)
+        assert name in reference.VALUES or not thing.__doc__.startswith(f"{name}("), name
+        if inspect.isfunction(thing):
+            described = ", ".join(reference.arguments_in(inspect.getdoc(thing))).split(", ")
+            assert set(inspect.signature(thing).parameters) == set(described) - {""}, name
 
 
 def test_the_rules_page_shows_one_market_twice(tmp_path):
@@ -105,8 +138,8 @@ def test_the_equations_are_the_codes():
 
 def test_the_automl_market_comes_from_its_runs(cli):
     shutil.copytree(ROOT / "examples", "examples")
-    cli(*commands(ROOT / "examples" / "README.md")[0])
-    measured = pm.read_market("measured.json")
+    cli(*commands(TUTORIAL)[0])
+    measured = pm.read_market("market.csv")
     assert measured.runs == (60,) * 4
     assert measured.replace(description="", runs=None) == pm.example("automl").replace(description="")
 

@@ -1,0 +1,1 @@
+"""What builds the manual: the reference pages, and the hooks of MkDocs."""

@@ -1,0 +1,42 @@
+"""Hooks of MkDocs. The pages are written to be read in the repository; these make a site of them as they are."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from latex2mathml.converter import convert
+from mkdocs.structure.files import File, Files
+
+ROOT = Path(__file__).parents[1]
+# Code comes first, so that a dollar sign inside it is left alone.
+CODE_OR_MATHS = re.compile(
+    r"(?P<code>^```.*?^```|`[^`\n]*`)|\$\$(?P<block>.+?)\$\$|\$`(?P<ticked>[^`]+)`\$|\$(?P<inline>[^$\s][^$]*?)\$",
+    re.DOTALL | re.MULTILINE,
+)
+_formulas: list[str] = []
+
+
+def on_files(files: Files, config: Any) -> Files:
+    """The README and the examples are outside docs/."""
+    for source, name in [("README.md", "index.md"), ("examples/README.md", "examples/README.md")]:
+        text = re.sub(r"\]\((\.\./)?docs/", r"](\1", (ROOT / source).read_text(encoding="utf-8"))
+        files.append(File.generated(config, name, content=text))
+    for script in (ROOT / "examples").glob("*.py"):
+        files.append(File.generated(config, f"examples/{script.name}", abs_src_path=str(script)))
+    return files
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    """Formulas become MathML, which needs no script. Markdown would mangle that, so it sees placeholders."""
+
+    def set_aside(match: re.Match[str]) -> str:
+        if match["code"]:
+            return match[0]
+        _formulas.append(convert(match[str(match.lastgroup)], display="block" if match["block"] else "inline"))
+        return f"@@formula{len(_formulas) - 1}@@"
+
+    return CODE_OR_MATHS.sub(set_aside, markdown.replace("](../examples/", "](examples/"))
+
+
+def on_page_content(html: str, **_: Any) -> str:
+    return re.sub(r"@@formula(\d+)@@", lambda match: _formulas[int(match[1])], html)

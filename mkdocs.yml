@@ -1,0 +1,30 @@
+site_name: pyomo-menus
+strict: true
+use_directory_urls: false
+hooks: [manual/hooks.py]
+theme: {name: readthedocs, highlightjs: false}
+validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
+nav:
+  - Home: index.md
+  - Learn:
+      - tutorial.md
+      - glossary.md
+      - examples/README.md
+      - teaching.md
+  - How to:
+      - guide.md
+      - logs.md
+      - rules.md
+      - robust.md
+      - surveys.md
+      - pyomo.md
+      - solvers.md
+  - Background:
+      - model.md
+      - speed.md
+      - paper.md
+      - architecture.md
+  - Reference:
+      - api.md
+      - commands.md
+      - formats.md
