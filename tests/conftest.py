@@ -19,6 +19,16 @@ ROOT = Path(__file__).parents[1]
 SOLVERS = ["highs", "gurobi", "cplex", "xpress", "scip", "cbc", "glpk"]
 
 
+def pytest_addoption(parser):
+    parser.addoption("--one-case-each", action="store_true", help="Run only the first case of each parametrised test.")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--one-case-each"):
+        first = {item.function: item for item in reversed(items)}
+        items[:] = [item for item in items if first[item.function] is item]
+
+
 def need(present, what):
     """Skip for a missing tool, except where every one must be there."""
     if not present:
