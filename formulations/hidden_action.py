@@ -33,7 +33,7 @@ class HiddenAction(BigM):
             return pyo.Constraint.Skip if a == b else extra >= (m.cost[a] - m.cost[b]) * m.assign[t, a]
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
-        return {q: m.charge[t, a, q].value if m.accept[t, a, q].value else None for q in m.outcomes}
+        return {q: min(m.charge[t, a, q].value, m.value[t, q]) if m.accept[t, a, q].value else None for q in m.outcomes}
 
     def stand_in(self, market: Market) -> StandIn:
         """With no usage prices the seller takes the cheapest action, so any such menu of that one action is safe."""

@@ -220,6 +220,8 @@ def direct_menu(
     for contract in sorted(distinct.values(), key=lambda contract: contract.upfront):
         if (terms := _terms(contract)) not in listed:
             listed[terms] = replace(contract, name=letters(len(listed)))
+        elif listed[terms].usage_prices != contract.usage_prices:
+            listed[terms] = _at_lower_usage_prices(listed[terms], contract)
         names[id(contract)] = listed[terms].name
     choices = {buyer: None if contract is None else names[id(contract)] for buyer, contract in offers.items()}
     return Menu(tuple(listed.values()), usage, commitment), choices
@@ -232,6 +234,12 @@ def open_only(outcomes: Iterable[str], is_open: Iterable[object]) -> dict[str, f
     is_open: for each, true to make it free.
     """
     return {outcome: 0.0 if free else None for outcome, free in zip(outcomes, is_open, strict=True)}
+
+
+def _at_lower_usage_prices(contract: Contract, copy: Contract) -> Contract:
+    """A price may be a buyer's exact value, so even in its last digit it must not rise."""
+    prices = {q: price and min(price, copy.usage_prices.get(q) or price) for q, price in contract.usage_prices.items()}
+    return replace(contract, usage_prices=prices)
 
 
 def _terms(contract: Contract) -> object:

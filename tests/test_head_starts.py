@@ -89,6 +89,33 @@ def test_a_menu_is_brought_within_each_rule(rule):
     assert mended.profit > 0 and not mended.broken_rules
 
 
+def test_a_start_on_which_the_seller_would_shirk_is_not_used():
+    market = pm.random_market("uniform", 12, 2, 3, 52)
+    market = market.replace(rules=[pm.rules.Keep(pm.Contract("old", "a1", 68.23))])
+    assert not pm.evaluate(market, pm.solve(market, "hidden-action", time_limit=0.5).menu).shirking
+
+
+@pytest.mark.parametrize("rule", ["always_free(q0)", "max_upfront(10)"])
+def test_a_hidden_action_under_a_rule_earns_what_a_flat_price_does(rule):
+    market = pm.random_market("uniform", 30, 4, 8, 31).replace(rules=[rule])
+    flat = pm.Menu([pm.Contract("A", market.actions[market.costs.argmin()], 10)], commitment=False)
+    assert pm.solve(market, "hidden-action", time_limit=1.5).profit >= pm.evaluate(market, flat).profit - 1e-6 > 0
+
+
+def test_progress_shows_only_bounds_that_hold(starts_for_all, monkeypatch):
+    """The stand-in has only the cheapest action, and its bound is below the optimum."""
+    shown, show = [], pm.Watch.show
+    monkeypatch.setattr(pm.Watch, "show", lambda watch, *a, **k: (show(watch, *a, **k), shown.append(watch.bound)))
+    result = pm.solve(pm.random_market("training", 4, 3, 4, 31), "hidden-action")
+    assert min(filter(None, shown)) >= result.profit - 1e-6
+
+
+def test_copies_of_a_contract_keep_the_lower_usage_price():
+    """Its last digit decides whether a buyer whose value it is uses the outcome."""
+    offers = {t: pm.Contract(t, "a", 1, {"q": price}) for t, price in [("rich", 0.05 + 3e-13), ("poor", 0.05)]}
+    assert [contract.usage_prices for contract in pm.direct_menu(offers)[0]] == [{"q": 0.05}]
+
+
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("threads", [1, 2])
 def test_pricing_by_bids_reaches_the_brute_force_optimum(monkeypatch, seed, threads):

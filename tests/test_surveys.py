@@ -12,6 +12,7 @@ from pytest import approx
 import pyomo_menus as pm
 from benchmarks.markets import uniform_population
 from pyomo_menus.search.line import best_price
+from pyomo_menus.views.findings import simpler_schemes
 
 TYPES = 1_200  # just past the limit of the models
 
@@ -148,3 +149,40 @@ def test_no_name_is_split_at_80_columns(cli, monkeypatch):
     shown = cli("compare", "long.json").out
     assert {*names["types"], *names["outcomes"], "upfront-only", "accelerated"} <= set(shown.split())
     assert max(map(len, shown.splitlines()[:-1])) <= 80  # the last line is a sentence
+
+
+@pytest.mark.parametrize(
+    ("rules", "formulation", "size", "known"),
+    [
+        (["capacity(a2,0.1)"], "upfront-only", 1, pm.Contract("A", "a1", 42)),
+        (["min_gross_margin(0.9)"], "usage-only", 1, pm.Contract("A", "a2", 0, dict(q0=None, q1=None, q2=40, q3=40))),
+        ([pm.rules.Keep(pm.Contract("old", "a0", 22)), "capacity(a0,0.2)"], "two-part", 2, pm.Contract("A", "a1", 3)),
+    ],
+)
+def test_a_rule_that_the_best_menu_cannot_be_bent_to_still_gets_a_menu(rules, formulation, size, known):
+    market = pm.random_market("uniform", 3000, 3, 4, 31).of_types(np.arange(TYPES)).replace(rules=rules)
+    by_hand = pm.evaluate(market, pm.Menu([*market.kept, known]))
+    result = pm.solve(market, formulation, max_contracts=size)
+    assert not by_hand.broken_rules and not pm.evaluate(market, result.menu).broken_rules
+    assert result.profit >= by_hand.profit
+
+
+def test_a_holdout_says_when_its_buyers_break_a_rule():
+    market = pm.Market.from_arrays(np.ones(8), [0], [[1]], [[10]] * 8)
+    held = market.split(0.5)[1].types
+    values = [[20 if t in held or t == market.split(0.5)[0].types[0] else 1] for t in market.types]
+    with pytest.warns(pm.MenuWarning, match="buyers held out, the menu of size 1 breaks a rule"):
+        pm.size_curve(market.replace(values=values, rules=["capacity(a0,0.3)"]), holdout=0.5, up_to=1)
+
+
+def test_simpler_schemes_get_the_same_size_limit(survey, priced):
+    rows = simpler_schemes(survey, priced, {"time_limit": 0.3})
+    assert [row.formulation for row in rows][:2] == [
+        f"{k} prices only, up to 2 contracts" for k in ("Upfront", "Usage")
+    ]
+    assert all(row.profit > 0 and len(row.result.menu) <= 2 for row in rows)
+
+
+def test_the_refusal_of_a_survey_names_accelerate(survey):
+    with pytest.raises(pm.TooLargeError, match="accelerate=False"):
+        pm.solve(survey, max_contracts=2, accelerate=False)

@@ -95,7 +95,9 @@ def curve(
     market: MarketFile,
     formulation: Formulation = "two-part",
     solver: Solver = "highs",
-    up_to: Annotated[int | None, Option(help="The largest menu.  [default: until more add nothing]")] = None,
+    up_to: Annotated[
+        int | None, Option(help="The largest menu.  [default: until more add nothing; 6 with --holdout or in a survey]")
+    ] = None,
     holdout: Annotated[float | None, Option(help="Test each menu on this share of the types, such as 0.25.")] = None,
     json: Json = False,
     output: Output = None,
@@ -103,7 +105,10 @@ def curve(
     settings: Keywords,
     reading: Reading,
 ) -> None:
-    """Show profit against the number of contracts."""
+    """Show profit against the number of contracts.
+
+    With --holdout or in a survey, each size gets 10 s unless you give --time-limit.
+    """
     check_output(output, market)
     loaded = reading.market(market)
     emit(pm.size_curve(loaded, formulation, up_to=up_to, holdout=holdout, solver=solver, **settings), json, output)

@@ -18,14 +18,27 @@ from .job import Finding, Job
 from .tidy import tidy
 
 WORTH_A_START = 12  # types; a smaller model finds its own menus at once
-CELLS_A_SECOND = 100  # with no time limit, a start takes at most a second for this many of types x actions x outcomes
-# Shares of the time left.
-FOR_A_STAND_IN = 0.6
-BEFORE_RULES_ARE_CHECKED = 0.25
-FOR_LOCAL_SEARCH = 0.6
-FOR_LOCAL_SEARCH_IN_A_SMALL_MARKET = 0.25  # under 25 types, where the solver will add more
-FOR_RULES = 0.5
-FOR_A_BOUND = 0.2
+SOLVER_ADDS_LITTLE = 25  # types, from which local search gets more time than the model
+CELLS_A_SECOND = 100  # a phase before a model takes at most a second for this many of types x actions x outcomes
+BEFORE_RULES_ARE_CHECKED = 0.25  # of the time left
+
+
+@dataclass(frozen=True)
+class Shares:
+    """Of the time left, for each phase of a head start."""
+
+    search: float
+    local_search: float
+    rules: float
+    bound: float
+    seconds: float = math.inf  # the most for any one phase
+
+
+BEFORE_A_MODEL = Shares(search=0.6, local_search=0.6, rules=0.5, bound=0.2)
+BEFORE_A_SMALL_MODEL = replace(BEFORE_A_MODEL, local_search=0.25)
+WITH_NO_MODEL = Shares(search=1.0, local_search=0.75, rules=0.85, bound=0.8)
+WITH_RULES_TO_MEND = replace(WITH_NO_MODEL, local_search=0.5)
+IN_A_SURVEY = replace(WITH_NO_MODEL, local_search=0.93)  # it has no bound to compute
 
 
 @dataclass(frozen=True)
@@ -39,51 +52,98 @@ def stand_in_for(job: Job) -> StandIn | None:
     return job.formulation.stand_in(job.market) if len(job.market.types) >= WORTH_A_START else None
 
 
-def head_start(job: Job, stand_in: StandIn, is_exact: bool, has_model: bool = True) -> HeadStart:
-    """Search the stand-in's market. If it `is_exact`, it is the formulation's own, and may have all the time."""
-    market, scheme, watch = job.market, stand_in.scheme, job.watch
-    free = merge_identical(stand_in.market.without_limits())
-    effort = Effort(job.solver, job.settings, watch, job.hooks)
-    seconds = math.prod(market.shape) / CELLS_A_SECOND if has_model else math.inf
-    job.accelerated = True
-
-    def passes(menu: Menu) -> bool:
-        return lawful(job, menu) is not None
-
-    menu: Menu | None
+def own_search(job: Job, scheme: Scheme, has_model: bool) -> HeadStart:
+    """For a formulation of just this scheme's menus. While the rules hold, the search has all the time."""
+    helper = _Helper(job, StandIn(scheme, job.market, bounds=True), has_model)
     with search.one_blas_thread():
-        if is_provable := search.can_solve(free, scheme):
-            first_check = watch.seconds + min(BEFORE_RULES_ARE_CHECKED * watch.remaining, seconds)
-            probation = Probation(passes, first_check) if market.limits else None
-            if not is_exact:  # the user's solver and its options are for the user's model
-                effort = Effort(BUILT_IN, replace(job.settings, options={}), watch, replace(job.hooks, log=None))
-            with watch.at_most(1.0 if is_exact or not has_model else FOR_A_STAND_IN, math.inf if is_exact else seconds):
-                found = search.solve(free, scheme, effort, probation)
-            menu, bound = _on_own_outcomes(market, found.menu), found.bound
-            if is_exact and (not market.limits or (probation and not probation.failed and passes(menu))):
-                job.program, job.stopped = found.program, found.stopped
-                return HeadStart(menu, bound, is_final=True)
-            spare = probation.last_lawful if probation else None
-        else:
-            share = FOR_LOCAL_SEARCH if len(free.types) >= 25 else FOR_LOCAL_SEARCH_IN_A_SMALL_MARKET
-            share = share if has_model else 0.5 if market.limits else 0.75 if len(free.types) <= MOST_TYPES else 0.93
-            with watch.at_most(share, seconds):
-                menu = _on_own_outcomes(market, good_menu(stand_in.market, scheme, watch, effort.seed))
-            bound, spare = math.inf, None
+        if not helper.can_prove:
+            return helper.finish(helper.search_locally())
+        found = helper.search(Effort(job.solver, job.settings, job.watch, job.hooks))
+        if helper.probation and (helper.probation.failed or not helper.passes(found.menu)):
+            return helper.finish(found.menu, found.bound)
+    job.program, job.stopped = found.program, found.stopped
+    return HeadStart(found.menu, found.bound, is_final=True)
 
-        if market.limits and not passes(menu):
-            watch.best = None  # the figure shown so far was of a menu that breaks a rule
-            with watch.at_most(FOR_RULES if has_model else 0.85, seconds):
-                mended = lawful_menu(stand_in.market, beside_kept(market, menu, {})[0], scheme, watch, effort.seed)
-            candidates = [finding for each in (mended, spare) if (finding := lawful(job, each))]
-            best = max(candidates, key=lambda finding: finding.value, default=None)
-            menu = best.evaluation.menu if best else None
-        bound = bound if stand_in.bounds else math.inf
-        if not (is_provable and stand_in.bounds) and stand_in.within_two_part:
-            with watch.at_most(FOR_A_BOUND if has_model else 0.8):
-                bound = search.quick_bound(merge_identical(market.without_limits()), scheme.usage_prices, effort)
-    watch.bound = None if not stand_in.bounds else watch.bound
-    return HeadStart(menu, bound)
+
+def head_start(job: Job, stand_in: StandIn, has_model: bool = True) -> HeadStart:
+    """For a formulation that only resembles the stand-in."""
+    helper = _Helper(job, stand_in, has_model)
+    with search.one_blas_thread():
+        if not helper.can_prove:
+            return helper.finish(helper.search_locally())
+        with job.watch.at_most(helper.shares.search, helper.shares.seconds):
+            found = helper.search(helper.built_in)
+        return helper.finish(found.menu, found.bound if stand_in.bounds else None)
+
+
+def hint_for(job: Job, stand_in: StandIn) -> Menu | None:
+    """For a model with rows of the user's, which may change anything: a menu for them to judge, and no bound."""
+    return head_start(job, replace(stand_in, bounds=False, within_two_part=False)).menu
+
+
+class _Helper:
+    """The phases of a head start: a search that leaves the rules aside, then the rules, then a bound."""
+
+    def __init__(self, job: Job, stand_in: StandIn, has_model: bool) -> None:
+        self.job, self.stand_in, self.watch = job, stand_in, job.watch
+        self.unruled = merge_identical(stand_in.market.without_limits())
+        self.can_prove = search.can_solve(self.unruled, stand_in.scheme)
+        self.shares = _shares(job.market, len(self.unruled.types), has_model)
+        self.probation: Probation | None = None
+        # The user's solver and its options are for the user's model.
+        settings, hooks = replace(job.settings, options={}), replace(job.hooks, log=None)
+        self.built_in = Effort(BUILT_IN, settings, job.watch, hooks, is_shown=stand_in.bounds)
+        # Local search does not see a seller shirk, which only usage prices can tempt it to.
+        self.local_scheme = (
+            stand_in.scheme if job.formulation.commitment else replace(stand_in.scheme, usage_prices=False)
+        )
+        job.accelerated = True
+
+    def passes(self, menu: Menu) -> bool:
+        return lawful(self.job, menu) is not None
+
+    def search(self, effort: Effort) -> search.Found:
+        if self.job.market.limits:
+            wait = min(BEFORE_RULES_ARE_CHECKED * self.watch.remaining, self.shares.seconds)
+            self.probation = Probation(self.passes, self.watch.seconds + wait)
+        found = search.solve(self.unruled, self.stand_in.scheme, effort, self.probation)
+        return replace(found, menu=_on_own_outcomes(self.job.market, found.menu))
+
+    def search_locally(self) -> Menu:
+        with self.watch.at_most(self.shares.local_search, self.shares.seconds):
+            menu = good_menu(self.stand_in.market, self.local_scheme, self.watch, self.built_in.seed)
+        return _on_own_outcomes(self.job.market, menu)
+
+    def finish(self, menu: Menu, bound: float | None = None) -> HeadStart:
+        may_fail = self.job.market.limits or not self.job.formulation.commitment
+        mended = self._mended(menu) if may_fail and not self.passes(menu) else menu
+        return HeadStart(mended, self._quick_bound() if bound is None else bound)
+
+    def _mended(self, menu: Menu) -> Menu | None:
+        job, watch = self.job, self.watch
+        watch.best = None  # the figure shown so far was of a menu that breaks a rule
+        menu = beside_kept(job.market, menu, {})[0]
+        with watch.at_most(self.shares.rules, self.shares.seconds):
+            mended = lawful_menu(self.stand_in.market, menu, self.local_scheme, watch, self.built_in.seed)
+        earlier = self.probation.last_lawful if self.probation else None
+        candidates = [finding for each in (mended, earlier) if (finding := lawful(job, each))]
+        return max(candidates, key=lambda finding: finding.value).evaluation.menu if candidates else None
+
+    def _quick_bound(self) -> float:
+        if not self.stand_in.within_two_part:
+            return math.inf
+        market = merge_identical(self.job.market.without_limits())
+        with self.watch.at_most(self.shares.bound):
+            return search.quick_bound(market, self.stand_in.scheme.usage_prices, self.built_in)
+
+
+def _shares(market: Market, distinct_types: int, has_model: bool) -> Shares:
+    if has_model:
+        shares = BEFORE_A_MODEL if distinct_types >= SOLVER_ADDS_LITTLE else BEFORE_A_SMALL_MODEL
+        return replace(shares, seconds=math.prod(market.shape) / CELLS_A_SECOND)
+    if market.limits:
+        return WITH_RULES_TO_MEND
+    return IN_A_SURVEY if distinct_types > MOST_TYPES else WITH_NO_MODEL
 
 
 def _on_own_outcomes(market: Market, menu: Menu) -> Menu:

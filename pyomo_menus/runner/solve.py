@@ -21,7 +21,7 @@ from ..search.state import Effort
 from ..solvers.request import DEFAULT_GAP, Hooks, Settings
 from ..solvers.solver import find_solver
 from ..watch import Watch
-from .assisted import check_searchable, head_start, lawful, stand_in_for, tidied
+from .assisted import check_searchable, head_start, hint_for, lawful, own_search, stand_in_for, tidied
 from .duals import duals_of_formulation
 from .job import Finding, Job
 from .progress import ProgressOption, reporter, with_progress
@@ -144,6 +144,8 @@ def _solve_market(job: Job, accelerate: bool) -> Result:
             return _with_search(job, scheme, has_model=False)
         if stand_in and is_trusted and len(market.present().types) <= MOST_TYPES and job.watch.remaining < math.inf:
             return _with_stand_in(job, stand_in, has_model=False)
+        if not accelerate and formulation.scheme():
+            raise TooLargeError(f"{refusal} A survey needs the search, which accelerate=False turns off.") from None
         raise
 
     may_cut_short = (accelerate or not formulation.has_model) and not (market.rules or market.rivals)
@@ -155,19 +157,19 @@ def _solve_market(job: Job, accelerate: bool) -> Result:
     if stand_in and is_trusted:
         return _with_stand_in(job, stand_in, has_model=is_worth_building)
     if stand_in:
-        return solve_as_written(job, hint=head_start(job, stand_in, is_exact=False).menu)
+        return solve_as_written(job, hint=hint_for(job, stand_in))
     return solve_as_written(job, lawful(job, formulation.start(market, job.watch)) if accelerate else None)
 
 
 def _with_stand_in(job: Job, stand_in: StandIn, has_model: bool) -> Result:
-    head = head_start(job, stand_in, is_exact=False, has_model=has_model)
+    head = head_start(job, stand_in, has_model)
     start = tidied(job, head.menu, stand_in.scheme)
     return _finished(job, start, head.bound) if has_model else _unproved(job, start, head.bound)
 
 
 def _with_search(job: Job, scheme: Scheme, has_model: bool) -> Result:
     market = job.market
-    head = head_start(job, StandIn(scheme, market, bounds=True), is_exact=True, has_model=has_model)
+    head = own_search(job, scheme, has_model)
     start = tidied(job, head.menu, scheme)
     if head.is_final:
         return job.result(start, head.bound)

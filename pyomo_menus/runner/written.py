@@ -1,7 +1,6 @@
 """Solves a Pyomo model as it is written."""
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -15,7 +14,7 @@ from ..modeling.compiled import Compiled
 from ..modeling.edits import Edits, active_objectives, holds_solution
 from ..modeling.objectives import objective_name
 from ..solvers.tightening import tightened
-from .assisted import head_start, lawful, stand_in_for
+from .assisted import hint_for, lawful, stand_in_for
 from .cautions import caution_about_choices, caution_about_edits, caution_about_parent
 from .conflicts import find_conflicts
 from .duals import duals_of, labels
@@ -65,10 +64,7 @@ def solve_model(job: Job, model: Model, accelerate: bool) -> Result:
         held = compiled.point()
         start = points.clean(held) or points.as_it_is(held)
     if start is None and accelerate and (stand_in := stand_in_for(job)):
-        # Its bound holds only for the model as built, and the figures that it shows would mislead.
-        hint = head_start(job, replace(stand_in, bounds=False, within_two_part=False), is_exact=False).menu
-        watch.best = watch.bound = None
-        start = _accepted(points, hint)
+        start = _accepted(points, hint_for(job, stand_in))
     return _solve(points, start, math.inf)
 
 

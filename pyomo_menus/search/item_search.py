@@ -64,12 +64,12 @@ class ItemSearch:
     def _offer(self, profit: float, prices: np.ndarray) -> None:
         if profit > self.profit:
             self.profit, self.prices = profit, prices
-            self.effort.watch.show(best=profit * self.market.first_best)
+            self.effort.show(best=profit * self.market.first_best)
 
     def _tighten(self, bound: float) -> None:
         if bound >= self.profit * (1 - 1e-7):  # a lower one can only be numerical error
             self.bound = min(self.bound, bound)
-            self.effort.watch.show(bound=self.bound * self.market.first_best)
+            self.effort.show(bound=self.bound * self.market.first_best)
 
     def _done(self) -> bool:
         return self.effort.watch.expired or self.bound - self.profit <= self.effort.settings.gap * self.bound

@@ -21,6 +21,10 @@ from .tuning import Tuner, last_digit
 CROWD = 100  # from this many types, smoothing beats trying prices one type at a time
 USUAL_SIZE = 8  # of a smoothed menu whose scheme sets no limit
 RULE_SAMPLE = 2_000  # types; rules are checked on all of them only at the end
+# Shares of the time left.
+FOR_TRYING_CONTRACTS = 0.55
+FOR_SMOOTHING = 0.8  # the rest makes each price exact
+FOR_THE_SAMPLE = 0.4
 
 
 def good_menu(market: Market, scheme: Scheme, watch: Watch, seed: int) -> Menu:
@@ -34,7 +38,8 @@ def good_menu(market: Market, scheme: Scheme, watch: Watch, seed: int) -> Menu:
         return _with_kept(market, search.menu(search.run(restarts=len(market.types) ** 2 // 2)))
     if not scheme.usage_prices:  # then an action has one price
         size = min(size, len(market.actions)) if scheme.max_contracts else len(market.actions)
-    smooth = SmoothSearch(market, scheme, size, watch.after(0.8), seed).run(stop_exploring=watch.after(0.55))
+    smoothing = SmoothSearch(market, scheme, size, watch.after(FOR_SMOOTHING), seed)
+    smooth = smoothing.run(stop_exploring=watch.after(FOR_TRYING_CONTRACTS))
     return _tuned(market, _with_kept(market, smooth), scheme, watch.after(1))
 
 
@@ -46,7 +51,7 @@ def lawful_menu(market: Market, menu: Menu, scheme: Scheme, watch: Watch, seed: 
         sample = np.union1d(
             np.random.default_rng(seed).choice(len(market.types), RULE_SAMPLE - len(named), False), named
         )
-        with watch.at_most(0.4):
+        with watch.at_most(FOR_THE_SAMPLE):
             menu = lawful_menu(market.of_types(sample.astype(int)), menu, scheme, watch, seed) or menu
         starts = [menu]
     else:  # a large menu can be past mending where a single contract is not

@@ -66,7 +66,7 @@ def _ask(state: State, program: Program, settings: Settings, must_run: bool) -> 
         found=lambda x: state.offer(problem.round(model.guide(x), (1e-10, 1e-5))),
         suggest=suggest,
         bounded=lambda bound: state.tighten(bound) if bound >= state.best.profit else None,
-        glimpsed=lambda _best, bound: state.watch.show(bound=bound and bound * problem.unit),
+        glimpsed=lambda _best, bound: state.effort.show(bound=bound and bound * problem.unit),
     )
     request = Request(program, settings, time.time() + state.watch.remaining, model.point(state.best))
     answer = state.effort.solver.solve(request, hooks)

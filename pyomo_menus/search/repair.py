@@ -18,8 +18,8 @@ from ..prices import price_vector
 from ..rules import BrokenRule
 
 MOST_ROUNDS = 20
-RISES = (0.002, 0.01, 0.03, 0.1, 0.3)  # shares by which prices go up, to shed buyers
-CUTS = (0.1, 0.5, 0.9)  # and by which the other contracts' come down, to draw them away
+RISES = (0.002, 0.01, 0.03, 0.1, 0.3, 0.6, 1.5)  # shares by which prices go up, to shed buyers
+CUTS = (0.1, 0.5, 0.9, 1.0)  # and by which the other contracts' come down, to draw them away
 Change = Callable[..., Contract | None]
 
 
@@ -72,6 +72,8 @@ def _remedies(market: Market, now: Evaluation, broken: BrokenRule, scheme: Schem
         yield changed(lambda c: _lower_bill(c, over[c.name]))
         if scheme.usage_prices:
             yield changed(lambda c: _paid_by_use(market, now, c, over[c.name]))
+        for times in (1, 4, 16) if buyers and not scheme.upfront else ():
+            yield changed(lambda c, times=times: _with_least_charge(market, now, c, times * over[c.name]))
         for times in (1, 2, 4, 8, 16):
             yield changed(lambda c, times=times: replace(c, upfront=c.upfront + times * over[c.name]))
     if over and broken.rule.unit == "count":
@@ -83,6 +85,11 @@ def _remedies(market: Market, now: Evaluation, broken: BrokenRule, scheme: Schem
     for rise in RISES if over and broken.rule.about_choices else ():
         yield changed(lambda c, factor=1 + rise: _scaled(c, factor))
     others = {contract.name for contract in now.new_contracts} - over.keys()
+    for action in [a for a in market.actions if a not in where] if where & set(market.actions) else ():
+        if over:
+            yield changed(lambda c, action=action: _moved(market, c, action))
+        else:  # a kept contract is too busy, and only a better offer can draw its buyers off
+            yield changed(lambda c, action=action: replace(_scaled(c, 0), action=action), others)
     for cut in CUTS if others and broken.rule.unit == "share" else ():
         yield changed(lambda c, factor=1 - cut: _scaled(c, factor), others)
     for buyer in buyers[:1]:
@@ -121,6 +128,25 @@ def _paid_by_use(market: Market, now: Evaluation, contract: Contract, amount: fl
     raised = prices + room * min(amount / (odds @ room or 1), 1)
     usage = dict(zip(market.outcomes, raised.tolist(), strict=True))
     return replace(contract, upfront=max(contract.upfront - amount, 0), usage_prices=usage)
+
+
+def _with_least_charge(market: Market, now: Evaluation, contract: Contract, amount: float) -> Contract:
+    """So that a buyer who uses any one outcome pays this much more than the least that its buyers now pay."""
+    least = amount + min((buyer.payment for buyer in now.buyers if buyer.contract == contract.name), default=0.0)
+    odds = market.probabilities[market.actions.index(str(contract.action))]
+    raised = np.maximum(price_vector(market, contract.usage_prices), least / np.where(odds > 0, odds, np.inf))
+    prices = [
+        None if price > top else price for price, top in zip(raised.tolist(), market.values.max(axis=0), strict=True)
+    ]
+    return replace(contract, usage_prices=dict(zip(market.outcomes, prices, strict=True)))
+
+
+def _moved(market: Market, contract: Contract, action: str) -> Contract:
+    """On another action, with its upfront price the same share of the average buyer's worth."""
+    before, after = (
+        market.weights @ market.full_values[:, market.actions.index(str(a))] for a in (contract.action, action)
+    )
+    return replace(contract, action=action, upfront=contract.upfront * after / before if before > 0 else 0.0)
 
 
 def _scaled(contract: Contract, factor: float) -> Contract:

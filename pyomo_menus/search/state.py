@@ -26,6 +26,11 @@ class Effort:
     settings: Settings
     watch: Watch
     hooks: Hooks
+    is_shown: bool = True  # false if the search's figures do not hold for the user's model
+
+    def show(self, best: float | None = None, bound: float | None = None) -> None:
+        if self.is_shown:
+            self.watch.show(best, bound)
 
     @property
     def seed(self) -> int:
@@ -70,11 +75,11 @@ class State:
         with self._lock:
             if plan.profit > self.best.profit:
                 self.best = plan
-        self.watch.show(best=plan.profit * self.problem.unit)
+        self.effort.show(best=plan.profit * self.problem.unit)
 
     def tighten(self, bound: float) -> None:
         self.bound = min(self.bound, bound)
-        self.watch.show(bound=self.bound * self.problem.unit)
+        self.effort.show(bound=self.bound * self.problem.unit)
 
     def closed(self) -> bool:
         return self.bound - self.best.profit <= self.effort.settings.gap * self.bound + 1e-11

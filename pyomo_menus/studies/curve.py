@@ -5,7 +5,7 @@ from typing import Any
 
 from .. import checks
 from ..audit import evaluate
-from ..errors import InputError, NoMenuError
+from ..errors import InputError, NoMenuError, warn
 from ..market import Market, check_market
 from ..modeling.formulation import MOST_TYPES
 from ..modeling.registry import DEFAULT, find_formulation
@@ -53,7 +53,11 @@ def size_curve(
         points.append(Point("market", size, Row.of(label, result), fresh))
         if result.status == "interrupted":
             break
-    return Sweep(tuple(points), "max_contracts")
+    curve = Sweep(tuple(points), "max_contracts")
+    if held_out and curve.best_size and (best := points[curve.best_size - first].row.result):
+        for broken in evaluate(held_out, best.menu).broken_rules:
+            warn(f"On the buyers held out, the menu of size {curve.best_size} breaks a rule: {broken}.")
+    return curve
 
 
 def _no_worse(result: Result, smaller: list[Point]) -> Result:

@@ -9,16 +9,13 @@ from ..audit import Evaluation, evaluate
 from ..display import Cell, Table
 from ..market import Market
 from ..menu import Menu
+from ..modeling.formulation import MOST_TYPES
 from ..replay import Replay
 from ..runner.result import Result
 from ..studies.compare import Row, compare
 from ..studies.stress import DRAWS, expected_profit
 
-SIMPLER = {
-    "upfront-only": "Upfront prices only",
-    "usage-only": "Usage prices only",
-    "two-part(max_contracts=1)": "A single contract",
-}
+SINGLE = "two-part(max_contracts=1)"
 _HOLD_ALL_SIMPLER = ("two-part", "big-m", "big-m-textbook", "lottery")  # every simpler menu is one of theirs
 MOST_BARS = 40
 
@@ -100,21 +97,28 @@ def _choice(evaluation: Evaluation, buyer: Any) -> str:
 
 
 def simpler_schemes(market: Market, result: Result, settings: dict[str, Any]) -> list[Row]:
-    """Their best menus. One that is a special case of the result's scheme cannot beat its bound, proved or not."""
+    """Their best menus, of no more contracts than the result was allowed.
+
+    One that is a special case of the result's scheme cannot beat its bound, proved or not.
+    """
+    size = result.options.get("max_contracts")
+    if size is None and len(market.present().types) > MOST_TYPES:  # a survey takes only a menu of limited size
+        size = max(len(result.menu), 1)
+    limit, words = (f"(max_contracts={size})", f", up to {size} contract{'s' * (size > 1)}") if size else ("", "")
+    titles = {
+        f"{name}{limit}": f"{kind} prices only{words}"
+        for name, kind in [("upfront-only", "Upfront"), ("usage-only", "Usage")]
+        if name != result.formulation
+    }
+    if result.label != SINGLE:
+        titles[SINGLE] = "A single contract"
+    holds_them_all = result.label in (*_HOLD_ALL_SIMPLER, f"two-part{limit}")
     rows = []
-    for row in compare(market, [name for name in SIMPLER if name != result.label], **settings).rows:
-        within = result.label in _HOLD_ALL_SIMPLER or (
-            result.formulation == "two-part" and "max_contracts" in row.formulation
-        )
-        if (
-            within
-            and result.bound is not None
-            and row.result
-            and row.profit is not None
-            and row.result.bound is not None
-        ):
-            row = replace(row, result=replace(row.result, bound=max(min(row.result.bound, result.bound), row.profit)))
-        rows.append(replace(row, formulation=SIMPLER[row.formulation]))
+    for row in compare(market, list(titles), **settings).rows:
+        if holds_them_all and result.bound is not None and row.result and row.profit is not None:
+            bound = result.bound if row.result.bound is None else min(row.result.bound, result.bound)
+            row = replace(row, result=replace(row.result, bound=max(bound, row.profit)))
+        rows.append(replace(row, formulation=titles[row.formulation]))
     return rows
 
 
