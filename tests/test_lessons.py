@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import nbformat
 import pytest
 from conftest import ROOT
-from wrong_answers import WRONG, Slip
+from wrong_answers import WRONG, AnyButLowest, Slip
 
 import pyomo_menus as pm
 from pyomo_menus.classroom import Lesson
@@ -99,7 +99,7 @@ def revealed_answer(lesson):
     ids=lambda each: str(each)[:30],
 )
 def test_a_wrong_answer_fails_with_its_own_advice(number, exercise, answer, advice):
-    lesson, names = Lesson(number), dict(worked(number).names)
+    lesson, names = Lesson(number), worked(number).names | {"AnyButLowest": AnyButLowest}
     if isinstance(answer, Slip):
         source = solutions(number)[exercise - 1]
         assert answer.right in source

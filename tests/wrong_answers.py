@@ -5,10 +5,28 @@ An answer is an expression, evaluated after the solution has run, or a `Slip` ma
 
 from typing import NamedTuple
 
+import pyomo.environ as pyo
+
+import pyomo_menus as pm
+
 
 class Slip(NamedTuple):
     right: str
     wrong: str
+
+
+class AnyButLowest(pm.Formulation):
+    def declare(self, m):
+        m.open = pyo.Var(m.types, m.actions, m.outcomes, domain=pyo.Binary)
+        m.rows = pyo.ConstraintList()
+        for (t, a, q), is_open in m.open.items():
+            m.rows.add(is_open == m.assign[t, a] if q == m.outcomes.first() else is_open <= m.assign[t, a])
+
+    def worth(self, m, u, t):
+        return sum(m.probability[a, q] * m.value[u, q] * m.open[t, a, q] for a in m.actions for q in m.outcomes)
+
+    def usage_prices(self, m, t, a):
+        return {q: None for q in m.outcomes if m.open[t, a, q].value < 0.5}
 
 
 def menu(*contracts):
@@ -18,11 +36,19 @@ def menu(*contracts):
 NO_IR = Slip("return surplus(t, t) >= 0", "return pyo.Constraint.Skip")
 NO_IC = Slip("if u == t else", "if True else")
 ONE_WAY_IC = Slip("if u == t else", "if u <= t else")
+NEIGHBOURS_IC = Slip("if u == t", "if abs(types.index(u) - types.index(t)) != 1")
+NO_IC_FAR_UP = Slip("if u == t", "if u == t or types.index(t) - types.index(u) > 1")
+CAPPED_PRICE = Slip("domain=pyo.NonNegativeReals", "bounds=(0, 1000)")
+WHOLE_PRICE = Slip("pyo.NonNegativeReals", "pyo.NonNegativeIntegers")
+EVEN_WEIGHTS = Slip(
+    "    m = pyo.ConcreteModel()", "    m, weight = pyo.ConcreteModel(), {t: 1 / len(weight) for t in weight}"
+)
 NO_COSTS = Slip("    m = pyo.ConcreteModel()", "    m, cost = pyo.ConcreteModel(), dict.fromkeys(cost, 0)")
 NO_WEIGHTS = Slip("    m = pyo.ConcreteModel()", "    m, weight = pyo.ConcreteModel(), dict.fromkeys(weight, 1)")
 EXACTLY_ONE = Slip("for a in actions) <= 1", "for a in actions) == 1")
 ANY_ACTIONS = Slip("for a in actions) <= 1", "for a in actions) <= 9")
 M = "big_m = max(value.values())"
+ACCEPT = "m.price[q] <= big_m * m.accept"
 CAPACITY = "sum(m.weight[t] * m.assign[t, action] for t in m.types) <= share"
 QUICK, THOROUGH = "'quick', startup_quick", "'thorough', enterprise_thorough - rent"
 
@@ -40,7 +66,9 @@ WRONG = {
         (NO_IR, "Check the IR rows"),
         (NO_IC, "an IC row is missing"),
         (ONE_WAY_IC, "both directions"),
-        (Slip("if u == t else", "if abs(types.index(u) - types.index(t)) != 1 else"), "not just for neighbours"),
+        (NEIGHBOURS_IC, "not just for neighbours"),
+        (NO_IC_FAR_UP, "first type is tempted by the third"),
+        (CAPPED_PRICE, "no fixed cap"),
         (Slip("surplus(t, t) >= 0", "surplus(t, t) == 0"), "IR is an inequality"),
         (Slip("odds[plan[t], q] * value", "value"), "by its odds"),
         (NO_COSTS, "subtract the costs"),
@@ -67,9 +95,15 @@ WRONG = {
         ("94", "a dictionary"),
     ],
     (2, 2): [
-        (Slip(M, "big_m = 10_000"), "larger than needed"),
-        (Slip(M, "big_m = lesson.market.values.max()"), "larger than needed"),
-        (Slip(M, "big_m = 9"), "too small"),
+        (Slip(M, "big_m = 10_000"), "does not follow the market"),
+        (Slip(M, "big_m = 75"), "does not follow the market"),
+        (Slip(M, M + " * 2"), "larger than needed"),
+        (Slip(ACCEPT, ACCEPT.replace("big_m", "0.99 * big_m")), "At a price of 0"),
+        (Slip(ACCEPT, ACCEPT.replace("big_m", "0.5 * big_m")), "At a price of 0"),
+        (Slip(ACCEPT, ACCEPT.replace("big_m", "(big_m - min(value.values()) or big_m)")), "At a price of 0"),
+        (Slip(ACCEPT, ACCEPT.replace("big_m", "float(market.full_values.max())")), "At a price of 0"),
+        (Slip(M, "big_m = lesson.market.values.max()"), "does not follow the market"),
+        (Slip(M, "big_m = 9"), "does not follow the market"),
         (Slip(M, M + " * 0.95"), "too small"),
         (Slip(M, "big_m = market.full_values.max()"), "too small"),
         (Slip(M, "big_m = None"), "raised"),
@@ -96,6 +130,12 @@ WRONG = {
         (ANY_ACTIONS, "more than one action"),
         (Slip("q] <= m.assign[t, a]", "q] <= 1"), "only under the action"),
         (Slip("q] <= m.assign[t, a]", "q] == m.assign[t, a]"), "able to bar"),
+        (
+            Slip("m.open[t, a, q] <= m.assign[t, a]", "(0, m.assign[t, a] - m.open[t, a, q], int(q != 'q0'))"),
+            "bar every",
+        ),
+        (NEIGHBOURS_IC, "not just for neighbours"),
+        (CAPPED_PRICE, "no fixed cap"),
         (Slip("pyo.Binary", "pyo.UnitInterval"), "must be binary"),
         (Slip("outcomes, domain=pyo.Binary", "outcomes, domain=pyo.UnitInterval"), "must be binary"),
     ],
@@ -114,6 +154,13 @@ WRONG = {
         (Slip("phi[t] * level[a]", "weight[t] * phi[t] * level[a]"), "hold the weights already"),
         (Slip("weight[t] * cost[a]", "cost[a]"), "each cost must be weighed"),
         (Slip("<= level_of(t)", "<= 9"), "must never fall"),
+        (Slip("for u in higher)", "for u in higher[:1])"), "all higher types"),
+        (Slip("higher[0]", "higher[-1]"), "gap to the next alpha"),
+        (EVEN_WEIGHTS, "its own share"),
+        (Slip("Constraint(types[1:])", "Constraint(types[1:3])"), "the one below"),
+        (Slip("types[types.index(t) - 1]", "types[0]"), "the one below"),
+        (Slip("sum(level[a] * m.assign[t, a] for a in actions)", "m.assign[t, actions[-1]]"), "from any action"),
+        (Slip("    phi = {}", "    phi, level = {}, dict(zip(actions, [0.6, 0.9, 0.9]))"), "own arguments"),
         (Slip("    phi = {}", "    phi, m.price = {}, pyo.Var(types)"), "the only variable"),
     ],
     (4, 3): [("[0, 0]", "adds 0.0%"), ("[999, 999]", "adds 0.0%"), ("[-1, 5]", "from 0")],
@@ -131,6 +178,13 @@ WRONG = {
         (Slip("<= most_bars", "<= 99"), "limit on bars is missing"),
         (Slip("sum(1 - m.open", "sum(m.open"), "not on open ones"),
         (Slip("1 - m.open[t, q] for q in outcomes", "1 - z for z in m.open.values()"), "for each contract"),
+        (Slip("<= most_bars", "<= (most_bars if t == types[0] else 99)"), "every type's contract"),
+        (Slip("<= most_bars", "<= min(most_bars, 1)"), "two bars allowed"),
+        (Slip("<= most_bars", "<= 2 * most_bars"), "and no more"),
+        (Slip("odds[action, q] * ", "1 / len(outcomes) * "), "by its odds"),
+        (EVEN_WEIGHTS, "its type's share"),
+        (NEIGHBOURS_IC, "not just for neighbours"),
+        (WHOLE_PRICE, "do not make it whole"),
     ],
     (5, 3): [("[2, 3]", "no even split"), ("[5, 5]", "two different"), ("[1.5, 2.5]", "whole numbers")],
     (6, 1): [
@@ -142,6 +196,10 @@ WRONG = {
         (Slip("pm.build(market, WithholdTop())", "pm.build(market)"), "as plain two-part does"),
         (Slip("pm.build(market, WithholdTop())", "pm.build(market, 'upfront-only')"), "no contract withholds"),
         (Slip("m.value[u, top]", "m.value[t, top]"), "the chooser u"),
+        (Slip("WithholdTop())", "AnyButLowest())"), "bars a middle outcome"),
+        (Slip("pyo.Binary", "pyo.UnitInterval"), "must be binary"),
+        (Slip("build(market,", "build(market.replace(rivals=[]),"), "the rival is ignored"),
+        ("lambda k, a, s: pm.build(k.replace(rules=[pm.rules.Capacity(a, s)]), WithholdTop())", "row of your own"),
         (Slip("<= m.assign[t, a]", "<= 1"), "Tie withhold to assign"),
         (Slip(CAPACITY, "pyo.Constraint.Skip"), "capacity row is missing"),
         (Slip("<= share", "<= 0.4"), "function's own action and share"),
@@ -169,6 +227,8 @@ WRONG = {
         (Slip("abs(extra[q])", "extra[q]"), "some values are high"),
         (Slip("abs(extra[q])", "(odds[plan[u], q] + odds[plan[t], q])"), "too cautious"),
         (Slip("if u == t:", "if u <= t:"), "both directions"),
+        (NEIGHBOURS_IC, "not just for neighbours"),
+        (NO_IC_FAR_UP, "first type is tempted by the third"),
     ],
     (7, 3): [
         ("discounted(0)", "close to a tie"),

@@ -96,23 +96,33 @@ def marks_table(marks: Sequence[Mark]) -> Table:
 
 
 def _identify(path: Path, folder: Path, students: Sequence[Student]) -> _Returned:
-    file, sources, fault = path.relative_to(folder), [], None
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about cell ids and other details that do not matter here
-            notebook = import_extra("nbformat", "classroom").reads(read_bytes(path).decode("utf-8-sig"), as_version=4)
-        sources = [str(cell.source) for cell in notebook.cells if cell.cell_type == "code"]
-    except Exception:  # nbformat fails in many ways on a damaged file
-        fault = "it cannot be read as a notebook"
-    opening, numbered = OPENING.search("\n".join(sources)), re.match(r"([1-7])_", path.name)
-    lesson = int(found[1]) if (found := opening or numbered) else None
+    file = path.relative_to(folder)
+    sources = _code_cells(path)
+    opening = OPENING.search("\n".join(sources or ()))
+    numbered = opening or re.match(r"([1-7])_", path.name)
+    lesson = int(numbered[1]) if numbered else None
     seed = int(opening[2]) if opening else None
     folders = {unicodedata.normalize("NFC", part) for part in (folder.resolve().name, *file.parts[:-1])}
     owners = [each for each in students if each.folder in folders] or [each for each in students if each.seed == seed]
-    if lesson is None:
-        fault = fault or "it is none of the lessons"
-    elif len(owners) != 1:
-        fault = fault or "it is not clear whose it is: move it into a folder named as the student's was"
-    return _Returned(file.as_posix(), owners[0] if len(owners) == 1 else None, lesson, sources, seed, fault)
+    student = owners[0] if len(owners) == 1 else None
+    fault = None
+    if sources is None:
+        fault = "it cannot be read as a notebook"
+    elif lesson is None:
+        fault = "it is none of the lessons"
+    elif student is None:
+        fault = "it is not clear whose it is: move it into a folder named as the student's was"
+    return _Returned(file.as_posix(), student, lesson, sources or (), seed, fault)
+
+
+def _code_cells(path: Path) -> list[str] | None:
+    """None if the file is no notebook."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about cell ids and other details that do not matter here
+            notebook = import_extra("nbformat", "classroom").reads(read_bytes(path).decode("utf-8-sig"), as_version=4)
+        return [str(cell.source) for cell in notebook.cells if cell.cell_type == "code"]
+    except Exception:  # nbformat fails in many ways on a damaged file
+        return None
 
 
 def _mark(returned: _Returned, copies: int, time_limit: float) -> Mark:
@@ -121,8 +131,11 @@ def _mark(returned: _Returned, copies: int, time_limit: float) -> Mark:
     student, number = returned.student, returned.lesson
     if returned.fault or student is None or number is None:
         return Mark(student.name if student else None, number, returned.file, notes=[str(returned.fault)])
-    notes = [f"one of {copies} notebooks for this student and lesson"] * (copies > 1)
-    notes += ["its seed is not this student's"] * (returned.seed != student.seed)
+    notes = []
+    if copies > 1:
+        notes.append(f"one of {copies} notebooks for this student and lesson")
+    if returned.seed != student.seed:
+        notes.append("its seed is not this student's")
     try:
         answers, errors = collect_answers(returned.sources, number, student.seed, time_limit)
     except Lost as reason:

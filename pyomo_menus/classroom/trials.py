@@ -4,10 +4,11 @@ Trials run from the simplest market up, so that the first to fail points at its 
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..market import Market
@@ -16,6 +17,8 @@ from .verdict import NotYet
 
 CUTS_OFF = "it forbids a menu that it should allow. Look for a row or a bound that is too tight."
 ALLOWS = "it allows a menu that it should forbid. Look for a row that is missing or too loose."
+EVERY_PAIR = "IC must hold for every pair of types and in both directions, not just for neighbours."
+ANY_PRICE = "a price may be any sum of 0 or more. Give it no fixed cap, and do not make it whole."
 
 
 @dataclass(frozen=True)
@@ -37,6 +40,24 @@ def small_market(weights: ArrayLike, values: ArrayLike, odds: ArrayLike = ((1,),
     return Market.from_arrays(weights, free if costs is None else costs, odds, values)
 
 
+def temptations(odds: ArrayLike) -> Iterator[tuple[str, Market]]:
+    """Settings and markets of three types, in which one IC row of the third type's binds, and no other row does.
+
+    Type t wants outcome t. Markets of two types cannot show that such a row is missing.
+    """
+    places = ("first", "second", "third")
+    for chooser, owner in [(2, 0), (0, 2), (2, 1), (1, 2)]:
+        values = 30 * np.eye(3)
+        values[chooser, [owner, chooser]] = 45, 60
+        setting = f"where the {places[chooser]} type is tempted by the {places[owner]}'s contract"
+        yield setting, small_market([1, 1, 1], values, odds)
+
+
+def dear_market() -> Market:
+    """Its best price is large and not whole."""
+    return small_market([1], [[7000.5]])
+
+
 def build_all(function: Callable[..., Any], trials: Sequence[Trial]) -> list[dict[str, Any]]:
     """The student's model for each trial, as data."""
     if not callable(function):
@@ -47,7 +68,8 @@ def build_all(function: Callable[..., Any], trials: Sequence[Trial]) -> list[dic
 def judge_all(flat_models: Sequence[Any], trials: Sequence[Trial]) -> str:
     programs = [Program(flat) for flat in flat_models]
     for program, trial in zip(programs, trials, strict=True):
-        for name, *index in trial.fixed.keys() - set(program.keys):
+        if missing := [key for key in trial.fixed if key not in program.keys]:
+            name, *index = missing[0]
             raise NotYet(
                 f"your model has no variable {name}[{', '.join(index)}] on a market that needs it. Use the names "
                 "that the exercise gives, and take the sets from the function's own market."

@@ -61,6 +61,10 @@ def _trials(market: Market) -> list[Trial]:
 
     pair, price = small_market([1, 1], [[4], [9]]), ("price", "q0")
     small_m = "an M or a bound is too small. Derive it from the values of the function's own market."
+    free = (
+        "the M of the row that makes a buyer accept a cheap outcome is too small. At a price of 0, that row must "
+        "allow for the whole of the largest value."
+    )
     weigh = "weigh each payment by the type's share and the outcome's odds."
     tops = market.values.max(axis=0)
     top_prices: dict[Key, float] = {("price", q): top for q, top in zip(market.outcomes, tops, strict=True)}
@@ -87,6 +91,7 @@ def _trials(market: Market) -> list[Trial]:
             small_m,
             fixed={price: 6},
         ),
+        Trial("with a price of 0", pair, 0, too_low=free, fixed={price: 0}),
         trial(
             "with two types",
             pair,
@@ -102,6 +107,7 @@ def _trials(market: Market) -> list[Trial]:
             small_market([1, 1], [[5, 0], [6, 400]], [[0.95, 0.05]]),
             too_low=f"{small_m} An expected value is not enough.",
         ),
+        Trial("with every price at 0", market, 0, too_low=free, fixed=dict.fromkeys(top_prices, 0)),
         Trial(
             "with each price at its outcome's largest value",
             market,
@@ -115,8 +121,15 @@ def _trials(market: Market) -> list[Trial]:
 
 def _judge_model(models: Any, market: Market) -> str:
     trials = _trials(market)
-    for model, trial in zip(models, trials, strict=True):  # first, since a huge M makes the trials unreliable
-        if Program(model).largest_m() > trial.market.values.max() * (1 + 1e-9):
+    # These come first, since a huge M makes the trials unreliable.
+    big_ms = [Program(model).largest_m() for model in models]
+    if min(big_ms) == max(big_ms) > 0:
+        raise NotYet(
+            f"your M is {big_ms[0]:g} on every trial market, so it does not follow the market: it is unsafe where "
+            "values are higher, and loose where they are lower. Compute it from the function's own market."
+        )
+    for big_m, trial in zip(big_ms, trials, strict=True):
+        if big_m > trial.market.values.max() * (1 + 1e-9):
             raise NotYet(
                 "on one of the trial markets your M is larger than needed, which weakens the LP bound. Compute it "
                 "from the function's own market, by your rule of exercise 1."

@@ -11,7 +11,17 @@ from ...theory.ratios import h_mu
 from ..answers import Figure, judge_figures, list_figures, read_numbers
 from ..enumeration import best_profit, every_offer, open_offers
 from ..exercise import Exercise
-from ..trials import Trial, build_all, judge_all, own_optimum, small_market
+from ..trials import (
+    ANY_PRICE,
+    EVERY_PAIR,
+    Trial,
+    build_all,
+    dear_market,
+    judge_all,
+    own_optimum,
+    small_market,
+    temptations,
+)
 from ..verdict import NotYet
 
 
@@ -86,13 +96,20 @@ def _trials(market: Market) -> list[Trial]:
         trial(
             "with the keener type listed first",
             small_market([1, 3], [[20], [10]]),
-            too_high="IC must hold in both directions.",
+            too_high="IC must hold in both directions, and IR for every type.",
         ),
         trial(
             "where the types want different outcomes",
             small_market([1, 1], [[10, 0], [0, 30]], halves),
             too_low="a contract must be able to bar an outcome, and an IC row must use the chooser's values.",
         ),
+        trial(
+            "where the first outcome is the one to bar",
+            small_market([1, 1], [[30, 0], [0, 10]], halves),
+            too_low="every contract must be able to bar every outcome.",
+        ),
+        *(trial(setting, three, too_high=EVERY_PAIR) for setting, three in temptations([[1 / 3] * 3])),
+        trial("with a value in the thousands", dear_market(), too_low=ANY_PRICE),
         trial(
             "where half-opening an outcome would pay",
             small_market([1, 1], [[4, 4], [0, 12]], halves),

@@ -13,7 +13,17 @@ from ...studies.stress import stress
 from ..answers import Figure, judge_figures, list_figures, read_sales, require_flat_prices
 from ..enumeration import highest_prices
 from ..exercise import Exercise
-from ..trials import Trial, build_all, judge_all, own_optimum, small_market
+from ..trials import (
+    ANY_PRICE,
+    EVERY_PAIR,
+    Trial,
+    build_all,
+    dear_market,
+    judge_all,
+    own_optimum,
+    small_market,
+    temptations,
+)
 from ..verdict import NotYet
 from .two_types import best_prices, draw_market
 
@@ -88,8 +98,10 @@ def _trials(market: Market) -> list[Trial]:
             mixed.replace(values=mixed.values[::-1]),
             [1, 0],
             0.05,
-            too_high="IC must hold in both directions.",
+            too_high="IC must hold in both directions, and IR for every type.",
         ),
+        *(trial(setting, three, [0, 1, 2], 0.1, too_high=EVERY_PAIR) for setting, three in temptations(np.eye(3))),
+        trial("with a value in the thousands", dear_market(), [0], 0.1, too_low=ANY_PRICE),
         trial("on your market, with an error of 5%", market, [0, 1], 0.05),
     ]
 

@@ -11,7 +11,17 @@ from ..answers import ROUNDING, read_numbers, read_sales, require_all_buy
 from ..enumeration import best_profit, every_offer
 from ..exercise import Exercise
 from ..programs import INFEASIBLE, Key
-from ..trials import Trial, build_all, judge_all, own_optimum, small_market
+from ..trials import (
+    ANY_PRICE,
+    EVERY_PAIR,
+    Trial,
+    build_all,
+    dear_market,
+    judge_all,
+    own_optimum,
+    small_market,
+    temptations,
+)
 from ..verdict import NotYet
 
 
@@ -75,8 +85,10 @@ def _trials(market: Market) -> list[Trial]:
     halves, thirds = [[0.5, 0.5]], [[1 / 3] * 3]
     alike, apart = small_market([1, 1], [[10, 6]] * 2, halves), small_market([1, 1], [[10, 0], [0, 30]], halves)
     half_open: dict[Key, float] = {("open", "t0", "q0"): 0.5}
-    ic = "the keener type could take the cheaper contract. IC must hold in both directions."
+    ic = "the keener type could take the cheaper contract. IC must hold in both directions, and IR for every type."
     limit = "the limit is on barred outcomes, not on open ones, and most_bars itself is allowed."
+    weigh = "weigh each outcome by its odds, and each price by its type's share."
+    two_to_bar = small_market([1, 1], [[9, 0, 0], [0, 30, 30]], thirds)
     return [
         trial("with two equal types", alike, 2, too_high="check the IR rows, the odds and the weights."),
         Trial("with an outcome half open", alike, INFEASIBLE, "open must be binary.", arguments=(2,), fixed=half_open),
@@ -97,6 +109,23 @@ def _trials(market: Market) -> list[Trial]:
             arguments=(1,),
             fixed={("open", "t0", "q1"): 0, ("open", "t1", "q0"): 0},
         ),
+        trial(
+            "with no bars allowed, and the types swapped",
+            small_market([1, 1], [[30, 0], [0, 10]], halves),
+            0,
+            too_high="the limit must count every outcome, in every type's contract.",
+        ),
+        trial("with two bars allowed and two needed", two_to_bar, 2, too_low=limit),
+        trial("with one bar allowed and two needed", two_to_bar, 1, too_high="the limit is most_bars, and no more."),
+        trial(
+            "with uneven odds and shares",
+            small_market([3, 1], [[10, 0], [0, 300]], [[0.9, 0.1]]),
+            1,
+            too_high=weigh,
+            too_low=weigh,
+        ),
+        *(trial(setting, three, 3, too_high=EVERY_PAIR) for setting, three in temptations(thirds)),
+        trial("with a value in the thousands", dear_market(), 1, too_low=ANY_PRICE),
         trial("on your market, with one bar allowed", market, 1),
     ]
 

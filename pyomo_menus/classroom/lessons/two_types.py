@@ -10,7 +10,17 @@ from ...runner.solve import solve
 from ..answers import ROUNDING, read_numbers, read_sales, require_all_buy, require_flat_prices
 from ..enumeration import plan_profit
 from ..exercise import Exercise
-from ..trials import Trial, build_all, judge_all, own_optimum, small_market
+from ..trials import (
+    ANY_PRICE,
+    EVERY_PAIR,
+    Trial,
+    build_all,
+    dear_market,
+    judge_all,
+    own_optimum,
+    small_market,
+    temptations,
+)
 from ..verdict import NotYet
 
 
@@ -60,7 +70,7 @@ def _trials(market: Market) -> list[Trial]:
         plan = {t: market.actions[a] for t, a in zip(market.types, actions, strict=True)}
         return Trial(setting, market, plan_profit(market, actions), arguments=(plan,), **advice)
 
-    lone, two, three = small_market([1], [[10]]), np.eye(2), np.eye(3)
+    lone, two = small_market([1], [[10]]), np.eye(2)
     weigh = "weigh each type's price less cost by its share of buyers."
     average = "a job's worth weighs each outcome's value by its odds."
     return [
@@ -80,7 +90,7 @@ def _trials(market: Market) -> list[Trial]:
             "with types that want different jobs",
             small_market([3, 1], [[10, 0], [0, 30]], two),
             [0, 1],
-            too_high=weigh,
+            too_high=f"{weigh} Every type needs an IR row.",
             too_low=f"{weigh} In an IC row, value both contracts as the choosing type does.",
         ),
         trial(
@@ -95,12 +105,8 @@ def _trials(market: Market) -> list[Trial]:
             [1, 0],
             too_high="IC must hold in both directions, since types come in no special order.",
         ),
-        trial(
-            "where the third type is tempted by the first's contract",
-            small_market([1, 1, 1], [[10, 0, 0], [0, 20, 0], [25, 0, 40]], three),
-            [0, 1, 2],
-            too_high="IC must hold for every pair of types, not just for neighbours.",
-        ),
+        *(trial(setting, three, [0, 1, 2], too_high=EVERY_PAIR) for setting, three in temptations(np.eye(3))),
+        trial("with a value in the thousands", dear_market(), [0], too_low=ANY_PRICE),
         trial("on your market", market, [0, 1]),
     ]
 

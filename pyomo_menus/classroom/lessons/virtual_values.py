@@ -12,7 +12,7 @@ from ..answers import Figure, judge_figures, list_figures, read_numbers
 from ..enumeration import best_profit, open_offers, plan_profit
 from ..exercise import Exercise
 from ..programs import Program
-from ..trials import Trial, build_all, judge_all, own_optimum
+from ..trials import Trial, build_all, judge_all, own_optimum, small_market
 from ..verdict import NotYet
 
 BASE = (0.5, 1.0)  # so a type's value for the last outcome is its alpha
@@ -81,23 +81,26 @@ def _figures(market: Market) -> dict[str, Figure]:
 def _trials(market: Market) -> list[Trial]:
     def arguments(market: Market) -> tuple[dict[str, float], ...]:
         alpha = dict(zip(market.types, market.values[:, -1].tolist(), strict=True))
-        return alpha, dict(zip(market.actions, LEVELS.tolist(), strict=True))
+        return alpha, dict(zip(market.actions, (market.probabilities @ BASE).tolist(), strict=True))
 
     def trial(setting: str, market: Market, **advice: Any) -> Trial:
         return Trial(setting, market, best_profit(market, open_offers(market)), arguments=arguments(market), **advice)
 
-    pair = _ladder([20, 30], [1, 1])
+    three = _ladder([20, 30, 50], [1, 1, 1])
+    shares = "weigh each type by its own share."
+    levels = "take the actions and their levels from the function's own arguments."
     return [
         trial("with one type", _ladder([20], [1]), too_high="a type gets more than one action."),
         trial("with costly actions", _ladder([20], [1], [1, 9]), too_high="the objective must subtract the costs."),
         Trial(
-            "with both of two types given the quick job",
-            pair,
-            plan_profit(pair, [0, 0]),
-            "the virtual values must subtract the rent of higher types.",
-            "the virtual values hold the weights already, and the rent goes to higher types only.",
-            arguments(pair),
-            {("assign", t, "quick"): 1 for t in pair.types},
+            "with each of three types given the quick job",
+            three,
+            plan_profit(three, [0, 0, 0]),
+            "the virtual values must subtract the rent of all higher types.",
+            "the virtual values hold the weights already. The rent is the gap to the next alpha, and goes to higher "
+            "types only.",
+            arguments(three),
+            {("assign", t, "quick"): 1 for t in three.types},
         ),
         trial(
             "with two types and costs",
@@ -113,6 +116,18 @@ def _trials(market: Market) -> list[Trial]:
             "where a middle type has a negative virtual value",
             _ladder([30, 35, 60], [6, 1, 3]),
             too_high="it skips that type, which could pose as a lower one. Levels must never fall as alpha rises.",
+        ),
+        trial("with uneven shares", _ladder([5, 50], [3, 1]), too_high=shares, too_low=shares),
+        trial(
+            "where the fourth of five types has a negative virtual value, and only the quick job pays",
+            _ladder([5, 10, 30, 35, 60], [1, 1, 6, 1, 3], [0, 99]),
+            too_high="it skips that type. Each type's level, from any action, must be at least that of the one below.",
+        ),
+        trial(
+            "with three other actions",
+            small_market([3, 1], np.outer([20, 30], np.array(BASE)), [[0.9, 0.1], [0.5, 0.5], [0.1, 0.9]], [0, 2, 8]),
+            too_high=levels,
+            too_low=levels,
         ),
         trial("on your market, with costs of 1 and 8", market.replace(costs=[1, 8])),
     ]

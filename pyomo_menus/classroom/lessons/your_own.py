@@ -101,6 +101,27 @@ def _trials(market: Market) -> list[Trial]:
             too_high="it bars other outcomes than the top one, as plain two-part does. Write the formulation.",
         ),
         trial(
+            "where barring a middle outcome would pay",
+            small_market([1, 1], [[30, 0, 0, 30], [0, 60, 60, 0]], [[0.25] * 4]),
+            0,
+            1,
+            too_high="it bars a middle outcome. Only the top one, m.outcomes.last(), may be withheld.",
+        ),
+        trial(
+            "where half-withholding would pay",
+            small_market([1, 1], [[4, 4], [0, 12]], [[0.5, 0.5]]),
+            0,
+            1,
+            too_high="whether the outcome is withheld must be binary.",
+        ),
+        trial(
+            "with a rival",
+            lone.replace(rivals=[Rival("rival", 12, THIRDS[0])]),
+            0,
+            1,
+            too_high="the rival is ignored. Give pm.build the function's market as it is.",
+        ),
+        trial(
             "where withholding from an action not taken would pay",
             small_market([1, 1], [[20, 0], [30, 40]], [[1, 0], [0, 1]], [0, 39]),
             0,
@@ -125,6 +146,8 @@ def _trials(market: Market) -> list[Trial]:
 def _hand_over(function: Callable[..., Any], market: Market) -> dict[str, Any]:
     """The models, and one menu: only a menu shows whether `usage_prices` reads the model rightly."""
     models, model = build_all(function, _trials(market)), function(TOP_TEMPTS, "a0", 1)
+    if hasattr(model, "market") and model.market.rules:
+        raise NotYet("a rule would do the job, but this exercise asks for a row of your own: add a pyo.Constraint.")
     try:
         with warnings.catch_warnings(action="ignore", category=MenuWarning):
             return {"models": models, "menu": solve(model, gap=0).menu}
