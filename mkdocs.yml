@@ -3,6 +3,7 @@ strict: true
 use_directory_urls: false
 hooks: [manual/hooks.py]
 theme: {name: readthedocs, highlightjs: false}
+extra_css: [site.css]
 validation: {omitted_files: warn, absolute_links: warn, unrecognized_links: warn, anchors: warn}
 nav:
   - Home: index.md

@@ -8,9 +8,14 @@ from latex2mathml.converter import convert
 from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
-# Code comes first, so that a dollar sign inside it is left alone.
+# Code comes first, so that a dollar sign inside it is left alone. No formula crosses a blank line, or a stray sign
+# would swallow everything up to the next.
+NO_BLANK_LINE = r"(?!\n\s*\n)"
 CODE_OR_MATHS = re.compile(
-    r"(?P<code>^```.*?^```|`[^`\n]*`)|\$\$(?P<block>.+?)\$\$|\$`(?P<ticked>[^`]+)`\$|\$(?P<inline>[^$\s][^$]*?)\$",
+    r"(?P<code>^```.*?^```|`[^`\n]*`)"
+    rf"|\$\$(?P<block>(?:{NO_BLANK_LINE}.)+?)\$\$"
+    rf"|\$`(?P<ticked>(?:{NO_BLANK_LINE}[^`])+)`\$"
+    rf"|\$(?P<inline>[^$\s](?:{NO_BLANK_LINE}[^$])*?)\$",
     re.DOTALL | re.MULTILINE,
 )
 _formulas: list[str] = []

@@ -1,7 +1,7 @@
 """Write docs/api.md and docs/commands.md from the docstrings: python -m manual.reference
 
 A docstring lists its arguments at its end, one `name: meaning` to a line. A dataclass's attributes are
-described by the comments beside them.
+described by the comments beside them, or on the line above.
 """
 
 import dataclasses
@@ -48,8 +48,19 @@ VALUES = {
     "Expression": "For annotations: a Pyomo expression, or a number.",
     "Choices": "For annotations: a mapping from each type to the name of its contract, or to None.",
     "CATALOGUE": "The markets of `known_market`, by name.",
-    "CLOSE": "The relative tolerance within which a checker takes a figure to be right.",
+    "CLOSE": "The relative tolerance on profit of `check_menu` and `check_model`. The lessons' checks have their own.",
 }
+# Described once, at the top of the page, unless a class has more to say.
+SHARED_METHODS = {
+    "to_dict()": "The object as plain data, ready for JSON.",
+    "from_dict(document)": "A class method that makes the object again from that data.",
+    "tables()": "The tables that `pm.show` prints. A notebook shows them when the object ends a cell.",
+    "table()": "All the figures in one table, as a CSV file has them.",
+    "records()": "That table as a list with a dictionary for each row.",
+    "to_frame()": "That table as a pandas `DataFrame`.",
+}
+OTHER_MEANINGS = {pm.Maths: {"lines": "Each has its `kind`, its `name` in the model, and its `latex`."}}
+INTERNALS = {pm.Result: {"program", "program_constant", "find_duals", "solved_as", "floored"}}
 SHARED_FROM = 5  # commands; a flag that this many take is listed once
 
 
@@ -64,7 +75,9 @@ def api_page() -> str:
     parts = [
         "# API reference",
         NOTICE,
-        "Here `pm` is `pyomo_menus`. What shows as a table also shows so in a notebook.",
+        "Here `pm` is `pyomo_menus`.",
+        "## Shared methods",
+        _table(["method", "meaning"], [(f"`{call}`", meaning) for call, meaning in SHARED_METHODS.items()]),
     ]
     for title, prefix, module, names in sections:
         parts.append(f"## {title}")
@@ -96,16 +109,23 @@ def _is_variant(cls: type) -> bool:
 
 
 def _members(cls: type, described: Sequence[str]) -> list[tuple[str, str]]:
-    """Those with a description, and then the rest on one row."""
-    comments = dict(re.findall(r"^    (\w+): .*  # (.*)$", inspect.getsource(cls), re.MULTILINE))
+    """A row for each, and then the shared methods on one row."""
+    source = inspect.getsource(cls)
+    comments = {name: above for above, name in re.findall(r"^    # (.*)\n    (\w+): ", source, re.MULTILINE)}
+    comments |= dict(re.findall(r"^    (\w+): .*  # (.*)$", source, re.MULTILINE))
+    comments |= OTHER_MEANINGS.get(cls, {})
+    left_out = {*described, *INTERNALS.get(cls, ())}
     fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else cls.__annotations__
-    meanings = {name: comments.get(name, "") for name in fields if name not in described}
+    meanings = {name: comments.get(name, "") for name in fields if name not in left_out}
     for name, member in vars(cls).items():
         if not name.startswith("_") and name not in fields and hasattr(member, "__get__"):
             call = _call(getattr(cls, name), name, width=None) if callable(getattr(cls, name)) else name
             meanings[call] = _on_one_line(inspect.getdoc(member) or "")
-    rest = ", ".join(f"`{name}`" for name, meaning in meanings.items() if not meaning)
-    return [(f"`{name}`", meaning) for name, meaning in meanings.items() if meaning] + [(rest, "")] * bool(rest)
+    shared = [call for call in SHARED_METHODS if meanings.get(call) == ""]
+    rows = [(f"`{name}`", meaning) for name, meaning in meanings.items() if name not in shared]
+    if shared:
+        rows.append((", ".join(f"`{call}`" for call in shared), "See [shared methods](#shared-methods)."))
+    return rows
 
 
 def _on_one_line(docstring: str) -> str:
@@ -144,7 +164,8 @@ def commands_page() -> str:
         also = ", ".join(f"`{re.findall(r'--[a-z-]+', flag[0])[0]}`" for flag in flags[name] if flag in shared)
         parts += [f"## `pyomo-menus {name}`", inspect.cleandoc(command.help)]
         parts.append(_table(["argument", "meaning"], [flag for flag in flags[name] if flag not in shared]))
-        parts.append(f"It takes these [shared flags](#shared-flags): {also}." * bool(also))
+        if also:
+            parts.append(f"It takes these [shared flags](#shared-flags): {also}.")
     parts += ["## Shared flags", _table(["flag", "meaning"], shared)]
     return "\n\n".join(filter(None, parts)) + "\n"
 
@@ -166,8 +187,13 @@ def _code(names: str) -> str:
     return ", ".join(f"`{name}`" for name in names.split(", "))
 
 
+def _capitalised(meaning: str) -> str:
+    """Only a plain first word changes. One such as cost:ACTION is to be typed as it is."""
+    return re.sub(r"^[a-z](?=[a-z'-]*[,;:.]?(?: |$))", lambda match: match[0].upper(), meaning)
+
+
 def _table(header: Sequence[str], rows: Iterable[tuple[str, str]]) -> str:
-    lines = [f"| {name} | {meaning[:1].upper()}{meaning[1:]} |" for name, meaning in rows]
+    lines = [f"| {name} | {_capitalised(meaning)} |" for name, meaning in rows]
     return "\n".join([f"| {' | '.join(header)} |", "|---" * len(header) + "|", *lines]) if lines else ""
 
 

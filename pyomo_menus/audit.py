@@ -23,9 +23,9 @@ MOST_TYPES_SHOWN = 60
 class Buyer:
     """What one type does, in expectation."""
 
-    type: str
-    weight: float
-    contract: str | None
+    type: str  # its name
+    weight: float  # its share of all buyers
+    contract: str | None  # the name of the one that it takes, or None
     value: float  # of the outcomes that it uses
     payment: float  # upfront and by use
     cost: float  # the seller's
@@ -37,6 +37,7 @@ class Buyer:
 
     @property
     def profit(self) -> float:
+        """The seller's, from one such buyer: payment less cost."""
         return self.payment - self.cost
 
 
@@ -44,13 +45,13 @@ class Buyer:
 class Evaluation(Tabular):
     """Who buys what from a menu. Totals are per buyer, since weights sum to 1."""
 
-    menu: Menu
-    buyers: tuple[Buyer, ...]
-    first_best: float
+    menu: Menu  # the one replayed
+    buyers: tuple[Buyer, ...]  # one for each type, in the market's order
+    first_best: float  # the profit of a seller who knew each buyer's type; no menu earns more
     shirking: tuple[str, ...] = ()  # where a seller who cannot commit would rather take another action
     market: Market | None = field(default=None, compare=False)  # the one replayed; not stored in a file
-    broken_rules: tuple[BrokenRule, ...] = ()
-    ties: str = field(default="seller", compare=False)
+    broken_rules: tuple[BrokenRule, ...] = ()  # the market's rules that this menu breaks
+    ties: str = field(default="seller", compare=False)  # how ties were settled: `seller` or `against`
     forgone: float = 0.0  # what rivals would have given those who buy from us
 
     @property
@@ -65,10 +66,12 @@ class Evaluation(Tabular):
 
     @property
     def revenue(self) -> float:
+        """The expected payment per buyer, before costs."""
         return sum(buyer.weight * buyer.payment for buyer in self.buyers)
 
     @property
     def profit(self) -> float:
+        """The expected payment per buyer, less the expected cost."""
         return sum(buyer.weight * buyer.profit for buyer in self.buyers)
 
     @property
@@ -82,7 +85,7 @@ class Evaluation(Tabular):
         return share(self.profit, self.first_best)
 
     def as_printed(self, *, margin: float = 0.0, keep_round: bool = False) -> "Evaluation":
-        """The same choices at prices short enough to read, which earn at least 99.9% of this profit.
+        """The same choices at [prices short enough to read](guide.md#printed-prices).
 
         Each type's lead stays within a hundredth of `margin`. With `keep_round`, a price that is round already is not
         shaved. If no short prices will do, or the market is not at hand, this is the evaluation itself.
@@ -141,6 +144,7 @@ class Evaluation(Tabular):
         )
 
     def buyer_table(self) -> Table:
+        """Who buys what, with a row for each type."""
         header = ["type", "weight", "contract", "value", "payment", "cost", "surplus", "tempted by", "lead"]
         rows = [
             (b.type, b.weight, b.contract or "(none)", b.value, b.payment, b.cost, b.surplus, b.tempted_by, b.lead)
@@ -171,6 +175,7 @@ class Evaluation(Tabular):
         return averages
 
     def contract_table(self) -> Table:
+        """Who buys what, with a row for each entry of `by_contract`."""
         header = ["contract", "taken by", "weight", "value", "payment", "cost", "surplus"]
         rows = [
             (b.contract or f"({b.rival or 'none'})", b.type, b.weight, b.value, b.payment, b.cost, b.surplus)

@@ -253,6 +253,7 @@ class Market(Tabular):
         return self.replace(rules=[rule for rule in self.rules if isinstance(rule, Keep)]) if self.limits else self
 
     def is_kept(self, contract: Contract) -> bool:
+        """Whether a `keep` rule holds a contract with these terms."""
         return any(contract.has_terms_of(kept) for kept in self.kept)
 
     @property

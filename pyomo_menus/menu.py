@@ -61,6 +61,7 @@ class Draw:
         _set(self, probability=probability, usage_prices=UsagePrices(self.usage_prices, owner))
 
     def usage_in_words(self) -> str:
+        """The usage prices and bars as a phrase."""
         parts = [f"{q} costs {in_full(price)}" for q, price in self.usage_prices.items() if price]
         if barred := [q for q, price in self.usage_prices.items() if price is None]:
             parts.append(f"{', '.join(barred)} {'is' if len(barred) == 1 else 'are'} barred")

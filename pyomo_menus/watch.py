@@ -27,13 +27,14 @@ BUILD_GRACE = 0.25  # seconds past the limit, so that a tiny limit still lets a 
 class Progress:
     """Where a running solve stands. These figures are the solver's, not yet audited."""
 
-    seconds: float
-    best: float | None
-    bound: float | None
+    seconds: float  # since the solve began
+    best: float | None  # the objective of the best menu so far, if there is one
+    bound: float | None  # no menu does better; None until one is proved
     stage: str | None = None  # what is going on, while that is not solving
 
     @property
     def gap(self) -> float | None:
+        """(bound - best) / bound, once there are both."""
         return None if self.best is None or self.bound is None else relative_gap(self.best, self.bound)
 
     def __str__(self) -> str:

@@ -16,12 +16,14 @@ MarketOutput = Annotated[Path | None, Option("--output", "-o", help="A .json, .t
 
 
 def example(
-    name: Annotated[str | None, Argument(help="Leave it out to list the examples.")] = None,
-    output: MarketOutput = None,
+    name: Annotated[str | None, Argument(help="A market, or classroom. Leave it out to list the examples.")] = None,
+    output: Annotated[
+        Path | None, Option("--output", "-o", help="A .json, .toml, .csv, .tsv or .xlsx file; for classroom, a folder.")
+    ] = None,
     numbers: Annotated[str | None, Option(help="For partition its numbers, for 4.2 its weights: 1,2,3.")] = None,
     json: Json = False,
 ) -> None:
-    """Write a packaged market, to run or to use as a template."""
+    """Write a packaged market, to run or to use as a template, or the course's notebooks."""
     from ..display import Table
     from ..files.markets import EXAMPLES
 

@@ -27,17 +27,17 @@ ROW_SIZE = 20
 class Scheme:
     """Which menus a formulation ranges over. A formulation that states this lets the search work on its behalf."""
 
-    upfront: bool = True
-    usage_prices: bool = True
-    max_contracts: int | None = None
+    upfront: bool = True  # whether contracts may have upfront prices
+    usage_prices: bool = True  # whether they may price or bar outcomes
+    max_contracts: int | None = None  # the most contracts on a menu; None for no limit
 
 
 @dataclass(frozen=True)
 class StandIn:
     """A scheme and a market that the search can work on, and whose menus are likely to suit a formulation's model."""
 
-    scheme: Scheme
-    market: Market
+    scheme: Scheme  # the menus to search
+    market: Market  # the market to search them on
     bounds: bool = False  # whether their best profit is at least the formulation's
     within_two_part: bool = True  # whether two-part's best profit is
 
@@ -46,10 +46,10 @@ class StandIn:
 class Solution:
     """A menu, who takes what, and a valid bound on the objective. It has yet to be audited."""
 
-    menu: Menu
-    choices: Choices
-    bound: float
-    approximate: bool = False
+    menu: Menu  # the best one found
+    choices: Choices  # the name of each type's contract, or None
+    bound: float  # no menu of the formulation does better
+    approximate: bool = False  # true gives the result the status `approximate`
 
 
 class Formulation:
@@ -59,10 +59,10 @@ class Formulation:
     as `doc=`, and start the docstrings of `worth` and `usage_revenue` with theirs, between dollar signs.
     """
 
-    name: ClassVar[str]
-    usage: ClassVar[str] = "voluntary"
-    objective: ClassVar[str] = "profit"
-    commitment: ClassVar[bool] = True
+    name: ClassVar[str]  # as results show it; by default the class's
+    usage: ClassVar[str] = "voluntary"  # whether buyers may refuse an outcome: `voluntary` or `mandatory`
+    objective: ClassVar[str] = "profit"  # the name of what it maximises
+    commitment: ClassVar[bool] = True  # false if the seller must also want to take each contract's action
     has_model: ClassVar[bool] = True  # an algorithm has none, and defines only `shortcut`
     # True if no row asks more of who takes what than buyers' own interest. Results then show free choices.
     allows_any_choice: ClassVar[bool] = False
@@ -209,6 +209,7 @@ class Formulation:
 
     @property
     def label(self) -> str:
+        """The name with its options."""
         return label(self.name, self.options)
 
 

@@ -103,12 +103,13 @@ class Rule:
 class BrokenRule:
     """A rule that a menu breaks: by how much at worst, in the rule's `unit`, and the contracts or types concerned."""
 
-    rule: Rule
-    by: float
-    where: tuple[str, ...]
+    rule: Rule  # the one broken
+    by: float  # the largest excess
+    where: tuple[str, ...]  # the names of the contracts or types that break it
 
     @property
     def how_much(self) -> str:
+        """`by` as text, in the rule's unit."""
         return {"money": amount(self.by), "share": percent(self.by)}.get(self.rule.unit, f"{self.by:g}")
 
     def to_dict(self) -> dict[str, Any]:

@@ -40,20 +40,20 @@ class Size:
 class Result(Tabular):
     """What a solve found. Any menu in it has passed the audit; `bound` and `gap` refer to `objective`."""
 
-    formulation: str
-    solver: str
-    status: Status  # optimal (proved within the gap), approximate, time_limit, interrupted or infeasible
+    formulation: str  # its name; `label` adds the options
+    solver: str  # its name
+    status: Status  # `optimal` (proved within the gap), `approximate`, `time_limit`, `interrupted` or `infeasible`
     objective: str  # what was optimised, usually profit
-    objective_value: float | None
+    objective_value: float | None  # what the menu achieves of `objective`; None if there is no menu
     bound: float | None  # no menu of this formulation does better
     seconds: float  # of the whole call
-    audited: Evaluation | None
-    options: Mapping[str, Any] = field(default_factory=dict)
+    audited: Evaluation | None  # the same as `evaluation`, but None if there is no menu
+    options: Mapping[str, Any] = field(default_factory=dict)  # the formulation's, such as `max_contracts`
     accelerated: bool = False  # whether the search helped; if not, this is the formulation as written
-    build_seconds: float = 0.0
+    build_seconds: float = 0.0  # the part of `seconds` spent on building the model
     size: Size | None = None  # the variables, binaries and constraints that went to the solver
     conflicts: tuple[str, ...] = ()  # the rules and edits that make the model infeasible
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()  # the text of each warning that the solve gave
     market: Market | None = field(default=None, compare=False)  # the one solved; not stored in a file
     program: Program | None = field(default=None, compare=False)
     program_constant: float = field(default=0.0, compare=False)  # the objective's constant, which `program` lacks
@@ -77,6 +77,7 @@ class Result(Tabular):
 
     @cached_property
     def printed(self) -> Evaluation:
+        """The menu as tables and pictures show it, at [short prices](guide.md#printed-prices)."""
         """The menu as tables and pictures show it: at short prices that earn at least 99.9% of `profit`."""
         return self.evaluation.as_printed(keep_round=self.floored)
 
@@ -97,6 +98,7 @@ class Result(Tabular):
 
     @property
     def buyers(self) -> tuple[Buyer, ...]:
+        """What each type takes, pays and keeps."""
         return self.evaluation.buyers
 
     @property
@@ -106,6 +108,7 @@ class Result(Tabular):
 
     @property
     def revenue(self) -> float:
+        """The expected payment per buyer, before costs."""
         return self.evaluation.revenue
 
     @property
@@ -205,6 +208,7 @@ class Result(Tabular):
 
     @property
     def why_no_menu(self) -> str:
+        """The reason in words, for a result that has no menu."""
         if self.status == "approximate":
             return (
                 "the search found none that keeps your rules, and there are too many types to prove that none does. "

@@ -82,8 +82,9 @@ def attempt(market: Market, formulation: Formulation, solver: Any, settings: Map
 class Comparison(Tabular):
     """What `compare` found. `comparison["two-part"]` is that formulation's `Result`."""
 
-    rows: tuple[Row, ...]
+    rows: tuple[Row, ...]  # each has a `formulation`, `solver` and `status`, and a `result` or a `reason`
     h_mu: float | None  # the most that two-part can earn, as a multiple of upfront-only; rules and rivals void it
+    unused: tuple[tuple[str, str], ...] = ()  # each formulation and option that was given, but that it does not take
 
     @property
     def best(self) -> Result:
@@ -165,6 +166,10 @@ class Comparison(Tabular):
         solved = [record for record in records if record["variables"] is not None]
         failed = [record for record in records if record["reason"]]
         tables = [part("Formulations compared", "status profit share_of_best bound lp_bound model", records)]
+        if self.unused:
+            tables.append(
+                Table("Solved without an option that it does not take", ["formulation", "option"], self.unused)
+            )
         tables += [part("Model size and time", f"{' '.join(SIZES)} build_seconds solve_seconds", solved)] * bool(solved)
         tables += [part("Not solved", "reason", failed)] * bool(failed)
         header = ["two-part / upfront-only", "at most H_mu"]
@@ -188,7 +193,8 @@ def compare(
     market: the market.
     formulations: names, classes or instances, or "all". By default, the four pricing schemes.
     solvers: one or several, as names or Pyomo solver objects; HiGHS by default.
-    keywords: those of `solve`, for each row. An option such as `epsilon` goes to the formulations that take it.
+    keywords: those of `solve`, for each row. An option such as `epsilon` goes to the formulations that take it,
+        and the tables name the others.
     """
     check_market(market)
     chosen, solver_list, settings = plan(formulations, solvers, keywords)
@@ -201,7 +207,14 @@ def compare(
                 row = attempt(market, formulation, solver, settings)
                 relaxed = lp_bound(row.result, settings.get("time_limit")) if row.result else None
                 rows.append(replace(row, lp_bound=relaxed))
-    return Comparison(tuple(rows), None if market.rules or market.rivals else h_mu(market))
+    solved = {row.formulation for row in rows if row.result}
+    unused = tuple(
+        (formulation.label, f"{key}={value}")
+        for formulation in chosen
+        for key, value in keywords.items()
+        if formulation.label in solved and key not in (*SOLVE_OPTIONS, *option_names(class_of(formulation)))
+    )
+    return Comparison(tuple(rows), None if market.rules or market.rivals else h_mu(market), unused)
 
 
 def plan(

@@ -15,16 +15,17 @@ from .stress import Stress
 class Published(Tabular):
     """A menu fit to publish, and what that cost. `result` has its status and, without a value error, its gap."""
 
-    result: Result
-    step: float | None
-    margin: float
-    original_profit: float
+    result: Result  # of the repricing
+    step: float | None  # every price is a multiple of it, if one was given
+    margin: float  # the least lead that each type was to have, in money
+    original_profit: float  # of the menu before repricing, if the estimates are exact
     worst_case_profit: float  # if every tie went against the seller
     stress: Stress | None = None  # on draws that the prices were not tuned on, if there was a value error
     original: Result | Evaluation | None = field(default=None, compare=False, repr=False)  # what was repriced
 
     @property
     def menu(self) -> Menu:
+        """The contracts at their new prices."""
         return self.result.menu
 
     @property
@@ -39,6 +40,7 @@ class Published(Tabular):
 
     @property
     def value_error(self) -> float | None:
+        """The error that the prices allow for, or None."""
         return self.stress.value_error if self.stress else None
 
     @property
@@ -63,6 +65,7 @@ class Published(Tabular):
         return self.result.to_dict() | {"published": {key: getattr(self, key) for key in figures}}
 
     def summary(self) -> Table:
+        """The last of `tables`: the profit, and what was given up."""
         return self.tables()[-1]
 
     def tables(self) -> list[Table]:

@@ -30,7 +30,7 @@ class RuleCost:
 class RuleCosts(Tabular):
     """One row for each rule. Rules overlap, so their costs need not add up."""
 
-    rows: tuple[RuleCost, ...]
+    rows: tuple[RuleCost, ...]  # each has the `rule`, the `result` and `profit_without` it, and its `cost`
     proved: bool  # whether the profit with every rule is
 
     def records(self) -> list[dict[str, Cell]]:

@@ -25,9 +25,9 @@ MOST_RULE_SCENARIOS = 400
 class Movement:
     """What becomes of one type's buyers, or in a large market of one contract's. The three shares sum to 1."""
 
-    who: str
+    who: str  # the type, or the group of types
     contract: str | None  # its choice if the estimates are exact
-    stays: float
+    stays: float  # with that choice
     switches: float  # to another of our contracts, or to one from none
     leaves: float  # for a rival or for nothing
     mostly_to: str | None  # the contract that most switchers take
@@ -37,15 +37,15 @@ class Movement:
 class Stress(Tabular):
     """A menu replayed on fresh buyers. Every figure but `stated_profit` is an estimate from random draws."""
 
-    menu: Menu
-    value_error: float
-    seed: int
-    draws: int
+    menu: Menu  # the one replayed
+    value_error: float  # the typical share by which values were off
+    seed: int  # of the random draws
+    draws: int  # the number of buyers drawn
     stated_profit: float  # if the estimates are exact
-    expected_profit: float
+    expected_profit: float  # the mean profit per buyer over the scenarios
     standard_error: float  # of `expected_profit`, from the number of draws alone
     range: tuple[float, float]  # holds the profit of nine scenarios in ten
-    movements: tuple[Movement, ...]
+    movements: tuple[Movement, ...]  # who stays, switches and leaves
     rule_breaks: Mapping[str, float]  # the share of scenarios in which each rule is broken
     shifted_profits: Mapping[float, float]  # expected profit if, besides, all values are higher by this fraction
     inputs: tuple[tuple[str, float], ...]  # how far profit typically moves if only this input is wrong, largest first

@@ -52,9 +52,9 @@ class Point:
 class Sweep(Tabular):
     """`points` holds each solve's whole result; `to_frame` gives one row for each."""
 
-    points: tuple[Point, ...]
-    parameter: str | None = None
-    complete: bool = True
+    points: tuple[Point, ...]  # each has the `market`'s name, the parameter's `value`, and a `row` as in `Comparison`
+    parameter: str | None = None  # what was varied, if anything
+    complete: bool = True  # false if it was stopped before every row was solved
 
     def records(self) -> list[dict[str, Any]]:
         return [

@@ -19,7 +19,7 @@ NOISE = 1e-11
 class Ladder:
     """The types on rungs of rising alpha. Types with equal alphas share a rung."""
 
-    market: Market
+    market: Market  # without its types of weight 0
     base: np.ndarray  # [outcome], peaking at 1
     alphas: np.ndarray  # [rung]
     weights: np.ndarray  # [rung]

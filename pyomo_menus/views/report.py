@@ -57,7 +57,7 @@ def report(
     title: the page's heading.
     step, margin, value_error: with any of these, the page shows the prices that `publish` gives for them.
     current: today's menu, or anything that `read_menu` takes. The page shows the gain, and who would move.
-    currency: a sign or a code for sums of money, such as "$" or "EUR".
+    currency: a sign or a code for sums of money, such as `$` or `EUR`.
     keywords: those of `solve`, and the formulation's options.
     """
     import_extra("matplotlib", "plot")  # these fail before the solving, not after
