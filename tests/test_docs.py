@@ -14,6 +14,7 @@ import sys
 import sysconfig
 from pathlib import Path
 
+import markdown
 import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
@@ -22,7 +23,7 @@ from conftest import ROOT
 import formulations
 import pyomo_menus as pm
 from formulations import Repricing
-from manual import reference
+from manual import hooks, reference
 from manual.picture import picture
 from pyomo_menus import classroom
 
@@ -43,6 +44,8 @@ def commands(page):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples_run_and_links_resolve(page, cli):
     shutil.copytree(ROOT / "examples", "examples")
+    for name, content in re.findall(r"<!-- file: (\S+) -->\n\n```\w+\n(.*?)```", page.read_text("utf-8"), re.DOTALL):
+        Path(name).write_text(content, encoding="utf-8")
     namespace = {}
     for block in blocks(page, "python"):
         exec(block, namespace)
@@ -85,6 +88,32 @@ def test_every_public_name_and_argument_is_described(module):
             assert set(inspect.signature(thing).parameters) == set(described) - {""}, name
 
 
+@pytest.mark.parametrize("path", reference.PAGES, ids=lambda path: path.name)
+def test_no_row_of_the_reference_is_empty(path):
+    assert not re.findall(r"^.*\|  \|$", reference.PAGES[path](), re.MULTILINE)
+
+
+def test_the_reference_keeps_the_case_of_what_is_typed():
+    assert "| cost:ACTION" in reference.commands_page()
+
+
+def test_every_heading_reaches_the_site():
+    stray_signs = 'A sign such as "$".\n\n## Between\n\nOr "$".'
+    for text in [stray_signs, *(page.read_text(encoding="utf-8") for page in PAGES)]:
+        html = markdown.markdown(hooks.on_page_markdown(text), extensions=["fenced_code"])
+        prose = re.sub(r"^```.*?^```", "", text, flags=re.DOTALL | re.MULTILINE)
+        assert len(re.findall(r"<h\d>", html)) == len(re.findall(r"^#+ ", prose, re.MULTILINE)), text[:40]
+
+
+def test_what_the_readme_says_of_a_longer_menu():
+    market = pm.example("recruiting")
+    comparison = pm.compare(market, ["two-part", "big-m"], max_contracts=2)
+    assert comparison.unused == (("big-m", "max_contracts=2"),)
+    assert "Solved without an option that it does not take" in [table.title for table in comparison.tables()]
+    free = pm.solve(market)
+    assert (len(free.menu), free.profit) == (4, pytest.approx(comparison.best.profit))
+
+
 def test_the_rules_page_shows_one_market_twice(tmp_path):
     page = ROOT / "docs" / "rules.md"
     (tmp_path / "m.csv").write_text(blocks(page, "csv")[0])
@@ -116,7 +145,10 @@ def maths_of(marker):
 
 
 def with_equations(page):
-    """Each marker is followed by a table of the lines that no earlier table has."""
+    """Each marker is followed by a table of the lines that no earlier table has, with symbols before their uses.
+
+    The meanings are written in the page, and are kept.
+    """
     seen = set()
 
     def table(match):
@@ -125,8 +157,12 @@ def with_equations(page):
             lines = [line for line in lines if line.kind != "definition" and line in pm.maths("mandatory").lines]
         new = [line for line in lines if line not in seen]
         seen.update(new)
-        rows = "".join(f"| {line.kind} | `{line.name}` | $`{line.latex}`$ |\n" for line in new)
-        return f"<!-- maths: {match[1]} -->\n\n| kind | name | maths |\n|---|---|---|\n{rows}"
+        new.sort(key=lambda line: ["param", "var", "definition", "objective", "constraint"].index(line.kind))
+        meanings = dict(re.findall(r"^\| \w+ \| `(\S+)` \| .*`\$ \| (.*) \|$", match[0], re.MULTILINE))
+        rows = "".join(
+            f"| {line.kind} | `{line.name}` | $`{line.latex}`$ | {meanings.get(line.name, '')} |\n" for line in new
+        )
+        return f"<!-- maths: {match[1]} -->\n\n| kind | name | maths | meaning |\n|---|---|---|---|\n{rows}"
 
     return re.sub(r"<!-- maths: (.*) -->\n(?:\n(?:\|.*\n)+)?", table, page)
 
@@ -134,6 +170,7 @@ def with_equations(page):
 def test_the_equations_are_the_codes():
     page = MODEL.read_text(encoding="utf-8")
     assert with_equations(page) == page
+    assert "|  |" not in page, "give each new row its meaning"
 
 
 def test_the_automl_market_comes_from_its_runs(cli):
