@@ -155,7 +155,12 @@ def test_no_name_is_split_at_80_columns(cli, monkeypatch):
     ("rules", "formulation", "size", "known"),
     [
         (["capacity(a2,0.1)"], "upfront-only", 1, pm.Contract("A", "a1", 42)),
-        (["min_gross_margin(0.9)"], "usage-only", 1, pm.Contract("A", "a2", 0, dict(q0=None, q1=None, q2=40, q3=40))),
+        (
+            ["min_gross_margin(0.9)"],
+            "usage-only",
+            1,
+            pm.Contract("A", "a2", 0, {"q0": None, "q1": None, "q2": 40, "q3": 40}),
+        ),
         ([pm.rules.Keep(pm.Contract("old", "a0", 22)), "capacity(a0,0.2)"], "two-part", 2, pm.Contract("A", "a1", 3)),
     ],
 )

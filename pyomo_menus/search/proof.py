@@ -18,7 +18,7 @@ FEW_TYPES = 24  # up to this the proof gets every IC row
 FIRST_ROWS = 4  # past that, each type's rows for the contracts that tempt it most
 ADDED_ROWS = 8  # and each type's worst broken ones, for the next pass
 SLICE_ROUNDS = 8
-SLICE_SECONDS = 3.0
+SLICE_SECONDS, SLICE_SHARE = 3.0, 0.1  # at most, and of the time left
 
 
 def prove(state: State, _stop: Stop, spare_thread: bool = False, disputes_first: bool = False) -> None:
@@ -32,7 +32,7 @@ def prove(state: State, _stop: Stop, spare_thread: bool = False, disputes_first:
     settings = replace(settings, threads=effort.threads - 1) if spare_thread else settings
     pairs = closest(problem.slack(state.best), FIRST_ROWS) | (problem.types <= FEW_TYPES)
     pairs[state.cuts.envier, state.cuts.owner] = True
-    slices = _slices(state) if disputes_first and state.root_cuts is not None else None
+    slices = _slices(state) if disputes_first and state.root_point.size else None
 
     for attempt in range(problem.types**2 + 2):  # every pass but two adds a row
         must_run = attempt == 0 and effort.wants_the_solver
@@ -91,7 +91,7 @@ def _broken_pairs(state: State, answer: Answer, pairs: np.ndarray) -> np.ndarray
 
 def _slices(state: State) -> Rows | None:
     """Slice cuts, if they are worth their weight. They can stall the simplex, so they get an LP of their own."""
-    end = state.watch.seconds + min(SLICE_SECONDS, 0.1 * state.watch.remaining)
+    end = state.watch.seconds + min(SLICE_SECONDS, SLICE_SHARE * state.watch.remaining)
     with suppress(SolverError):
         relaxation = Relaxation(state.model, state.cuts, lambda: state.done() or state.watch.seconds > end)
         if (bound := relaxation.solve_root(SLICE_ROUNDS)) < 0.999 * state.bound and relaxation.x is not None:

@@ -65,11 +65,8 @@ class Relaxation:
         u, t = worst_pairs(excess)
         return Cuts(u, t, counted[u, t])
 
-    def dive(self, seconds: float = math.inf, tolerance: float = math.inf) -> Iterator[Plan]:
-        """Fix the surest actions, then the surest outcomes, a batch at a time. Yields rounded plans on the way.
-
-        A batch that costs more than the share `tolerance` of the objective is taken back, while time allows.
-        """
+    def dive(self, seconds: float = math.inf) -> Iterator[Plan]:
+        """Fix the surest actions, then the surest outcomes, a batch at a time. Yields rounded plans on the way."""
         problem, deadline = self.model.problem, time.perf_counter() + seconds
         share = 1 / 8
         while self.x is not None and not self.stop():
@@ -80,8 +77,7 @@ class Relaxation:
             if not len(columns):
                 break
             count, before = 1 + int(len(columns) * share), self._value()
-            room = math.inf if began > deadline or math.isinf(tolerance) else tolerance * abs(before)
-            if not self._fix(columns[:count], targets[:count], before - room):
+            if not self._fix(columns[:count], targets[:count]):
                 break
             now = time.perf_counter()
             harmless = before - self._value() < 1e-4 * abs(before)
@@ -92,22 +88,17 @@ class Relaxation:
         if self.x is not None:
             yield problem.round(self.model.guide(self.x))
 
-    def _fix(self, columns: np.ndarray, targets: np.ndarray, floor: float) -> bool:
-        """Fix as many of these as keep the objective above `floor`. A single one that cannot goes its better way."""
+    def _fix(self, columns: np.ndarray, targets: np.ndarray) -> bool:
+        """Fix as many of these as leave the LP feasible. A single one that does not goes the other way."""
         while True:
             self.lp.bound(columns, targets, targets)
-            value = self._value() if self._solve() else -math.inf
-            if value > floor or self.stop():
-                return value > floor
+            if (is_solved := self._solve()) or self.stop():
+                return is_solved
             if len(columns) == 1:
-                break
+                self.lp.bound(columns, 1 - targets, 1 - targets)
+                return self._solve()
             self.lp.bound(columns, np.zeros(len(columns)), np.ones(len(columns)))
             columns, targets = columns[: len(columns) // 3 or 1], targets[: len(columns) // 3 or 1]
-        self.lp.bound(columns, 1 - targets, 1 - targets)
-        if self._solve() and self._value() >= value:
-            return True
-        self.lp.bound(columns, targets, targets)
-        return self._solve()
 
     def _value(self) -> float:
         return float(self.program.gains @ self.x) if self.x is not None else -math.inf

@@ -64,8 +64,7 @@ class State:
         self.bound = math.inf
         self.guide: Guide | None = None  # the latest relaxation's answer
         self.cuts = Cuts.none(problem)  # the IC rows that are known to matter
-        self.root_cuts: Cuts | None = None  # all those of the whole model's LP, if that was solved
-        self.root_point = np.zeros(0)  # and its optimum
+        self.root_point = np.zeros(0)  # the optimum of the whole model's LP, if that was solved
         self.program: Program = self.model.base  # the last one solved
         self.stopped = False  # the solver reached a limit
         self._lock = threading.Lock()

@@ -1,6 +1,5 @@
 """The steps of the search, short of the proof. Each takes the state and a stop signal, and improves the state."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 from itertools import count
@@ -27,7 +26,6 @@ BOLD_POOLS = 4
 POOL_PATIENCE = 60  # fruitless pools
 HEAVIEST_ROWS = 4  # of each type's IC rows by multiplier, which start the LP off
 DIVE_SHARE = 0.25  # of the time left
-CAREFUL = 0.002  # the share of the LP's value that one step of a careful dive may cost
 DOUBT = 0.001  # a relaxation that is surer than this has ruled a choice out
 
 
@@ -103,7 +101,6 @@ def lp_and_dive(state: State, stop: Stop) -> None:
             state.root_point, state.guide = relaxation.x, state.model.guide(relaxation.x)
             state.program = state.model.program(state.cuts)
         _dive(state, relaxation)
-        state.root_cuts = None if relaxation.x is None else relaxation.cuts
 
 
 def narrow_dive(state: State, stop: Stop) -> None:
@@ -116,15 +113,6 @@ def narrow_dive(state: State, stop: Stop) -> None:
             relaxation.solve_root()
             state.cuts = relaxation.binding
             _dive(state, relaxation)
-
-
-def careful_dive(state: State, stop: Stop) -> None:
-    """A second dive, which takes back costly steps."""
-    if state.root_cuts is not None:
-        with suppress(SolverError):
-            relaxation = Relaxation(state.model, state.root_cuts, stop)
-            relaxation.solve_root()
-            _dive(state, relaxation, CAREFUL)
 
 
 def improve(state: State, stop: Stop, patient: bool = True, lane: int = 0) -> None:
@@ -140,6 +128,6 @@ def improve(state: State, stop: Stop, patient: bool = True, lane: int = 0) -> No
             idle = 0 if state.best is not before else idle + 1
 
 
-def _dive(state: State, relaxation: Relaxation, tolerance: float = math.inf) -> None:
-    for plan in relaxation.dive(DIVE_SHARE * state.watch.remaining, tolerance):
+def _dive(state: State, relaxation: Relaxation) -> None:
+    for plan in relaxation.dive(DIVE_SHARE * state.watch.remaining):
         state.offer(plan)
