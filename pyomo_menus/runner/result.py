@@ -78,7 +78,6 @@ class Result(Tabular):
     @cached_property
     def printed(self) -> Evaluation:
         """The menu as tables and pictures show it, at [short prices](guide.md#printed-prices)."""
-        """The menu as tables and pictures show it: at short prices that earn at least 99.9% of `profit`."""
         return self.evaluation.as_printed(keep_round=self.floored)
 
     @property
