@@ -56,7 +56,7 @@ class MarketData(IndexedParam):
 
     def __setitem__(self, index: Any, value: Any) -> None:
         self._refuse_if_built()
-        super().__setitem__(index, value)
+        self._data[index] = value  # Pyomo's check of each index would take a third of a large model's build
 
     def set_value(self, value: Any) -> None:
         self._refuse_if_built()
