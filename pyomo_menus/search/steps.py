@@ -21,6 +21,7 @@ from .tariffs import TariffSearch
 
 RESTARTS = 30  # of the search over flat prices, from RESTART_TYPES types up
 RESTART_TYPES = 15
+RESTART_ACTIONS = 10  # past this a restart costs more than it saves the proof, so there are fewer
 FLAT_PATIENCE = 12  # fruitless neighbourhoods before the flat menu is left as it is
 BOLD_POOLS = 4
 POOL_PATIENCE = 60  # fruitless pools
@@ -31,8 +32,10 @@ DOUBT = 0.001  # a relaxation that is surer than this has ruled a choice out
 
 def flat_prices(state: State, stop: Stop) -> None:
     """Local search over upfront prices alone, so that two-part starts where upfront-only does."""
-    search = TariffSearch(state.problem, Scheme(usage_prices=False), stop, state.effort.seed)
-    state.offer(search.plan(search.run(restarts=RESTARTS if state.problem.types >= RESTART_TYPES else 0)))
+    problem = state.problem
+    restarts = RESTARTS * RESTART_ACTIONS // max(problem.actions, RESTART_ACTIONS)
+    search = TariffSearch(problem, Scheme(usage_prices=False), stop, state.effort.seed)
+    state.offer(search.plan(search.run(restarts if problem.types >= RESTART_TYPES else 0)))
 
 
 def best_flat_prices(state: State, stop: Stop) -> None:
