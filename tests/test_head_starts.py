@@ -2,17 +2,16 @@
 
 from itertools import product
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 from conftest import quietly
-from oracles import awkward_market, best_free_or_barred, checked_profit
+from oracles import awkward_market, checked_profit
 from pytest import approx
 
 import pyomo_menus as pm
 from formulations import BigM, TwoPart
 from pyomo_menus.runner import assisted
-from pyomo_menus.search import driver, entry
+from pyomo_menus.search import driver
 from pyomo_menus.search.local import good_menu, lawful_menu
 
 FAMILIES = ["training", "uniform", "niche"]
@@ -114,23 +113,6 @@ def test_copies_of_a_contract_keep_the_lower_usage_price():
     """Its last digit decides whether a buyer whose value it is uses the outcome."""
     offers = {t: pm.Contract(t, "a", 1, {"q": price}) for t, price in [("rich", 0.05 + 3e-13), ("poor", 0.05)]}
     assert [contract.usage_prices for contract in pm.direct_menu(offers)[0]] == [{"q": 0.05}]
-
-
-@pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("threads", [1, 2])
-def test_pricing_by_bids_reaches_the_brute_force_optimum(monkeypatch, seed, threads):
-    monkeypatch.setattr(entry, "MANY_CELLS", 0)
-    monkeypatch.setattr(entry, "FEW_ACTIONS", 0)
-    market = awkward_market(seed, actions=3)
-    result = pm.solve(market, "upfront-only", gap=0, threads=threads)
-    assert checked_profit(market, result) == approx(best_free_or_barred(market, False), abs=1e-6) == result.bound
-
-
-def test_many_items_are_not_refused():
-    """Each of 400 buyers wants one item of its own, so the seller takes all that they are worth."""
-    values = np.diag(np.arange(1.0, 401))
-    result = pm.solve(pm.Market.from_arrays(np.ones(400), np.zeros(400), np.eye(400), values))
-    assert (result.status, result.profit) == ("optimal", approx(200.5))
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -16,7 +16,7 @@ from ..modeling.formulation import MOST_TYPES, Scheme
 from ..prices import shortest_path_prices
 from ..solvers.program import Program
 from . import driver
-from .item_search import MOST_BIDS, ItemSearch
+from .item_search import MOST_BIDS, PROVABLE, ItemSearch
 from .items import Bids
 from .lagrangian import Lagrangian
 from .line import best_price
@@ -24,8 +24,9 @@ from .problem import Problem, can_bar
 from .state import Effort, Probation, State
 
 MOST_CELLS = 30_000_000  # types times actions times outcomes, for a search that gives each type its own contract
-MANY_CELLS = 10_000_000  # past this, flat prices are searched for by their bids,
-FEW_ACTIONS = 30  # unless there are no more actions than this, which suits smoothing better
+MANY_CELLS = 10_000_000  # past this, flat prices are searched for by their bids
+SOME_CELLS = 2_000_000  # and past this, if the bids are few enough for a proof
+FEW_ACTIONS = 30  # with no more actions than this, smoothing suits them better
 BOUND_FROM = 15  # types; a smaller market's own proof is quicker than the Lagrangian bound
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
@@ -56,7 +57,7 @@ def solve(market: Market, scheme: Scheme, effort: Effort, probation: Probation |
         price, profit = best_price(bids.amounts, np.zeros(len(bids.weights)), bids.weights)
         return Found(bids.menu(market, np.array([price])), profit * market.first_best)
     if _by_bids(market, scheme):
-        solution = (search := ItemSearch(market, effort)).run()
+        solution = (search := ItemSearch(market, effort, probation)).run()
         program = replace(search.program, gains=search.program.gains * market.first_best)
         return Found(solution.menu, solution.bound, program, search.stopped)
     problem = Problem(market, may_bar=scheme.usage_prices)
@@ -89,9 +90,10 @@ def _has_one_price(market: Market, scheme: Scheme) -> bool:
 
 def _by_bids(market: Market, scheme: Scheme) -> bool:
     types, actions, outcomes = market.shape
-    if types * actions * outcomes <= MANY_CELLS or actions <= FEW_ACTIONS or (scheme.usage_prices and can_bar(market)):
+    cells = types * actions * outcomes
+    if cells <= SOME_CELLS or actions <= FEW_ACTIONS or (scheme.usage_prices and can_bar(market)):
         return False
-    return int((market.full_values > market.costs).sum()) <= MOST_BIDS
+    return int((market.full_values > market.costs).sum()) <= (MOST_BIDS if cells > MANY_CELLS else PROVABLE)
 
 
 @cache

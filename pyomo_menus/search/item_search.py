@@ -1,17 +1,19 @@
-"""The search for markets of very many actions in which nothing can be barred: annealing, beside an LP bound."""
+"""The search for markets of very many actions in which nothing can be barred: local search, beside an LP bound."""
 
 import math
+import threading
 import time
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..market import Market
+from ..menu import Menu
 from ..modeling.formulation import Solution
 from ..solvers.request import Hooks, Request
+from .item_regions import Regions
 from .items import Annealing, Bids
-from .state import Effort, alongside
+from .state import Effort, Probation, Stop, alongside
 
 MOST_BIDS = 200_000
 PROVABLE = 3_000  # bids; past this, branching is tried only when there is no time limit
@@ -19,28 +21,34 @@ INTERIOR_POINT = {"solver": "ipm", "run_crossover": "off"}  # far quicker here, 
 
 
 class ItemSearch:
-    def __init__(self, market: Market, effort: Effort) -> None:
-        self.market, self.effort, self.bids = market, effort, Bids.of(market)
+    def __init__(self, market: Market, effort: Effort, probation: Probation | None = None) -> None:
+        self.market, self.effort, self.probation, self.bids = market, effort, probation, Bids.of(market)
         self.program = self.bids.program()
         self.profit, self.prices = 0.0, np.full(len(market.actions), np.inf)
         self.bound = 1.0  # money is in units of first-best welfare
         self.stopped = False
+        self._lock = threading.Lock()
 
     def run(self) -> Solution:
-        annealing = Annealing(self.bids, self._done, self.effort.seed)
-        self._offer(*annealing.start())
+        self._offer(*Annealing(self.bids, self._done, self.effort.seed).start())
 
-        def improve(stop: Callable[[], bool]) -> None:
-            while not (stop() or self._done()):
-                self._offer(*annealing.reheat(self.prices))
+        def prove_then_improve() -> None:
+            self._bound_and_prove()
+            if math.isfinite(self.effort.watch.time_limit):
+                self._improve(self._done, lane=0)
 
         if self.effort.threads > 1:
-            alongside(self._bound_and_prove, improve)
+            alongside(prove_then_improve, lambda ended: self._improve(lambda: ended() or self._done(), lane=1))
         else:
-            self._bound_and_prove()
-        if math.isfinite(self.effort.watch.time_limit):
-            improve(lambda: False)
-        return Solution(self.bids.menu(self.market, self.prices), {}, self.bound * self.market.first_best)
+            prove_then_improve()
+        return Solution(self._menu(), {}, self.bound * self.market.first_best)
+
+    def _improve(self, stop: Stop, lane: int) -> None:
+        annealing = Annealing(self.bids, stop, (self.effort.seed, lane))
+        regions = Regions(annealing)
+        while not stop():
+            self._offer(*annealing.reheat(self.prices))
+            self._offer(*regions.step(self.prices))
 
     def _bound_and_prove(self) -> None:
         solver, watch = self.effort.solver, self.effort.watch
@@ -62,14 +70,20 @@ class ItemSearch:
             watch.warn(warning)
 
     def _offer(self, profit: float, prices: np.ndarray) -> None:
-        if profit > self.profit:
-            self.profit, self.prices = profit, prices
-            self.effort.show(best=profit * self.market.first_best)
+        with self._lock:
+            if profit > self.profit:
+                self.profit, self.prices = profit, prices
+                self.effort.show(best=profit * self.market.first_best)
 
     def _tighten(self, bound: float) -> None:
         if bound >= self.profit * (1 - 1e-7):  # a lower one can only be numerical error
             self.bound = min(self.bound, bound)
             self.effort.show(bound=self.bound * self.market.first_best)
 
+    def _menu(self) -> Menu:
+        return self.bids.menu(self.market, self.prices)
+
     def _done(self) -> bool:
+        if self.probation and self.probation.has_failed(self._menu, self.effort.watch):
+            return True
         return self.effort.watch.expired or self.bound - self.profit <= self.effort.settings.gap * self.bound

@@ -19,6 +19,7 @@ COOLING = np.geomspace(0.08, 0.001, 12)
 REHEATING = (0.01, 0.15)  # the range from which a region's first temperature is drawn
 REGION = (8, 60)  # and that of its number of actions
 TIP = 1e-10  # the share of its margin that tips a tie the seller's way
+SHAVE = 1e-6  # the same for a solver's prices, which are less exact
 
 
 @dataclass(frozen=True)
@@ -115,7 +116,7 @@ class Bids:
         return np.concatenate([wins, surplus, np.maximum(top - prices, 0), np.bincount(self.types, surplus)])
 
     def prices_at(self, x: np.ndarray) -> np.ndarray:
-        return (1 - 1e-6) * (self.highest() - x[2 * len(self.types) :][: self.count])
+        return (1 - SHAVE) * (self.highest() - x[2 * len(self.types) :][: self.count])
 
     def menu(self, market: Market, prices: np.ndarray) -> Menu:
         upfronts = (market.costs + prices * market.first_best).tolist()
@@ -137,14 +138,15 @@ class Annealing:
 
     def reheat(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
         """Shake the prices of some related actions, and cool them again with the rest held."""
-        free, hottest = self._region(prices), np.exp(self.random.uniform(*np.log(REHEATING)))
+        free = self.region(prices, int(self.random.integers(*REGION)))
+        hottest = np.exp(self.random.uniform(*np.log(REHEATING)))
         prices = np.minimum(prices, 1.01 * self.top)
         shaken = np.where(free, prices * (1 + self.random.normal(0, 2 * hottest, len(prices))), prices)
         return self.bids.settle(self._cooled(shaken, free, np.geomspace(hottest / 3, 0.001, 4), iterations=25))
 
-    def _region(self, prices: np.ndarray) -> np.ndarray:
+    def region(self, prices: np.ndarray, size: int) -> np.ndarray:
         """Actions that the same types all but choose, spreading from a random one."""
-        bids, size = self.bids, self.random.integers(*REGION)
+        bids = self.bids
         utility = bids.amounts - prices[bids.actions]
         close = utility >= np.maximum(bids.best_by_type(utility), 0)[bids.types] - 0.15 * self.typical
         free = np.arange(bids.count) == self.random.choice(bids.actions)

@@ -13,7 +13,7 @@ from .problem import MANY_TYPES, NOBODY, Domain, Guide, Plan, Problem
 
 EVERY_ROW = 64  # types; past this, of the contracts that stay as they are, each type heeds only its closest RIVALS
 RIVALS = 6
-_QUICK = Settings(
+QUICK = Settings(
     guided=True,
     options={
         "mip_max_nodes": 200,
@@ -59,7 +59,7 @@ class Neighbourhoods:
         model = LeanModel(problem, domain)
         pairs = (closest(slack, RIVALS if problem.types > EVERY_ROW else problem.types) | freed) & problem.may_bar
         program = model.program(Cuts.for_pairs(problem, pairs))
-        answer = BUILT_IN.solve(Request(program, _QUICK, began + 4 * self.step_seconds, model.point(plan)), Hooks(stop))
+        answer = BUILT_IN.solve(Request(program, QUICK, began + 4 * self.step_seconds, model.point(plan)), Hooks(stop))
         found = plan if answer.x is None else problem.round(model.guide(answer.x), (1e-10, 1e-5, 0.01))
 
         took = time.time() - began

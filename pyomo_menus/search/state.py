@@ -55,6 +55,15 @@ class Probation:
     failed: bool = False
     last_lawful: Menu | None = None
 
+    def has_failed(self, best_menu: Callable[[], Menu], watch: Watch) -> bool:
+        """It looks at the best menu only now and then, so that checks take a small share of the time."""
+        if not self.failed and (began := watch.seconds) > self.next_check:
+            self.next_check = math.inf  # so that another thread does not check as well
+            self.failed = not self.passes(menu := best_menu())
+            self.last_lawful = self.last_lawful if self.failed else menu
+            self.next_check = began + max(1.0, 30 * (watch.seconds - began))
+        return self.failed
+
 
 class State:
     def __init__(self, problem: Problem, effort: Effort, probation: Probation | None = None) -> None:
@@ -85,13 +94,9 @@ class State:
 
     def given_up(self) -> bool:
         """Whether time is up, or the best menu has turned out to break a rule."""
-        probation, began = self.probation, self.watch.seconds
-        if probation and not probation.failed and began > probation.next_check:
-            probation.next_check = math.inf  # so that another thread does not check as well
-            probation.failed = not probation.passes(menu := self.problem.menu(self.best)[0])
-            probation.last_lawful = probation.last_lawful if probation.failed else menu
-            probation.next_check = began + max(1.0, 30 * (self.watch.seconds - began))
-        return self.watch.expired or bool(probation and probation.failed)
+        probation = self.probation
+        failed = probation is not None and probation.has_failed(lambda: self.problem.menu(self.best)[0], self.watch)
+        return failed or self.watch.expired
 
     def done(self) -> bool:
         return self.given_up() or self.closed()
