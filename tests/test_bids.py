@@ -1,5 +1,8 @@
 """The search for markets of very many actions, in which nothing can be barred."""
 
+from functools import partial
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from oracles import awkward_market, best_free_or_barred, checked_profit
@@ -10,6 +13,8 @@ from pyomo_menus.search import entry
 from pyomo_menus.search.item_regions import Regions
 from pyomo_menus.search.item_search import ItemSearch
 from pyomo_menus.search.items import Annealing, Bids
+from pyomo_menus.search.local import good_menu, lawful_menu
+from pyomo_menus.search.repair import repaired
 from pyomo_menus.search.state import Effort, Probation
 from pyomo_menus.solvers.request import Hooks, Settings
 from pyomo_menus.solvers.solver import BUILT_IN
@@ -70,6 +75,36 @@ def test_it_gives_up_once_its_menu_breaks_a_rule():
     assert bounds[0] < bounds[1] == market.first_best
 
 
-@pytest.mark.parametrize(("wanted", "by_bids"), [(8, True), (100, False)])
-def test_a_middling_market_goes_by_bids_if_they_are_few(wanted, by_bids):
-    assert entry._by_bids(item_market(150, 150, wanted, 0), pm.Scheme()) == by_bids
+@pytest.mark.parametrize(("shape", "by_bids"), [((150, 150, 8), True), ((150, 150, 99), False), ((20, 330, 99), False)])
+def test_a_middling_market_goes_by_bids_if_each_type_has_few(shape, by_bids):
+    assert entry._by_bids(item_market(*shape, 0), pm.Scheme()) == by_bids
+
+
+def own_items(count):
+    """Type i wants only item i, at i + 1. Types, items and contracts all go by the same names."""
+    names = [str(i) for i in range(count)]
+    values = np.diag(np.arange(1.0, count + 1))
+    market = pm.Market.from_arrays(np.ones(count), np.zeros(count), np.eye(count), values)
+    menu = pm.Menu([pm.Contract(name, name, i + 1) for i, name in enumerate(names)])
+    return market.replace(types=names, actions=names), menu
+
+
+@pytest.mark.parametrize("rule", ["max_bill(3)", "max_upfront(3)"])
+def test_a_cap_is_mended_though_contracts_share_their_actions_names(rule):
+    market, menu = own_items(6)
+    mended = repaired(market.replace(rules=[rule]), menu, pm.Scheme(usage_prices=False), lambda: False)
+    assert [contract.upfront for contract in mended] == [1, 2, 3, 3, 3, 3]
+
+
+def test_more_rules_than_there_is_time_to_mend_still_leave_a_menu():
+    market, menu = own_items(30)
+    ruled = market.replace(rules=[pm.rules.Capacity(action, 0) for action in market.actions[:25]])
+    for watch in (pm.Watch(), SimpleNamespace(after=lambda _: partial(next, iter([False] * 3), True))):
+        mended = pm.evaluate(ruled, lawful_menu(ruled, menu, pm.Scheme(), watch, 0))
+        assert not mended.broken_rules and mended.profit == approx(sum(range(26, 31)) / 30)
+
+
+def test_a_kept_contract_leaves_the_other_items_on_sale():
+    market, _ = own_items(100)
+    ruled = market.replace(rules=[pm.rules.Keep(pm.Contract("old", "0", 1))])
+    assert pm.evaluate(ruled, good_menu(ruled, pm.Scheme(), pm.Watch(), 0)).profit == approx(50.5, rel=1e-3)

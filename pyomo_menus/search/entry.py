@@ -17,7 +17,7 @@ from ..prices import shortest_path_prices
 from ..solvers.program import Program
 from . import driver
 from .item_search import MOST_BIDS, PROVABLE, ItemSearch
-from .items import Bids
+from .items import FEW_ACTIONS, Bids
 from .lagrangian import Lagrangian
 from .line import best_price
 from .problem import Problem, can_bar
@@ -26,7 +26,7 @@ from .state import Effort, Probation, State
 MOST_CELLS = 30_000_000  # types times actions times outcomes, for a search that gives each type its own contract
 MANY_CELLS = 10_000_000  # past this, flat prices are searched for by their bids
 SOME_CELLS = 2_000_000  # and past this, if the bids are few enough for a proof
-FEW_ACTIONS = 30  # with no more actions than this, smoothing suits them better
+SOME_TYPES = 100  # and spread over at least this many types
 BOUND_FROM = 15  # types; a smaller market's own proof is quicker than the Lagrangian bound
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
@@ -93,7 +93,8 @@ def _by_bids(market: Market, scheme: Scheme) -> bool:
     cells = types * actions * outcomes
     if cells <= SOME_CELLS or actions <= FEW_ACTIONS or (scheme.usage_prices and can_bar(market)):
         return False
-    return int((market.full_values > market.costs).sum()) <= (MOST_BIDS if cells > MANY_CELLS else PROVABLE)
+    bids = int((market.full_values > market.costs).sum())
+    return bids <= MOST_BIDS if cells > MANY_CELLS else bids <= PROVABLE and types >= SOME_TYPES
 
 
 @cache

@@ -17,12 +17,15 @@ SECONDS = 0.1  # regions grow or shrink until a solve takes about this long
 
 
 class Regions:
+    """A region is a set of actions that the same types hesitate between."""
+
     def __init__(self, annealing: Annealing) -> None:
         self.annealing, self.bids, self.size = annealing, annealing.bids, float(FIRST_SIZE)
 
     def step(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
         """The profit and the prices once a random region is solved."""
-        began, prices = time.time(), np.minimum(prices, 2 * self.bids.amounts.max())
+        began = time.time()
+        prices = np.minimum(prices, 2 * self.bids.amounts.max())  # finite, and still too dear, for an unsold action
         free = self.annealing.region(prices, round(self.size))
         if (found := self._best_prices(free, prices)) is not None:
             prices *= 1 - SHAVE  # as those found are, so that ties go to the dearer action
@@ -36,8 +39,8 @@ class Regions:
             return None
         program = inside.program()
         gains = program.gains.copy()
-        gains[program.integer] -= (inside.weights * forgone)[inside.types]
-        program = replace(program, gains=gains / inside.weights.mean())
+        gains[program.integer] -= (inside.weights * forgone)[inside.types]  # a winner stops paying for a held action
+        program = replace(program, gains=gains / inside.weights.mean())  # or they would be near HiGHS's tolerances
         request = Request(program, QUICK, time.time() + 4 * SECONDS, inside.point(prices[free]))
         with suppress(SolverError):
             if (x := BUILT_IN.solve(request, Hooks(self.annealing.stop)).x) is not None:

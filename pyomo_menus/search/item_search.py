@@ -44,6 +44,7 @@ class ItemSearch:
         return Solution(self._menu(), {}, self.bound * self.market.first_best)
 
     def _improve(self, stop: Stop, lane: int) -> None:
+        """Each thread has a `lane` of its own, which gives it other random draws."""
         annealing = Annealing(self.bids, stop, (self.effort.seed, lane))
         regions = Regions(annealing)
         while not stop():

@@ -14,12 +14,13 @@ from ..market import Market
 from ..menu import Contract, Menu
 from ..solvers.program import Program
 
+FEW_ACTIONS = 30  # with no more actions than this, smoothing suits a market better
 # Temperatures of the softmax by which types choose, as shares of a typical type's best bid.
 COOLING = np.geomspace(0.08, 0.001, 12)
 REHEATING = (0.01, 0.15)  # the range from which a region's first temperature is drawn
 REGION = (8, 60)  # and that of its number of actions
 TIP = 1e-10  # the share of its margin that tips a tie the seller's way
-SHAVE = 1e-6  # the same for a solver's prices, which are less exact
+SHAVE = 1e-6  # the share taken off a solver's prices, so that its tolerances cannot drive a buyer away
 
 
 @dataclass(frozen=True)

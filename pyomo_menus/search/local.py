@@ -11,8 +11,9 @@ from ..market import Market
 from ..menu import Menu
 from ..modeling.formulation import Scheme
 from ..watch import Watch
-from .problem import Problem, merge_identical
-from .repair import repaired
+from .items import FEW_ACTIONS, Annealing, Bids
+from .problem import Problem, can_bar, merge_identical
+from .repair import pruned, repaired
 from .scenarios import Scenarios
 from .smoothing import SmoothSearch
 from .tariffs import TariffSearch
@@ -30,9 +31,15 @@ FOR_THE_SAMPLE = 0.4
 def good_menu(market: Market, scheme: Scheme, watch: Watch, seed: int) -> Menu:
     """The market's limits are left aside. The menu lists the kept contracts."""
     market = merge_identical(market.without_limits())
+    if scheme.upfront and not can_bar(market):  # a usage price is then no different from an upfront one
+        scheme = replace(scheme, usage_prices=False)
     size = scheme.max_contracts - len(market.kept) if scheme.max_contracts else USUAL_SIZE
     if market.first_best == 0 or size == 0:
         return Menu(market.kept)
+    if market.kept and not (scheme.usage_prices or scheme.max_contracts) and len(market.actions) > FEW_ACTIONS:
+        bids = Bids.of(market)  # they leave the kept contracts out, and tuning allows for those
+        _, prices = Annealing(bids, watch.after(FOR_SMOOTHING), seed).start()
+        return _tuned(market, _with_kept(market, bids.menu(market, prices)), scheme, watch.after(1))
     if len(market.types) < CROWD:
         search = TariffSearch(Problem(market, scheme.usage_prices), scheme, watch.after(1), seed)
         return _with_kept(market, search.menu(search.run(restarts=len(market.types) ** 2 // 2)))
@@ -58,7 +65,9 @@ def lawful_menu(market: Market, menu: Menu, scheme: Scheme, watch: Watch, seed: 
         alone = sorted((c for c in menu if not market.is_kept(c)), key=lambda contract: contract.upfront)
         starts = [menu, *(replace(menu, contracts=[*market.kept, c]) for c in {c.action: c for c in alone}.values())]
     scenario = Scenarios.exactly(market)
-    mended = [repaired(market, start, scheme, stop) for start in starts if start is menu or not stop()]
+    # Time may run out before the last of many rules is mended.
+    mended = [pruned(market, menu, stop)] if len(market.rules) > 1 and len(market.types) <= RULE_SAMPLE else []
+    mended += [repaired(market, start, scheme, stop) for start in starts if start is menu or not stop()]
     found = [each for each in mended if each is not None]
     best = max(found, key=lambda each: scenario.profits(each)[0], default=None)
     return None if best is None else _tuned(market, best, scheme, stop)

@@ -5,19 +5,20 @@ that help, the most profitable is kept, and so on until nothing is broken.
 """
 
 from collections.abc import Callable, Container, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
-from ..audit import Evaluation, evaluate
+from ..audit import Buyer, Evaluation, evaluate
 from ..market import Market
 from ..menu import Contract, Menu
 from ..modeling.formulation import Scheme
 from ..prices import price_vector
 from ..rules import BrokenRule
 
-MOST_ROUNDS = 20
+MOST_ROUNDS = 20  # besides one for each rule
+MOST_TRIED = 8  # contracts to drop, or actions to move them to, in one round
 RISES = (0.002, 0.01, 0.03, 0.1, 0.3, 0.6, 1.5)  # shares by which prices go up, to shed buyers
 CUTS = (0.1, 0.5, 0.9, 1.0)  # and by which the other contracts' come down, to draw them away
 Change = Callable[..., Contract | None]
@@ -28,7 +29,7 @@ def repaired(
 ) -> Menu | None:
     """None if no remedy helps, or time runs out. The menu must list the kept contracts. Each remedy is `rounded`."""
     now = evaluate(market, menu)
-    for _ in range(MOST_ROUNDS):
+    for _ in range(MOST_ROUNDS + len(market.rules)):
         if not now.broken_rules:
             return now.menu
         broken, better = now.broken_rules[0], []
@@ -43,6 +44,16 @@ def repaired(
     return None
 
 
+def pruned(market: Market, menu: Menu, stop: Callable[[], bool]) -> Menu | None:
+    """Without every contract that breaks a rule. It is crude, but quick however many rules there are."""
+    while (now := evaluate(market, menu)).broken_rules:
+        guilty = {name for broken in now.broken_rules for name in _Breach.of(market, now, broken).contracts}
+        if not guilty or stop():
+            return None
+        menu = replace(menu, contracts=[contract for contract in menu if contract.name not in guilty])
+    return menu
+
+
 def _lawlessness(evaluation: Evaluation) -> tuple[tuple[int, float], ...]:
     """Compares lower for fewer breaches. Mending a rule may break a later one, but no earlier."""
     assert evaluation.market
@@ -50,15 +61,35 @@ def _lawlessness(evaluation: Evaluation) -> tuple[tuple[int, float], ...]:
     return tuple((-rules.index(each.rule), each.by * len(each.where)) for each in evaluation.broken_rules)
 
 
+@dataclass(frozen=True)
+class _Breach:
+    """Where a rule is broken."""
+
+    contracts: dict[str, float]  # the new ones that are concerned, each with its excess
+    buyers: list[Buyer]
+    actions: set[str]
+
+    @classmethod
+    def of(cls, market: Market, now: Evaluation, broken: BrokenRule) -> "_Breach":
+        """A contract, a type and an action can share a name, so the rule has to show which it means."""
+        rule, where, excess = broken.rule, set(broken.where), broken.rule.excess(now)
+        is_of_contracts = not rule.about_choices and excess.keys() <= {contract.name for contract in now.menu}
+        is_of_an_action = not is_of_contracts and excess.keys() == {rule.settings.get("action")}
+        is_of_types = not (is_of_contracts or is_of_an_action) and excess.keys() <= set(market.types)
+        actions = set() if is_of_contracts or is_of_types else where & set(market.actions)
+        buyers = [] if is_of_contracts or is_of_an_action else [buyer for buyer in now.buyers if buyer.type in where]
+        over = {c.name: broken.by for c in now.new_contracts if c.action in actions}
+        if not (is_of_an_action or is_of_types):
+            over |= {c.name: float(excess[c.name]) for c in now.new_contracts if c.name in where}
+        for buyer in buyers:
+            if buyer.contract and not market.is_kept(now.menu[buyer.contract]):
+                over[buyer.contract] = max(over.get(buyer.contract, 0.0), float(excess[buyer.type]))
+        return cls(over, buyers, actions)
+
+
 def _remedies(market: Market, now: Evaluation, broken: BrokenRule, scheme: Scheme) -> Iterator[Menu]:
-    menu, excess = now.menu, broken.rule.excess(now)
-    where = set(broken.where)
-    buyers = [buyer for buyer in now.buyers if buyer.type in where]
-    over = {c.name: float(excess[c.name]) for c in now.new_contracts if c.name in where}
-    over |= {c.name: broken.by for c in now.new_contracts if c.action in where}
-    for buyer in buyers:
-        if buyer.contract and not market.is_kept(menu[buyer.contract]):
-            over[buyer.contract] = max(over.get(buyer.contract, 0.0), float(excess[buyer.type]))
+    menu, breach = now.menu, _Breach.of(market, now, broken)
+    over, buyers = breach.contracts, breach.buyers
 
     def changed(change: Change, names: Container[str] = over) -> Menu:
         contracts = (change(c) if c.name in names else c for c in menu)
@@ -66,7 +97,7 @@ def _remedies(market: Market, now: Evaluation, broken: BrokenRule, scheme: Schem
 
     if over:
         yield changed(lambda _: None)
-        yield from (changed(lambda _: None, {name}) for name in list(over)[:8] if len(over) > 1)
+        yield from (changed(lambda _: None, {name}) for name in list(over)[:MOST_TRIED] if len(over) > 1)
     if over and broken.rule.unit == "money":
         yield changed(lambda c: replace(c, upfront=max(c.upfront - over[c.name], 0)))
         yield changed(lambda c: _lower_bill(c, over[c.name]))
@@ -85,7 +116,7 @@ def _remedies(market: Market, now: Evaluation, broken: BrokenRule, scheme: Schem
     for rise in RISES if over and broken.rule.about_choices else ():
         yield changed(lambda c, factor=1 + rise: _scaled(c, factor))
     others = {contract.name for contract in now.new_contracts} - over.keys()
-    for action in [a for a in market.actions if a not in where] if where & set(market.actions) else ():
+    for action in _substitutes(market, breach.actions):
         if over:
             yield changed(lambda c, action=action: _moved(market, c, action))
         else:  # a kept contract is too busy, and only a better offer can draw its buyers off
@@ -94,6 +125,15 @@ def _remedies(market: Market, now: Evaluation, broken: BrokenRule, scheme: Schem
         yield changed(lambda c, factor=1 - cut: _scaled(c, factor), others)
     for buyer in buyers[:1]:
         yield from _serving(market, menu, market.types.index(buyer.type), buyer.surplus, scheme)
+
+
+def _substitutes(market: Market, actions: set[str]) -> list[str]:
+    """The other actions whose worth to each type is most like that of these."""
+    if not actions:
+        return []
+    is_named = np.isin(market.actions, list(actions))
+    distances = market.weights @ abs(market.full_values - market.full_values[:, is_named].mean(axis=1, keepdims=True))
+    return [market.actions[a] for a in distances.argsort() if not is_named[a]][:MOST_TRIED]
 
 
 def _serving(market: Market, menu: Menu, t: int, surplus: float, scheme: Scheme) -> Iterator[Menu]:
