@@ -25,7 +25,7 @@ class Regions:
     def step(self, prices: np.ndarray) -> tuple[float, np.ndarray]:
         """The profit and the prices once a random region is solved."""
         began = time.time()
-        prices = np.minimum(prices, 2 * self.bids.amounts.max())  # finite, and still too dear, for an unsold action
+        prices = self.bids.finite(prices)
         free = self.annealing.region(prices, round(self.size))
         if (found := self._best_prices(free, prices)) is not None:
             prices *= 1 - SHAVE  # as those found are, so that ties go to the dearer action

@@ -49,6 +49,10 @@ class Bids:
         np.maximum.at(top, self.actions, self.amounts)
         return top
 
+    def finite(self, prices: np.ndarray) -> np.ndarray:
+        """With an unsold action's price finite, and still too dear for anyone."""
+        return np.minimum(prices, 2 * self.amounts.max())
+
     def taken(self, prices: np.ndarray) -> np.ndarray:
         """The bids that win."""
         utility = self.amounts - (1 - TIP) * prices[self.actions]
@@ -59,7 +63,7 @@ class Bids:
         """Types choose, prices rise to the envy graph's shortest paths, and so on. Unsold actions cost infinity."""
         best = 0.0, np.full(self.count, np.inf)
         while True:
-            won = self.taken(np.minimum(prices, 2 * self.amounts.max()))
+            won = self.taken(self.finite(prices))
             own, own_bid = np.full(len(self.weights), -1), np.zeros(len(self.weights))
             own[self.types[won]], own_bid[self.types[won]] = self.actions[won], self.amounts[won]
             prices = np.full(self.count, np.inf)
@@ -111,7 +115,7 @@ class Bids:
 
     def point(self, prices: np.ndarray) -> np.ndarray:
         top, wins = self.highest(), np.zeros(len(self.types))
-        prices = np.minimum(prices, 2 * top.max())
+        prices = self.finite(prices)
         wins[self.taken(prices)] = 1
         surplus = wins * np.maximum(self.amounts - prices[self.actions], 0)
         return np.concatenate([wins, surplus, np.maximum(top - prices, 0), np.bincount(self.types, surplus)])

@@ -53,6 +53,7 @@ def good_menu(market: Market, scheme: Scheme, watch: Watch, seed: int) -> Menu:
 def lawful_menu(market: Market, menu: Menu, scheme: Scheme, watch: Watch, seed: int) -> Menu | None:
     """A menu like this one that keeps the rules, if one is found."""
     market, stop = market.present(), watch.after(1)
+    mended: list[Menu | None] = []
     if len(market.types) > RULE_SAMPLE:
         named = [market.types.index(rule.settings["type"]) for rule in market.rules if "type" in rule.settings]
         sample = np.union1d(
@@ -64,9 +65,9 @@ def lawful_menu(market: Market, menu: Menu, scheme: Scheme, watch: Watch, seed: 
     else:  # a large menu can be past mending where a single contract is not
         alone = sorted((c for c in menu if not market.is_kept(c)), key=lambda contract: contract.upfront)
         starts = [menu, *(replace(menu, contracts=[*market.kept, c]) for c in {c.action: c for c in alone}.values())]
+        if len(market.rules) > 1:  # time may run out before the last is mended
+            mended.append(pruned(market, menu, stop))
     scenario = Scenarios.exactly(market)
-    # Time may run out before the last of many rules is mended.
-    mended = [pruned(market, menu, stop)] if len(market.rules) > 1 and len(market.types) <= RULE_SAMPLE else []
     mended += [repaired(market, start, scheme, stop) for start in starts if start is menu or not stop()]
     found = [each for each in mended if each is not None]
     best = max(found, key=lambda each: scenario.profits(each)[0], default=None)
