@@ -203,6 +203,13 @@ def test_a_mistake_gets_one_clear_error(cli, text, message):
     assert (message in run.err, run.err.count("\n")) == (True, 1)
 
 
+@pytest.mark.parametrize("shares", [(0.5, 0.5), (0.9, 0.6), (0.01, 0.29, 0.7), (0.1,) * 10])
+def test_weights_on_surplus_must_sum_to_less_than_one(automl, shares):
+    with pytest.raises(pm.InputError, match=f"surplus_weight sum to {sum(shares):g}"):
+        automl.replace(objective=[SurplusWeight(share) for share in shares])
+    assert len(automl.replace(objective=[SurplusWeight(share / 2) for share in shares]).objective) == len(shares)
+
+
 def test_a_lottery_that_cannot_settle_a_tie_keeps_its_bound():
     market = pm.Market.from_arrays([1, 1, 1], [3], [[1]], [[0], [2], [7]], objective=[CustomerValue(10)])
     with pytest.warns(pm.MenuWarning, match="ties"):

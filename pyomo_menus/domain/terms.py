@@ -1,5 +1,6 @@
 """Terms of the objective: what the seller counts besides profit. Each has its expression and its score side by side."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -11,6 +12,7 @@ from .notation import read_declaration
 
 if TYPE_CHECKING:
     from ..audit.evaluation import Evaluation
+    from .market import Market
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,14 @@ class SurplusWeight(Term):
         super().__post_init__()
         if self.share == 1:
             raise InputError("The share of the term surplus_weight is 1, at which prices do not matter; give less.")
+
+    def validate(self, market: "Market") -> None:
+        total = math.fsum(term.share for term in market.objective if isinstance(term, SurplusWeight))
+        if total > self.share and total >= 1 - 1e-12:
+            raise InputError(
+                f"The shares of the terms surplus_weight sum to {total:g}. From 1 up, a higher price adds nothing "
+                "to the objective; give less in all."
+            )
 
     def describe(self) -> str:
         return f"What buyers keep counts for {100 * self.share:g}% as much as profit."
