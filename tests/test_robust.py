@@ -2,7 +2,7 @@
 
 import json
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -215,3 +215,24 @@ def test_a_surveys_range_is_that_of_all_its_buyers():
     market = pm.Market.from_arrays(np.ones(20_000), [0], [[1]], np.full((20_000, 1), 10.0))
     low, high = pm.stress(market, pm.Menu([pm.Contract("A", "a0", 10)]), draws=4_000_000).range
     assert high - low == approx(2 * 1.645 * 5 / 20_000**0.5, rel=0.2)
+
+
+def test_a_range_holds_its_mean_when_a_loss_is_rare():
+    """The buyer leaves in 2% of scenarios, so the 5th and the 95th percentile are both the price."""
+    tested = pm.stress(pm.Market.from_arrays([1], [0], [[1]], [[100]]), pm.Menu([pm.Contract("A", "a0", 90)]))
+    assert 0.95 * 90 < tested.expected_profit < 90
+    assert tested.range == (0, 90)
+
+
+@pytest.mark.parametrize("types", [3, 2_100])
+def test_a_users_terms_are_scored_in_the_same_scenarios_as_profit(types):
+    @dataclass(frozen=True)
+    class Commission(pm.Term):
+        def score(self, evaluation):
+            return -0.3 * sum(buyer.weight * buyer.payment for buyer in evaluation.buyers)
+
+    values = np.linspace(9, 11, types)[:, None]
+    market = pm.Market.from_arrays(np.ones(types), [2], [[1]], values, objective=[Commission(), "customer_value(1)"])
+    tested = pm.stress(market, pm.Menu([pm.Contract("A", "a0", 10)]), draws=20_000)
+    assert tested.expected_objective == approx(tested.shares["A"] * (10 - 2 - 3 + 1))
+    assert tested.earnings.objective.range() == approx(np.array(tested.range) * 6 / 8)

@@ -92,6 +92,11 @@ class Result(Tabular):
         return bool(self.edits)
 
     @property
+    def is_cut_off(self) -> bool:
+        """Whether the time limit or Ctrl-C ended the solve."""
+        return self.status in ("time_limit", "interrupted")
+
+    @property
     def is_for_the_market(self) -> bool:
         """Whether the objective is the market's own: profit, with any terms."""
         return self.objective in (PROFIT.name, WITH_TERMS.name)

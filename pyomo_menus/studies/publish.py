@@ -92,7 +92,7 @@ def publish(
         )
 
     notes = [*_edits_dropped(menu), *_why_empty(market, original, result, step, margin)]
-    if value_error and result.status in ("time_limit", "interrupted"):
+    if value_error and result.is_cut_off:
         notes.append("Pricing for the errors was cut off, so these prices may be far from the best. Give it more time.")
     for message in notes:
         warn(message)

@@ -14,7 +14,7 @@ from ..audit.replay import precedence
 from ..domain.market import Market
 from ..domain.menu import Menu
 from ..errors import InputError
-from ..methods.local.kernel import Buyers
+from ..methods.local.kernel import Buyers, Option
 from ..support import checks
 
 AT_ONCE = 8  # contracts whose figures for every drawn buyer are held in memory
@@ -69,14 +69,33 @@ class Scenarios(Buyers):
     def as_estimated(self) -> "Scenarios":
         return replace(self, values=self.market.values[self.types], odds=self.market.probabilities[None])
 
-    def replay(self, menu: Menu) -> tuple[np.ndarray, np.ndarray]:
-        """[scenario, buyer]: the contract taken, counted from 1 with 0 for none, and the seller's margin on it."""
+    def as_market(self, scenario: int) -> Market:
+        """One scenario, without the rules. A type that a term names is in it, with no weight if it was not drawn."""
+        market, drawn = self.market, self.types[scenario]
+        absent = np.setdiff1d(market.named_types(), drawn).astype(int)
+        types = np.append(drawn, absent)
+        first = set(np.unique(types, return_index=True)[1].tolist())
+        return market.replace(
+            types=[market.types[t] + f" (draw {k})" * (k not in first) for k, t in enumerate(types)],
+            weights=np.append(self.weights, np.zeros(len(absent))),
+            values=np.vstack([self.values[scenario], market.values[absent]]),
+            probabilities=self.odds[scenario % len(self.odds)],
+            rules=[rule for rule in market.rules if rule not in market.limits],
+        )
+
+    def choices(self, menu: Menu) -> tuple[np.ndarray, Option]:
+        """[scenario, buyer]: the contract taken, counted from 1 with 0 for none. Then what comes of each choice."""
         buyers = self if self.usage == menu.usage else replace(self, usage=menu.usage)
         best, taken, order = buyers.outside, np.zeros(self.types.size, int), precedence(self.market, menu)[1:]
         for columns in np.split(order, range(AT_ONCE, len(order), AT_ONCE)):
             choice, best = buyers.choose([best, *(buyers.contract(menu.contracts[k - 1]) for k in columns)])
             taken = np.where(choice > 0, np.append(0, columns)[choice], taken)
-        return taken.reshape(self.types.shape), best.margin.reshape(self.types.shape)
+        return taken.reshape(self.types.shape), best
+
+    def replay(self, menu: Menu) -> tuple[np.ndarray, np.ndarray]:
+        """[scenario, buyer]: the contract taken, and the seller's margin on it."""
+        taken, best = self.choices(menu)
+        return taken, best.margin.reshape(taken.shape)
 
     def profits(self, menu: Menu) -> np.ndarray:
         """[scenario]."""

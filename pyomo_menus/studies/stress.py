@@ -1,6 +1,5 @@
 """`stress`: what a menu earns when the estimates are wrong."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -13,7 +12,8 @@ from ..domain.menu import Menu
 from ..files.menus import as_menu
 from ..support import checks
 from ..support.display import Cell, Table, Tabular, close_amount
-from .scenarios import MOST_BUYERS, Scenarios, check_value_error, draw_odds, draw_values
+from .earnings import Earnings
+from .scenarios import Scenarios, check_value_error, draw_odds, draw_values
 
 DRAWS = 300_000
 TYPICAL_ERROR = 0.05  # by which we test a menu that was not priced for any
@@ -48,7 +48,7 @@ class Stress(Tabular):
     stated_profit: float  # if the estimates are exact
     expected_profit: float  # the mean profit per buyer over the scenarios
     standard_error: float  # of `expected_profit`, from the number of draws alone
-    range: tuple[float, float]  # holds the profit of nine scenarios in ten
+    range: tuple[float, float]  # holds the profit of at least nine scenarios in ten, and `expected_profit`
     movements: tuple[Movement, ...]  # who stays, switches and leaves
     rule_breaks: Mapping[str, float]  # the share of scenarios in which each rule is broken
     shifted_profits: Mapping[float, float]  # expected profit if, besides, all values are higher by this fraction
@@ -59,6 +59,8 @@ class Stress(Tabular):
     # If the types are respondents: the range, with the chance of who happened to answer besides.
     range_with_sampling: tuple[float, float] | None = None
     shares: Mapping[str, float] = field(default_factory=dict)  # the expected share of buyers who take each contract
+    earnings: Earnings | None = field(default=None, compare=False)  # the profit and each term, in every scenario
+    shifted_objectives: Mapping[float, float] = field(default_factory=dict)  # as `shifted_profits`, with any terms
 
     @property
     def errors(self) -> str:
@@ -77,8 +79,8 @@ class Stress(Tabular):
         totals: dict[str, Cell] = {
             "expected profit": self.expected_profit,
             "standard error": self.standard_error,
-            "5th percentile": self.range[0],
-            "95th percentile": self.range[1],
+            "range from": self.range[0],
+            "range to": self.range[1],
             "profit if exact": self.stated_profit,
             "share kept": None if self.stated_profit < 0 else share(self.expected_profit, self.stated_profit),
         }
@@ -93,7 +95,7 @@ class Stress(Tabular):
             Table("If all values are lower or higher too", ["values", "expected profit"], shifts),
             Table("What to measure next", ["input", "swing if only this is wrong"], self.inputs[:MOST_INPUTS_SHOWN]),
             Table.of_records(f"An estimate, with {self.errors}", [totals], ["share kept"]),
-            Table("Taking the types as a sample of respondents, too", ["5th percentile", "95th percentile"], sampling),
+            Table("Taking the types as a sample of respondents, too", ["range from", "range to"], sampling),
         ]
         return [table for table in tables if table.rows]
 
@@ -161,46 +163,46 @@ def stress(
     """
     error, stated = check_value_error(value_error), evaluate(market, as_menu(menu))
     rng = np.random.default_rng(checks.whole(seed, "seed", least=0))
-    sample = _sample(market, respondents)
+    sample = respondents_in(market, respondents)
     scenarios, menu = Scenarios.draw(market, error, checks.whole(draws, "draws"), rng), stated.menu
-    taken, earned = scenarios.replay(menu)
-    profits, drawn, by_type = earned @ scenarios.weights, taken.size, earned.mean(axis=0)
     present = market.present()
-    if is_sampled := len(scenarios.weights) < (types := len(present.types)):
+    if len(scenarios.weights) < len(present.types):
         # A sample's profit varies with who is in it, so the range needs scenarios of everyone.
-        count = max(draws // types, FEWEST_SCENARIOS)
-        profits, drawn, by_type = np.zeros(count), count * types, np.zeros(types)
-        for k in range(count):
-            margins = Scenarios.whole(present, error, rng).replay(menu)[1][0]
-            profits[k], by_type = margins @ present.weights, by_type + margins / count
+        count = max(draws // len(present.types), FEWEST_SCENARIOS)
+        earnings = Earnings.pooled(Earnings.of(Scenarios.whole(present, error, rng), menu) for _ in range(count))
+    else:
+        earnings = Earnings.of(scenarios, menu)
+    profit, objective = earnings.profit, earnings.objective
     # These compare like with like on a part of the draws, so that their differences are not noise.
     few = scenarios.first(min(0.25, 1 / max(len(menu), 1)))
-    offset = profits.mean() - few.profits(menu).mean()
-    shifted = {s: float(replace(few, values=(1 + s) * few.values).profits(menu).mean() + offset) for s in SHIFTS}
-    low, high = np.quantile(profits, [0.05, 0.95], method="weibull" if is_sampled else "linear").tolist()
-    rule_breaks, added = _rules_and_terms(market, stated, error, rng)
+    level, shifted = Earnings.of(few, menu), {}
+    for shift in SHIFTS:
+        moved = Earnings.of(replace(few, values=(1 + shift) * few.values), menu)
+        shifted[shift] = (moved.profit - level.profit).mean, (moved.objective - level.objective).mean
     return Stress(
         menu=menu,
         value_error=error,
         seed=seed,
-        draws=drawn,
+        draws=len(profit.by_scenario) * len(profit.by_buyer),
         stated_profit=stated.profit,
-        expected_profit=float(profits.mean()),
-        standard_error=float(profits.std(ddof=1) / math.sqrt(len(profits))),
-        range=(low, high),
-        movements=_movements(stated, scenarios, taken),
-        rule_breaks=rule_breaks,
-        shifted_profits=shifted,
+        expected_profit=profit.mean,
+        standard_error=profit.standard_error,
+        range=profit.range(),
+        movements=_movements(stated, scenarios, scenarios.choices(menu)[0]),
+        rule_breaks=_rule_breaks(market, stated, error, rng),
+        shifted_profits={shift: profit.mean + change for shift, (change, _) in shifted.items()},
         inputs=_inputs(stated, few.first(min(1, 5 / len(market.outcomes)))),
         odds_drawn=any(market.runs),
-        shares={c.name: float((taken == k).mean(axis=0) @ scenarios.weights) for k, c in enumerate(menu, 1)},
+        shares=earnings.shares,
         stated_objective=stated.objective_value if market.objective else None,
-        expected_objective=float(profits.mean()) + added if market.objective else None,
-        range_with_sampling=_with_sampling((low, high), by_type, present.weights, sample, rng) if sample else None,
+        expected_objective=objective.mean if market.objective else None,
+        range_with_sampling=profit.range(sample) if sample else None,
+        earnings=earnings,
+        shifted_objectives={shift: objective.mean + change for shift, (_, change) in shifted.items()},
     )
 
 
-def _sample(market: Market, respondents: bool | int | None) -> int:
+def respondents_in(market: Market, respondents: bool | int | None) -> int:
     """How many respondents the types stand for; 0 if they are no sample."""
     weights = market.weights[market.weights > 0]
     if respondents is None:
@@ -209,23 +211,6 @@ def _sample(market: Market, respondents: bool | int | None) -> int:
     if isinstance(respondents, bool):
         return len(weights) * respondents
     return checks.whole(respondents, "respondents", least=len(weights))
-
-
-def _with_sampling(
-    ends: tuple[float, float], by_type: np.ndarray, weights: np.ndarray, sample: int, rng: np.random.Generator
-) -> tuple[float, float]:
-    """Widen a range by how far profit moves when respondents are resampled. The two errors are independent."""
-    mean, count = by_type @ weights, len(weights)
-    if sample > count:
-        sampling = np.quantile(rng.multinomial(sample, weights, 2000) @ by_type / sample, [0.05, 0.95]) - mean
-    elif count <= MOST_BUYERS:
-        picks = rng.integers(count, size=(2000, count))
-        resampled = (weights * by_type)[picks].sum(axis=1) / weights[picks].sum(axis=1)
-        sampling = np.quantile(resampled, [0.05, 0.95]) - mean
-    else:
-        sampling = 1.645 * np.linalg.norm(weights * (by_type - mean))
-    below, above = np.hypot(np.array(ends) - mean, sampling).tolist()
-    return max(float(mean) - below, min(ends[0], float(by_type.min()))), float(mean) + above
 
 
 def expected_profit(market: Market, menu: Menu, value_error: float) -> float:
@@ -255,20 +240,16 @@ def _movements(stated: Evaluation, scenarios: Scenarios, taken: np.ndarray) -> t
     return tuple(movements)
 
 
-def _rules_and_terms(
-    market: Market, stated: Evaluation, error: float, rng: np.random.Generator
-) -> tuple[dict[str, float], float]:
-    """How often each rule breaks, and what the terms add on average. Each scenario goes through the audit."""
-    broken, added = [], []
+def _rule_breaks(market: Market, stated: Evaluation, error: float, rng: np.random.Generator) -> dict[str, float]:
+    """How often each rule breaks. Each scenario goes through the audit."""
+    broken = []
     count = int(np.clip(20_000 // len(market.types), 5, MOST_RULE_SCENARIOS))
-    for _ in range(count if market.objective or any(rule.about_choices for rule in market.rules) else 0):
+    for _ in range(count if any(rule.about_choices for rule in market.rules) else 0):
         values, odds = draw_values(market.values, error, rng), draw_odds(market, 1, rng)[0]
         evaluation = evaluate(market.replace(values=values, probabilities=odds), stated.menu)
         broken.append([each.rule for each in evaluation.broken_rules])
-        added.append(evaluation.objective_value - evaluation.profit)
     broken = broken or [[each.rule for each in stated.broken_rules]]  # a rule about prices breaks always or never
-    breaks = {rule.label: sum(rule in each for each in broken) / len(broken) for rule in market.limits}
-    return breaks, float(np.mean(added or 0))
+    return {rule.label: sum(rule in each for each in broken) / len(broken) for rule in market.limits}
 
 
 def _inputs(stated: Evaluation, scenarios: Scenarios) -> tuple[tuple[str, float], ...]:

@@ -13,6 +13,7 @@ from ...domain.menu import Menu
 from ...errors import warn
 from ...files.cells import Dialect
 from ...files.menus import as_menu
+from ...studies.earnings import Earnings
 from ...studies.scenarios import MOST_NUMBERS, Scenarios
 from ...support import checks
 from ...support.display import Cell, Table, Tabular, close_amount
@@ -38,6 +39,7 @@ class Forecast(Tabular):
     range: tuple[float, float]  # holds the true profit in about nine cases of ten, if odds and costs are right
     shares: Sequence[tuple[str, float, float, float]]  # each contract, its share of buyers, and the range of that
     warnings: tuple[str, ...]  # where it rests on the guess, and not on the choices
+    earnings: Earnings | None = field(default=None, compare=False)  # the profit and each term, in every population
 
     def tables(self) -> list[Table]:
         percentiles = ["5th percentile", "95th percentile"]
@@ -83,8 +85,8 @@ class Fit(Tabular):
     def forecast(self, menu: Any) -> Forecast:
         """What a menu, a result or a price list earns. It warns where that rests on the guess."""
         menu = evaluate(self.market, as_menu(menu)).menu
-        taken, earned = self._scenarios.replay(menu)
-        profits, prior = earned.mean(axis=1), self._replays(self._guess.draw(200, self._rng), 500).profits(menu)
+        taken, earnings = self._scenarios.choices(menu)[0], Earnings.of(self._scenarios, menu)
+        profits, prior = earnings.profit.by_scenario, self._replays(self._guess.draw(200, self._rng), 500).profits(menu)
         reasons = {c.name: "; ".join(dict.fromkeys(untested(self.market, self._tasks, c))) for c in menu}
         doubts = [
             f"The forecast for contract {name} rests on the guess: {why}." for name, why in reasons.items() if why
@@ -95,7 +97,7 @@ class Fit(Tabular):
             warn(" ".join([*doubts, "next_test (--next-test) proposes price lists that would tell more."]))
         shares = [(contract.name, (taken == place).mean(axis=1)) for place, contract in enumerate(menu, 1)]
         summed = tuple((name, float(own.mean()), *_range(own)) for name, own in shares)
-        return Forecast(menu, float(profits.mean()), _range(profits), summed, tuple(doubts))
+        return Forecast(menu, earnings.profit.mean, earnings.profit.range(), summed, tuple(doubts), earnings)
 
     def predict(self, choices: Any) -> np.ndarray:
         """For each row of a table laid out like the one learned from, its probability of being chosen.
