@@ -9,6 +9,7 @@ from scipy import stats
 
 import pyomo_menus as pm
 from benchmarks.simulation import answered, buyers_of, price_test, random_survey, true_types
+from pyomo_menus.domain.tried_prices import tried_in_words, untried_prices
 from pyomo_menus.estimation.choices.designs import most_telling
 from pyomo_menus.estimation.choices.populations import Guess, inverse_wishart
 from pyomo_menus.estimation.choices.sampler import Chains
@@ -158,8 +159,35 @@ def test_a_seed_gives_one_fit_in_any_unit():
 
 
 def test_a_price_far_from_those_tried_is_questioned(log_normal):
-    with pytest.warns(pm.MenuWarning, match="contract A rests on the guess: it costs about 400.00, .* is 119"):
+    with pytest.warns(pm.MenuWarning, match="contract A rests on the guess: it costs about 400.00, outside .* to 119"):
         assert log_normal.forecast(at(400)).warnings
+
+
+def test_solve_says_when_a_stored_fit_is_priced_outside_the_prices_tried(cli):
+    rng = np.random.default_rng(10)
+    pd.DataFrame({"price": np.linspace(20, 30, 200), "won": rng.random(200) < 0.9}).to_csv("quotes.csv", index=False)
+    pm.save(one_action(90), "guess.json")
+    pm.save(at(25), "today.csv")
+    learn = ["learn", "guess.json", "quotes.csv", "--prices", "today.csv", "--iterations", 1, "-o"]
+    assert "cannot hold the prices tried" in cli(*learn, "fit.csv").err
+    cli(*learn, "fit.json")
+    run = cli("solve", "fit.json", "--max-contracts", 1, "--time-limit", 0.5, "--json")
+    assert "price for 'job' lies above those tried, which went from 20.00 to 30.00" in run.err
+    assert "above those tried" in run.json["warnings"][0]
+
+
+@pytest.mark.parametrize("name", ["job", 'a; "job" from 1 to 2.\n'])
+def test_only_prices_outside_those_tried_are_named(name):
+    tried = tried_in_words({name: np.array([100 / 3, 2e7 / 3])})
+    market = pm.Market.from_arrays([1], [0, 0], [[0.5, 0.5]] * 2, [[9, 9]], actions=[name, "new"], description=tried)
+
+    def said(*terms):
+        return " ".join(untried_prices(market, pm.Menu([pm.Contract("A", *terms)])))
+
+    assert said(name, 100 / 3) == said(name, 2e7 / 3) == said(name, 0, {"q0": 80, "q1": None}) == ""
+    assert "below" in said(name, 33)
+    assert "above" in said(name, 50, {"q0": 2e7})
+    assert "no price was tried" in said("new", 50)
 
 
 def test_flat_prices_say_nothing_of_single_outcomes(automl):

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 import pyomo_menus as pm
 
-from ..errors import InputError, import_extra
+from ..errors import InputError, import_extra, warn
 from . import options as flags
 from .options import Json, MarketFile, Reading, group
 from .output import check_output, print_json, wrote
@@ -103,6 +103,8 @@ def learn(
     if output:
         pm.write_market(fit.market, output)
         wrote(output)
+        if output.suffix.lower() not in (".json", ".toml"):
+            warn(f"{output} cannot hold the prices tried, so solve will not warn outside them. Save JSON or TOML.")
     if prices is None:
         best: Any = pm.solve(
             fit.market, formulation, max_contracts=max_contracts, time_limit=SEARCH_SECONDS, **settings

@@ -2,6 +2,7 @@
 
 import math
 
+from ..domain.tried_prices import untried_prices
 from ..methods.incumbent import Incumbent
 from ..methods.problem import Problem
 from .result import Result, Size, Status, Steps
@@ -17,6 +18,8 @@ def result_of(incumbent: Incumbent) -> Result:
         bound = best.value
     status = facts.pop("status", None) or ("optimal" if incumbent.proves(best, bound) else _why_unproved(incumbent))
     _warn_if_wide(problem)
+    for message in untried_prices(problem.market, best.evaluation.menu) if best and best.evaluation else ():
+        problem.watch.warn(message)
     return Result(
         formulation=problem.formulation.name,
         options=problem.formulation.options,

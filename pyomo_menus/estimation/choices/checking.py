@@ -9,6 +9,7 @@ import numpy as np
 from ...domain.market import Market
 from ...domain.menu import Contract
 from ...domain.prices import price_vector
+from ...domain.tried_prices import ROUNDING, full_price
 from ...support import checks
 from ...support.display import Table, amount
 from .populations import Guess
@@ -81,12 +82,22 @@ def hold_out(
     return HeldOut(len(fresh), means[0], means[1], means[2], beats(guessed), beats(blind))
 
 
+def prices_tried(market: Market, tasks: Tasks) -> dict[str, np.ndarray]:
+    """For each action that was offered, the full price of each offer."""
+    offers = {a: np.isfinite(tasks.upfront) & (tasks.action == a) for a in range(len(market.actions))}
+    return {
+        market.actions[a]: full_price(tasks.upfront[own], market.probabilities[a], tasks.usage[:, own])
+        for a, own in offers.items()
+        if own.any()
+    }
+
+
 def untested(market: Market, tasks: Tasks, contract: Contract) -> Iterator[str]:
     """The ways in which a contract is unlike all that buyers were shown."""
+    tried, offered = prices_tried(market, tasks), np.isfinite(tasks.upfront)
     for draw in contract.draws:
         a, prices = market.actions.index(draw.action), price_vector(market, draw.usage_prices)
-        offered = np.isfinite(tasks.upfront)
-        if not (same := offered & (tasks.action == a)).any():
+        if draw.action not in tried:
             yield f"{draw.action} was never offered"
             continue
         odds = market.probabilities[a]
@@ -95,8 +106,10 @@ def untested(market: Market, tasks: Tasks, contract: Contract) -> Iterator[str]:
         if set_apart.any():
             outcomes = checks.listed(market.outcomes[q] for q in np.flatnonzero(set_apart))
             yield f"no offer priced or barred {outcomes}, and flat prices reveal nothing about single outcomes"
-        bills = tasks.upfront[same] + odds @ np.nan_to_num(tasks.usage[:, same], posinf=0)
-        bill = contract.upfront + odds @ np.nan_to_num(prices, posinf=0)
+        bills, bill = tried[draw.action], float(full_price(contract.upfront, odds, prices))
         nearest = bills[abs(bills - bill).argmin()]
-        if not contract.mixture and not bill / FAR <= nearest <= bill * FAR:
+        if not bills.min() * (1 - ROUNDING) <= bill <= bills.max() * (1 + ROUNDING):
+            span = f"{amount(bills.min())} to {amount(bills.max())}"
+            yield f"it costs about {amount(bill)}, outside the prices tried for {draw.action}, which went from {span}"
+        elif not contract.mixture and not bill / FAR <= nearest <= bill * FAR:
             yield f"it costs about {amount(bill)}, and the nearest price tried for {draw.action} is {amount(nearest)}"

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ...domain.market import Market, check_market
+from ...domain.tried_prices import tried_in_words
 from ...errors import InputError, warn
 from ...files.cells import Dialect
 from ...studies.progress import counter
 from ...studies.stress import LEARNED
 from ...support import checks
-from .checking import FEWEST_BUYERS, HeldOut, hold_out, scale_of
+from .checking import FEWEST_BUYERS, HeldOut, hold_out, prices_tried, scale_of
 from .drawn import drawn_market
 from .fit import Fit
 from .populations import Guess
@@ -87,7 +88,9 @@ def learn(
         warn(doubt)
     fitted = drawn_market(guess, posterior.populations, DRAWN_BUYERS, rng)
     places = {name: place for place, b in enumerate(members) if (name := table.names[b]) is not None}
-    described = fitted.replace(description=_description(guess, table, doubts))
+    described = fitted.replace(
+        description=_description(guess, table, [tried_in_words(prices_tried(market, tasks)), *doubts])
+    )
     return Fit(described, held_out, doubts, guess, tasks, posterior, places, layout, dialect, seed)
 
 
@@ -139,7 +142,7 @@ def _doubts(guess: Guess, held_out: HeldOut | None, buyers: int) -> Iterator[str
         )
 
 
-def _description(guess: Guess, table: ChoiceTable, doubts: Sequence[str]) -> str:
+def _description(guess: Guess, table: ChoiceTable, remarks: Sequence[str]) -> str:
     choices, buyers = table.counts[table.tasks.buyer].sum(), table.counts.sum()
     source = (
         f"{LEARNED} {choices:,.0f} choices by {buyers:,.0f} buyers, starting from a guess that "
@@ -149,4 +152,4 @@ def _description(guess: Guess, table: ChoiceTable, doubts: Sequence[str]) -> str
     earlier = guess.market.description
     if earlier.startswith(LEARNED):  # its doubts were about other choices
         earlier = f"it was itself learned from choices. {earlier.partition(ABOUT_GUESS)[2]}".strip()
-    return "\n".join([source, *doubts, *[ABOUT_GUESS + earlier] * bool(earlier)])
+    return "\n".join([source, *remarks, *[ABOUT_GUESS + earlier] * bool(earlier)])
