@@ -13,6 +13,7 @@ from .domain.menu import (
 )
 from .domain.prices import envy_graph as envy_graph
 from .domain.rules import BrokenRule as BrokenRule, Rule as Rule
+from .domain.scheme import Scheme as Scheme
 from .domain.terms import Term as Term
 from .errors import (
     AuditError as AuditError,
@@ -41,7 +42,6 @@ from .modeling.base import Expression as Expression, Model as Model
 from .modeling.formulation import (
     Formulation as Formulation,
     Guidance as Guidance,
-    Scheme as Scheme,
     Solution as Solution,
     StandIn as StandIn,
 )

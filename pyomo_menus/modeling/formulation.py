@@ -10,6 +10,7 @@ import numpy as np
 
 from ..domain.market import Market
 from ..domain.menu import Choices, Contract, Menu, direct_menu
+from ..domain.scheme import Scheme
 from ..errors import NotApplicableError, TooLargeError
 from ..support.watch import Watch, announce
 from .base import Expression, Model, add_incentives, add_market, note_accounts
@@ -21,25 +22,6 @@ from .ties import Offer
 MOST_TYPES = 1_000
 MOST_SIZE = 150_000_000  # terms, with a row counted as ROW_SIZE of them: about 15 GB in Pyomo
 ROW_SIZE = 20
-
-
-@dataclass(frozen=True)
-class Scheme:
-    """Which menus a formulation ranges over. A formulation that states this lets the search work on its behalf."""
-
-    upfront: bool = True  # whether contracts may have upfront prices
-    usage_prices: bool = True  # whether they may price or bar outcomes
-    max_contracts: int | None = None  # the most contracts on a menu; None for no limit
-
-    def allows(self, menu: Menu, market: Market) -> bool:
-        """Whether the menu is one of them. A kept contract may have any prices."""
-        new = [contract for contract in menu if not market.is_kept(contract)]
-        return (
-            len(menu) <= (self.max_contracts or len(menu))
-            and (self.upfront or not any(contract.upfront for contract in new))
-            and (self.usage_prices or all(x == 0 for contract in new for x in contract.usage_prices.values()))
-            and not any(contract.mixture for contract in new)
-        )
 
 
 @dataclass(frozen=True)
