@@ -3,9 +3,7 @@
 import math
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from itertools import count
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -87,69 +85,6 @@ class Best(Generic[S]):
 
     def is_done(self) -> bool:
         return self.must_stop() or self.is_proved()
-
-
-class Reduced(Best[S]):
-    """Of a problem that leaves the rules out. Its solutions are arrays, and are not audited."""
-
-    owns_clock = False
-
-    def __init__(self, problem: Problem, best: S, bound: float, unit: float) -> None:
-        super().__init__(problem, best, bound, unit)
-        self._check: Callable[[], bool] = lambda: True
-        self._next_check = math.inf
-        self._streams = count()
-
-    def point(self, solution: S) -> np.ndarray:
-        """In the columns of its program."""
-        raise NotImplementedError
-
-    def solution_at(self, x: np.ndarray) -> S:
-        raise NotImplementedError
-
-    def branch_and_bound(self, program: Program, settings: Settings, must_run: bool) -> Answer:
-        """The solver shares its solutions and bounds while it runs, and hears of those that another thread finds."""
-        shared = self.best
-
-        def suggest() -> np.ndarray | None:
-            nonlocal shared
-            before, shared = shared, self.best
-            return None if shared is before else self.point(shared)
-
-        hooks = replace(
-            self.problem.hooks,
-            stop=self.must_stop if must_run else self.is_done,
-            found=lambda x: self.offer(self.solution_at(x)),
-            suggest=suggest,
-            bounded=self.tighten_unless_beaten,
-            progress=lambda _, bound: self.watch.show(bound=bound * self.unit if bound and self.shows_bound else None),
-        )
-        answer = self.ask(program, settings, hooks, self.point(shared), self.watch.remaining)
-        if answer.x is not None:
-            self.offer(self.solution_at(answer.x))
-        self.tighten_unless_beaten(answer.bound)
-        self.stopped = answer.status == "stopped"
-        return answer
-
-    def next_seed(self) -> tuple[int, int]:
-        """Each run of a step gets random draws of its own."""
-        return self.problem.seed, next(self._streams)
-
-    def tighten_unless_beaten(self, bound: float) -> None:
-        """A solver's bound below a solution in hand can only be numerical error."""
-        if bound >= self.best.value * (1 - 1e-7):
-            self.tighten(bound)
-
-    def check_now_and_then(self, is_feasible: Callable[[], bool], after: float) -> None:
-        """Going on is only worth it while the best menu happens to keep the rules."""
-        self._check, self._next_check = is_feasible, self.watch.seconds + after
-
-    def must_stop(self) -> bool:
-        if not self.is_final and (began := self.watch.seconds) > self._next_check:
-            self._next_check = math.inf  # so that another thread does not check as well
-            self.is_final = not self._check()
-            self._next_check = began + max(1.0, 30 * (self.watch.seconds - began))
-        return super().must_stop()
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from .direct.steps import DirectIncumbent
 from .exact import steps as exact
 from .exact.neighbourhoods import improve
 from .flat import steps as flat
-from .incumbent import Incumbent, Reduced
+from .incumbent import Incumbent
 from .problem import Problem
+from .reduced import Reduced
 from .steps import Step, run_plan
 
 AUDITED_A_SECOND = 20e6  # types x outcomes x contracts

@@ -15,11 +15,11 @@ from ...support.watch import Stop, either
 from ..flat.annealing import Annealing
 from ..flat.bids import Bids
 from ..flat.regions import Regions
-from ..incumbent import Reduced
 from ..local.pricing import Pricing, Tariffs
 from ..local.search import PATIENCE, SETTLING, LocalSearch
 from ..local.smoothing import climbed
 from ..problem import Problem
+from ..reduced import Reduced
 from .arrays import FIRST_BEST, HUGE, MANY_TYPES, NOBODY, Allocation, Arrays, Guide
 from .lagrangian import Lagrangian
 from .model import Cuts, LeanModel

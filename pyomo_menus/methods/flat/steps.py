@@ -10,10 +10,10 @@ from ...errors import SolverError
 from ...modeling.formulation import MOST_TYPES, Scheme
 from ...solvers.request import Hooks
 from ...support.watch import Stop
-from ..incumbent import Reduced
 from ..local.kernel import best_price
 from ..local.search import LocalSearch
 from ..problem import Problem
+from ..reduced import Reduced
 from .annealing import Annealing
 from .bids import Bids, Prices
 from .boxes import FEW_PRICES, BoxSearch, suits_boxes
