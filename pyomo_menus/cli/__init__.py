@@ -1,6 +1,5 @@
 """The `pyomo-menus` command. Commands import what they need when they run, so that --help answers at once."""
 
-import os
 import sys
 import warnings
 from typing import Any
@@ -10,6 +9,7 @@ import typer
 from .. import __version__
 from ..errors import InputError, MenuError, MenuWarning
 from . import course, estimating, inputs, learning, listings, menus, pages, solving
+from .streams import unbreakable_streams
 
 app = typer.Typer(
     help="Find the most profitable menu of contracts for a service whose result is uncertain.",
@@ -41,11 +41,9 @@ def _root(version: bool = typer.Option(False, "--version", callback=_version, he
     pass
 
 
+@unbreakable_streams()
 def main(arguments: list[str] | None = None) -> None:
     """Exits with 0 for a menu, 2 for bad input and 1 for any other failure."""
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")  # a name that the console cannot show is no failure
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", MenuWarning)
@@ -54,9 +52,6 @@ def main(arguments: list[str] | None = None) -> None:
     except MenuError as error:
         _say("Error", error)
         sys.exit(2 if isinstance(error, InputError) else 1)
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
 
 
 def _show_warning(message: Warning | str, *_details: Any, **_more: Any) -> None:

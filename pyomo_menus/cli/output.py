@@ -29,21 +29,20 @@ def check_output(output: Path | None, *inputs: Path | None, suffixes: list[str] 
 def emit(
     thing: Any, as_json: bool, output: Path | None = None, before: Sequence[Any] = (), after: Sequence[Any] = ()
 ) -> None:
-    """Print first, so that a file which cannot be written loses nothing.
-
-    Tables come `before` and `after` the thing's own. In JSON, what comes after adds its keys.
-    """
+    """Tables come `before` and `after` the thing's own. In JSON, what comes after adds its keys."""
     from ..files.saving import as_document, save
     from ..views.terminal import show
 
-    if as_json:
-        document = as_document(thing)
-        print_json(document | {key: v for each in after for key, v in each.to_dict().items() if key not in document})
-    else:
-        for each in (*before, thing, *after):
-            show(each)
-    if output is not None:
-        save(thing, output)
+    try:
+        if output is not None:
+            save(thing, output)
+    finally:  # so that a file which cannot be written loses nothing
+        if as_json:
+            whole = as_document(thing)
+            print_json(whole | {key: v for each in after for key, v in each.to_dict().items() if key not in whole})
+        else:
+            for each in (*before, thing, *after):
+                show(each)
 
 
 def say_how_fragile(market: Any, menu: Any, profit: float, as_json: bool) -> None:
