@@ -63,6 +63,7 @@ def test_a_killed_sweep_leaves_nothing(tmp_path):
         family = psutil.Process(parent.pid).children(recursive=True)
         assert list(tmp_path.iterdir())
         parent.kill()
+        assert "leaked" not in parent.stderr.read()
     try:
         eventually(lambda: not alive(family) and not list(tmp_path.iterdir()))
     finally:

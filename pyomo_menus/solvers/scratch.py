@@ -14,7 +14,7 @@ import time
 import weakref
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import psutil
 
@@ -52,6 +52,17 @@ def start_python(module: str, function: str, argument: str, **streams: Any) -> A
         creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         **streams,
     )
+
+
+def private_pipes() -> tuple[BinaryIO, BinaryIO]:
+    """In a process from `start_python`, the pipes from and to its parent. What it prints goes to standard error."""
+    # On Windows, loading a library such as SciPy's BLAS hangs while another thread waits on descriptor 0.
+    incoming = os.fdopen(os.dup(0), "rb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    outgoing = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    sys.stdout = sys.stderr
+    return incoming, outgoing
 
 
 def signal_group(leader: int, number: int) -> None:

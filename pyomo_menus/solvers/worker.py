@@ -15,7 +15,7 @@ from typing import Any, BinaryIO
 
 from .quirks import HIGHS, SOLVERS
 from .request import Answer, Hooks, Request
-from .scratch import kill_family, move_in
+from .scratch import kill_family, move_in, private_pipes
 
 END_OF_LOG = "\0end of log\n"
 INTERRUPT = "interrupt"
@@ -23,12 +23,7 @@ INTERRUPT = "interrupt"
 
 def main(scratch: str) -> None:
     move_in(scratch)
-    # On Windows, loading a library such as SciPy's BLAS hangs while another thread waits on descriptor 0.
-    incoming = os.fdopen(os.dup(0), "rb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    channel = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
+    incoming, channel = private_pipes()
     warnings.simplefilter("ignore")
     interrupted = threading.Event()
     requests: queue.Queue[tuple[str, Request]] = queue.Queue()

@@ -1,13 +1,19 @@
 """Runs a sweep's tasks, so that one which fails or crashes costs only itself."""
 
+import pickle
+import subprocess
+import sys
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
+import cloudpickle
+
 from ..errors import InputError, MenuError, import_extra, warn
-from ..solvers.scratch import Scratch, move_in
+from ..solvers.scratch import Scratch, kill_family, move_in, private_pipes, start_python
 from ..support import checks
 from ..support.watch import cores
 
@@ -15,40 +21,65 @@ Tasks = Mapping[int, Callable[[], Any]]
 
 
 class LocalProcesses(Executor):
-    """Each worker is a pool of one, since a crash breaks a whole pool.
+    """Each thread has a worker process of its own, so a crash costs one task.
 
-    loky starts them, so scripts need no `__main__` guard and a notebook's own formulations can be sent.
-    They share a scratch folder, and end with it even if this process is killed.
+    Scripts need no `__main__` guard, and cloudpickle can send a notebook's own formulations. The workers share a
+    scratch folder, and end with it even if this process is killed. Those of `multiprocessing` or loky would each
+    hear Ctrl-C, and warn of leaked semaphores when killed.
     """
 
     def __init__(self, workers: int) -> None:
         self._lanes = ThreadPoolExecutor(workers)
         self._scratch = Scratch()
-        self._pools: dict[int, Any] = {}
-        self._futures: list[Future[Any]] = []
+        self._workers: dict[int, Any] = {}
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        self._futures.append(self._lanes.submit(self._run, fn, *args, **kwargs))
-        return self._futures[-1]
+        return self._lanes.submit(self._run, partial(fn, *args, **kwargs))
 
-    def _run(self, fn: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
-        from loky import ProcessPoolExecutor
-
-        if (lane := threading.get_ident()) not in self._pools:
-            self._pools[lane] = ProcessPoolExecutor(1, initializer=move_in, initargs=(self._scratch.folder,))
+    def _run(self, task: Callable[[], Any]) -> Any:
+        message = pickle.dumps((sys.path, cloudpickle.dumps(task)))
+        if (lane := threading.get_ident()) not in self._workers:
+            self._workers[lane] = start_python(__name__, "_serve", self._scratch.folder, stdout=subprocess.PIPE)
+        worker = self._workers[lane]
         try:
-            return self._pools[lane].submit(fn, *args, **kwargs).result()
-        except BrokenExecutor:
-            self._pools.pop(lane).shutdown(wait=False)
+            worker.stdin.write(message)
+            worker.stdin.flush()
+            answer = pickle.load(worker.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            _end(self._workers.pop(lane))
             raise MenuError("The process that solved this row crashed or was killed.") from None
+        if isinstance(outcome := pickle.loads(answer), Exception):
+            raise outcome
+        return outcome
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._lanes.shutdown(wait=False, cancel_futures=True)
-        try:
-            for pool in list(self._pools.values()):
-                pool.shutdown(kill_workers=any(future.running() for future in self._futures))
-        finally:
-            self._scratch.close()
+        for worker in list(self._workers.values()):
+            kill_family(worker.pid)
+        self._scratch.close()  # a worker that starts after this ends at once
+        self._lanes.shutdown()
+        for worker in self._workers.values():
+            _end(worker)
+
+
+def _end(worker: Any) -> None:
+    with suppress(OSError), worker:
+        kill_family(worker.pid)
+
+
+def _serve(folder: str) -> None:
+    """A worker's main function."""
+    incoming, channel = private_pipes()
+    with suppress(EOFError, OSError):  # the sweep has ended
+        move_in(folder)
+        while True:
+            sys.path[:], task = pickle.load(incoming)
+            try:
+                answer = cloudpickle.dumps(pickle.loads(task)())
+            except Exception as error:
+                answer = cloudpickle.dumps(error)
+            pickle.dump(answer, channel)
+            channel.flush()
 
 
 def run_all(
