@@ -1,6 +1,7 @@
 """Every error and warning the library raises on purpose."""
 
 import importlib
+import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -61,7 +62,11 @@ class MenuWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, MenuWarning, stacklevel=3)
+    """The warning names the line of the user's program that called us."""
+    level, frame = 1, sys._getframe()
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in (__package__, "contextlib"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, MenuWarning, stacklevel=level)
 
 
 def silenced() -> AbstractContextManager[None]:

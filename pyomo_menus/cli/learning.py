@@ -74,6 +74,7 @@ def learn(
     from ..studies.publish import check_grid
     from ..support import checks
     from ..support.display import printable
+    from ..support.watch import one_ctrl_c
 
     check_output(output, market, choices, prices, suffixes=MARKET_SUFFIXES)
     check_output(report, market, choices, prices, suffixes=SUFFIXES)
@@ -105,25 +106,28 @@ def learn(
         wrote(output)
         if output.suffix.lower() not in (".json", ".toml"):
             warn(f"{output} cannot hold the prices tried, so solve will not warn outside them. Save JSON or TOML.")
-    if prices is None:
-        best: Any = pm.solve(
-            fit.market, formulation, max_contracts=max_contracts, time_limit=SEARCH_SECONDS, **settings
-        )
-        best = best if step is None else pm.publish(fit.market, best, step=step, **settings)
-        menu = best.printed.menu
-    forecast, lists = fit.forecast(menu), fit.next_test(next_test, max_contracts) if next_test else []
-    if json:
-        print_json(fit.to_dict() | {"forecast": forecast.to_dict(), "next_test": [each.to_dict() for each in lists]})
-    else:
-        typer.echo(printable(fit.market.description.split(". ")[0]) + ".\n")
-        for thing in (fit, menu, forecast):
-            pm.show(thing)
-        for place, each in enumerate(lists, 1):
-            typer.echo(f"Price list {place} to try next")
-            pm.show(each)
-    if report:
-        pm.report(fit, report, result=best, seed=seed, simplest=False, time_limit=SEARCH_SECONDS)
-        wrote_values(report)
+    with one_ctrl_c():
+        if prices is None:
+            best: Any = pm.solve(
+                fit.market, formulation, max_contracts=max_contracts, time_limit=SEARCH_SECONDS, **settings
+            )
+            best = best if step is None else pm.publish(fit.market, best, step=step, **settings)
+            menu = best.printed.menu
+        forecast, lists = fit.forecast(menu), fit.next_test(next_test, max_contracts) if next_test else []
+        if json:
+            print_json(
+                fit.to_dict() | {"forecast": forecast.to_dict(), "next_test": [each.to_dict() for each in lists]}
+            )
+        else:
+            typer.echo(printable(fit.market.description.split(". ")[0]) + ".\n")
+            for thing in (fit, menu, forecast):
+                pm.show(thing)
+            for place, each in enumerate(lists, 1):
+                typer.echo(f"Price list {place} to try next")
+                pm.show(each)
+        if report:
+            pm.report(fit, report, result=best, seed=seed, simplest=False, time_limit=SEARCH_SECONDS)
+            wrote_values(report)
 
 
 @group(flags.reading)

@@ -49,16 +49,19 @@ def solve(
 ) -> None:
     """Find the best menu. Ctrl-C returns the best so far."""
     from ..studies.publish import check_grid
+    from ..support.watch import one_ctrl_c
 
     check_output(output, market)
     loaded = reading.market(market)
     check_grid(loaded, step, margin, value_error)  # before the solve, not after
-    result = pm.solve(loaded, formulation, solver=solver, **settings, **options)
-    shown: Any = result
-    if result.has_menu and (step is not None or margin or value_error is not None):
-        shown = pm.publish(loaded, result, step=step, margin=margin, value_error=value_error, solver=solver, **settings)
-    costs = [result.rule_costs(solver=solver, **settings)] if rule_costs else []
-    emit(shown, json, output, after=[*costs, *[result.steps] * explain])
+    settings = settings | {"solver": solver}
+    with one_ctrl_c():
+        result = pm.solve(loaded, formulation, **settings, **options)
+        shown: Any = result
+        if result.has_menu and (step is not None or margin or value_error is not None):
+            shown = pm.publish(loaded, result, step=step, margin=margin, value_error=value_error, **settings)
+        costs = [result.rule_costs(**settings)] if rule_costs else []
+        emit(shown, json, output, after=[*costs, *[result.steps] * explain])
     if result.has_menu and value_error is None:
         say_how_fragile(loaded, shown.printed.menu, shown.profit, json)
     require_menu(result.has_menu)

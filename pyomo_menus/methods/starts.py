@@ -55,7 +55,9 @@ def has_own_start(incumbent: Incumbent) -> bool:
 
 
 def own_start(incumbent: Incumbent, _stop: Stop) -> None:
-    if (menu := incumbent.problem.formulation.start(incumbent.problem.market, incumbent.watch)) is not None:
+    with incumbent.watch.finishing():
+        menu = incumbent.problem.formulation.start(incumbent.problem.market, incumbent.watch)
+    if menu is not None:
         incumbent.propose(menu)
 
 
@@ -85,7 +87,7 @@ def local_search(incumbent: Incumbent, stop: Stop, on_sample: bool = False) -> N
     # A usage price is no different from an upfront one where nothing can be barred, and tempts a seller to shirk.
     if scheme.upfront and not (problem.formulation.commitment and (can_bar(market) or market.limits)):
         scheme = replace(scheme, usage_prices=False)
-    with one_blas_thread():
+    with one_blas_thread(), problem.watch.finishing():
         if not (starts or scheme.usage_prices or scheme.max_contracts) and len(market.actions) > FEW_ACTIONS:
             bids = Bids.of(market)  # they leave kept contracts out, and tuning allows for those
             starts = [bids.menu(market, Annealing(bids, stop, problem.seed).start().margins)] if len(bids.types) else []

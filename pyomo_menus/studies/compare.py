@@ -24,7 +24,7 @@ from ..solvers.request import Hooks
 from ..solvers.solver import find_solver, solve_lp, solver_name
 from ..support import checks
 from ..support.display import Table, Tabular
-from ..support.watch import Watch
+from ..support.watch import Watch, ctrl_c_pressed, one_ctrl_c
 from ..theory.ratios import h_mu
 
 SCHEMES = ("two-part", "upfront-only", "usage-only", "mandatory")
@@ -199,6 +199,7 @@ class Comparison(Tabular):
         return f"<Comparison: {', '.join(f'{row.formulation} on {row.solver}' for row in self.rows)}>"
 
 
+@one_ctrl_c()
 def compare(
     market: Market,
     formulations: Iterable[FormulationLike] | FormulationLike = SCHEMES,
@@ -220,7 +221,7 @@ def compare(
     rows: list[Row] = []
     for formulation in chosen:
         for solver in solver_list if formulation.has_model else solver_list[:1]:
-            if any(row.status == "interrupted" for row in rows):
+            if ctrl_c_pressed():
                 rows.append(Row(formulation.label, solver_name(solver), "interrupted", reason="Stopped by Ctrl-C."))
             else:
                 row = attempt(market, formulation, solver, settings)

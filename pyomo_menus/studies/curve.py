@@ -12,6 +12,7 @@ from ..modeling.registry import DEFAULT, find_formulation
 from ..runner.result import Result
 from ..runner.solve import FormulationLike, solve
 from ..support import checks
+from ..support.watch import ctrl_c_pressed, one_ctrl_c
 from .compare import Row
 from .sweep import Point, Sweep
 
@@ -19,6 +20,7 @@ SAMPLE_SECONDS = 10  # for each size; proving a menu best for a sample would tak
 USUAL_LARGEST = 6  # menu size, where there is no best menu of any size to run up to
 
 
+@one_ctrl_c()
 def size_curve(
     market: Market,
     formulation: FormulationLike = DEFAULT,
@@ -27,7 +29,7 @@ def size_curve(
     holdout: float | None = None,
     **settings: Any,
 ) -> Sweep:
-    """The best menu of at most 1, 2, ... contracts.
+    """The best menu of at most 1, 2, ... contracts. Ctrl-C returns the sizes solved so far.
 
     market: the market.
     formulation: one that takes `max_contracts`.
@@ -54,9 +56,9 @@ def size_curve(
         points.append(
             Point("market", size, Row.of(label, result), *([fresh.profit, fresh.objective_value] if fresh else []))
         )
-        if result.status == "interrupted":
+        if ctrl_c_pressed():
             break
-    curve = Sweep(tuple(points), "max_contracts")
+    curve = _curve(points)
     if held_out and curve.best_size and (best := points[curve.best_size - first].row.result):
         for broken in evaluate(held_out, best.menu).broken_rules:
             warn(f"On the buyers held out, the menu of size {curve.best_size} breaks a rule: {broken}.")
@@ -65,6 +67,12 @@ def size_curve(
             f"No menu earns anything from the buyers held out, so no size is recommended. {_why_not(smallest)}".strip()
         )
     return curve
+
+
+def _curve(points: list[Point]) -> Sweep:
+    if ctrl_c_pressed():
+        warn("The curve was stopped by Ctrl-C, so it may lack some sizes.")
+    return Sweep(tuple(points), "max_contracts", not ctrl_c_pressed())
 
 
 def _why_not(result: Result) -> str:
@@ -94,14 +102,13 @@ def _up_to_the_best(
     points: list[Point] = []
     for size in range(first, (last or max(len(unlimited.menu), 1)) + 1):
         result = replace(unlimited, options={**unlimited.options, "max_contracts": size})
-        if size < len(unlimited.menu) and unlimited.status != "interrupted":
+        if size < len(unlimited.menu):
+            if ctrl_c_pressed():
+                continue  # on to the size of the menu in hand
             result = solve(market, formulation, max_contracts=size, **settings)
-        elif size < len(unlimited.menu):
-            break
         result = _no_worse(result, points)
         points.append(Point("market", size, Row.of(unlimited.label, result)))
         value, most = result.objective_value, math.inf if unlimited.bound is None else unlimited.bound
-        enough = last is None and value is not None and value >= most - 1e-9 * abs(value)
-        if result.status == "interrupted" or enough:
+        if last is None and value is not None and value >= most - 1e-9 * abs(value):
             break
-    return Sweep(tuple(points), "max_contracts")
+    return _curve(points)

@@ -18,7 +18,7 @@ from ..runner.result import Result
 from ..runner.solve import check_settings, solve
 from ..support import checks
 from ..support.display import amount
-from ..support.watch import Watch
+from ..support.watch import Watch, one_ctrl_c
 from .published import Published
 from .scenarios import check_value_error
 from .stress import Stress, stress
@@ -41,6 +41,7 @@ def best_prices(market: Market, menu: Menu, **settings: Any) -> Result:
     return solve(market, _repricing(evaluate(market, as_menu(menu)).menu), **settings)
 
 
+@one_ctrl_c()
 def publish(
     market: Market,
     menu: Menu | Result | Any,
@@ -160,7 +161,8 @@ def _by_local_search(
     watch, menu = Watch(settings["time_limit"]), beside_kept(market, original.menu, {})[0]
     upfront = add_upfront or not _is_usage_only(original)
     tuning = Tuning(market, replace(menu, contracts=()), upfront, step, margin, error, settings.get("seed") or 0)
-    starts = watch.supervise(lambda: tuning.starts(menu, lambda: watch.expired))
+    with watch.finishing():
+        starts = watch.supervise(lambda: tuning.starts(menu, lambda: watch.expired))
     starts += [menu] * (not starts and _is_publishable(original, step, margin))
     starts = starts or [_for_exact_estimates(market, original, tuning.fitted.step, margin, settings).menu]
     best = watch.supervise(lambda: tuning.best(starts, lambda: watch.expired))

@@ -11,6 +11,7 @@ from ..runner.result import Result
 from ..runner.solve import solve
 from ..support import checks
 from ..support.display import Cell, Table, Tabular
+from ..support.watch import ctrl_c_pressed, one_ctrl_c
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,11 @@ class RuleCost:
     def is_proved(self) -> bool:
         """If not, a solve was cut off, and the cost is an estimate."""
         return self.result.status in ("optimal", "infeasible")
+
+    @property
+    def was_skipped(self) -> bool:
+        """Whether Ctrl-C came before there was a cost to state."""
+        return self.cost is None and self.result.status == "interrupted"
 
 
 @dataclass(frozen=True)
@@ -39,10 +45,13 @@ class RuleCosts(Tabular):
                 "rule": row.rule.label,
                 "profit_without": row.profit_without,
                 "cost": row.cost,
-                "status": "proved" if self.proved and row.is_proved else "an estimate",
+                "status": self._status(row),
             }
             for row in self.rows
         ]
+
+    def _status(self, row: RuleCost) -> str:
+        return "stopped by Ctrl-C" if row.was_skipped else "proved" if self.proved and row.is_proved else "an estimate"
 
     def table(self) -> Table:
         return Table.of_records("rule costs", self.records())
@@ -63,11 +72,12 @@ class RuleCosts(Tabular):
         return {"version": checks.RULES_VERSION, "rule_costs": self.records()}
 
 
+@one_ctrl_c()
 def rule_costs(result: Result, **settings: Any) -> RuleCosts:
     """The best profit without each of the rules that a result was solved under.
 
     result: from `solve`, on a market with rules.
-    settings: those of `solve`, which runs once for each rule.
+    settings: those of `solve`, which runs once for each rule. Ctrl-C leaves the rules not yet reached without a cost.
     """
     market, formulation = result.market, result.solved_as
     if market is None or formulation is None or result.edited or result.objective == REVENUE.name:
@@ -78,6 +88,10 @@ def rule_costs(result: Result, **settings: Any) -> RuleCosts:
     rows = []
     for rule in market.rules:
         others = market.replace(rules=[other for other in market.rules if other != rule])
+        if ctrl_c_pressed():
+            unsolved = Result(formulation.name, "none", "interrupted", result.objective, None, None, 0.0, None)
+            rows.append(RuleCost(rule, unsolved, None, None))
+            continue
         without = solve(others, formulation, **settings)
         # Unless the rule is a kept contract, or part of the objective, the menu in hand is allowed there too.
         is_allowed = rule in market.limits and without.objective == result.objective
@@ -85,5 +99,7 @@ def rule_costs(result: Result, **settings: Any) -> RuleCosts:
         best, cost = max(found, key=lambda each: each.objective_value or 0, default=None), None
         if best and best.objective_value is not None and (value := result.objective_value) is not None:
             cost = gain if abs(gain := best.objective_value - value) >= 1e-7 * abs(value) else 0.0
+        if best is result and without.status == "interrupted":  # it had not even caught up, so 0 would be no estimate
+            best = cost = None
         rows.append(RuleCost(rule, without, best.profit if best else None, cost))
     return RuleCosts(tuple(rows), result.status in ("optimal", "infeasible"))

@@ -13,6 +13,7 @@ from ..modeling.formulation import MOST_TYPES
 from ..runner.result import Result
 from ..runner.solve import solve
 from ..studies.published import Published
+from ..support.watch import ctrl_c_pressed
 from .basis import Basis
 
 SIDE_SECONDS = 30  # for each solve but the first, if the report has no time limit
@@ -71,6 +72,8 @@ class Cost(NamedTuple):
 
 
 def attempt(title: str, basis: Basis, market: Market, formulation: Any, budget: Budget, **publishing: Any) -> Option:
+    if ctrl_c_pressed():
+        return Option(title, reason="The report was stopped by Ctrl-C before it looked for one.")
     if not budget.allows(basis.pricing_seconds):
         return Option(title, reason="There was no time left to look for one.")
     try:

@@ -16,6 +16,7 @@ from ..runner.result import Result
 from ..runner.solve import FormulationLike, check_settings, solve
 from ..studies.published import Published
 from ..support import checks
+from ..support.watch import one_ctrl_c
 from . import alternatives, canvas, charts, findings
 from .alternatives import SIDE_SECONDS, Budget, Option
 from .basis import Basis
@@ -25,6 +26,7 @@ from .simulator import simulator_for
 MAIN_PARTS = 6  # of the time limit for the menu itself, where each other solve has 1
 
 
+@one_ctrl_c()
 def report(
     market: Market | Fit,
     path: PathLike | None = None,

@@ -10,11 +10,12 @@ import numpy as np
 from ...audit.evaluation import evaluate
 from ...domain.market import Market, check_market
 from ...domain.menu import Contract, Menu
-from ...errors import InputError, NoMenuError
+from ...errors import InputError, NoMenuError, warn
 from ...files.cells import fold
 from ...files.price_lists import BARRED, PREFIX
 from ...runner.solve import solve
 from ...support import checks
+from ...support.watch import ctrl_c_pressed, one_ctrl_c
 from .drawn import drawn_market, drawn_scenarios
 from .populations import Guess, Populations
 from .table import HEADINGS, MOST_CONTRACTS
@@ -125,6 +126,7 @@ def _rounded(prices: Any, digits: int = 2) -> np.ndarray:
     return np.vectorize(lambda price: float(f"{price:.{digits}g}"))(prices)
 
 
+@one_ctrl_c()
 def price_lists_to_try(
     guess: Guess, populations: Populations, count: int, size: int, rng: np.random.Generator
 ) -> list[Menu]:
@@ -134,8 +136,13 @@ def price_lists_to_try(
         market = drawn_market(guess, populations.some(np.array([place])), 1200, rng)
         if (result := solve(market, max_contracts=size, time_limit=1, seed=0)).has_menu and len(result.menu):
             contenders.append(result.menu)
+        if ctrl_c_pressed():
+            warn(f"Ctrl-C stopped the search for price lists to try, at {len(contenders)} of {CONTENDERS} menus.")
+            break
     each = max(VARIATIONS, 2 * count // max(len(contenders), 1))
     lists = list(dict.fromkeys(menu for best in contenders for menu in _variations(guess.market, best, each, rng)))
+    if not lists and ctrl_c_pressed():
+        return []
     if not lists:
         raise NoMenuError("No menu was found that earns anything from these buyers, so there is no price list to try.")
     scenarios = drawn_scenarios(guess, populations, 500, rng)
