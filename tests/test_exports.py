@@ -124,7 +124,7 @@ def test_a_column_that_repeats_the_verdict_is_no_news():
 
 def test_counts_that_do_not_add_up():
     table = {"m": {"input per token": 1, "output per token": 10, "reasoning per token": 0}}
-    assert cost_of({"input_tokens": 5, "output_tokens": 9, "reasoning_tokens": 8}, table) == 95
+    assert cost_of({"input_tokens": 5, "output_tokens": 9, "reasoning_tokens": 8, "total_tokens": 14}, table) == 95
     with pytest.warns(pm.MenuWarning, match="the totals have 160 tokens more"):
         cost_of({"input_tokens": 5, "output_tokens": 9, "total_tokens": 94}, table)
     with pytest.warns(pm.MenuWarning, match="two counts of input tokens"):
@@ -162,12 +162,12 @@ def cost_of(usage, table):
 @pytest.mark.parametrize(
     ("usage", "cost"),
     [
-        ({"input_tokens": 50, "cache_read_input_tokens": 20, "cache_creation_input_tokens": 10}, 500 + 20 + 120),
+        ({"input_tokens": 50, "cache_read_input_tokens": 20, "cache_creation_input_tokens": 10, "total": 83}, 640),
         ({"prompt_tokens": 50, "cache_read_input_tokens": 20, "prompt_tokens_details": {"cached_tokens": 20}}, 320),
         ({"input_tokens": 50, "input_tokens_details": {"cached_tokens": 20}}, 300 + 20),
         ({"input_tokens": 50, "input_token_details": {"cache_read": 20, "cache_creation": 10}}, 200 + 20 + 120),
         ({"prompt_tokens": 50, "cached_tokens": 20, "max_tokens": 999, "total_tokens": 53}, 300 + 20),
-        ({"prompt_tokens": 50, "completion_tokens_details": {"reasoning_tokens": 2}}, 500),
+        ({"prompt_tokens": 50, "completion_tokens_details": {"reasoning_tokens": 2}, "total_tokens": 53}, 500),
         ({"prompt_tokens_details_cached_tokens": 20, "prompt_tokens": 50}, 300 + 20),
         ({"grading": {"prompt_tokens": 0}, "reply": {"prompt_tokens": 50}}, 500),
         ({"promptTokenCount": 50, "thoughtsTokenCount": 2}, 500 + 200),

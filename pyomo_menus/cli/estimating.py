@@ -75,6 +75,11 @@ def costing(
         Path | None, Option(help="A table of model, input per million, output per million.")
     ] = None,
     tokens: Annotated[list[str] | None, Option(metavar="KIND=COLUMN", help="A count with an unusual name.")] = None,
+    tokens_beside: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="A count of cached or reasoning tokens that its parent leaves out, or none."),
+    ] = None,
+    failed_cost: Annotated[float | None, Option(help="The cost of a failed run for which the log has none.")] = None,
     costs: Annotated[
         list[str] | None,
         Option(metavar="ACTION=COST", help="What a run costs. Repeat it, list with commas, or name a table."),
@@ -87,6 +92,8 @@ def costing(
         "duration_unit": duration_unit,
         "token_prices": token_prices,
         "tokens": dict(_pair(text, "--tokens", "input=n_in") for text in flags.names(tokens)),
+        "tokens_beside": flags.names(tokens_beside) or None,
+        "failed_cost": failed_cost,
         "costs": _costs(costs) if costs else None,
     }
 

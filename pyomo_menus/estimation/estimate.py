@@ -8,7 +8,7 @@ import numpy as np
 
 from ..domain.market import Market, check_size
 from ..errors import InputError, warn
-from ..files.cells import Dialect, MissingColumnError, keyword, quoted, some_of
+from ..files.cells import Dialect, MissingColumnError, fold, keyword, quoted, some_of
 from ..files.documents import errors_in
 from ..support import checks
 from .buyers import FAILED, Buyers, read_buyers
@@ -58,6 +58,8 @@ def estimate(
     failed_if: str | Sequence[str] | None = None,
     records: str | None = None,
     count: str | None = None,
+    tokens_beside: str | Sequence[str] | None = None,
+    failed_cost: float | None = None,
 ) -> Market:
     """Measure each action's mean cost and outcome odds. The market's `description` says how the log was read.
 
@@ -87,6 +89,9 @@ def estimate(
     duration_unit: the unit of durations that are plain numbers; by default any that the heading states, else seconds.
     token_prices: a table with a row for each model, and columns such as `input per million` and `output per million`.
     tokens: the log's column of counts for each kind of token, such as {"input": "n_in"}, if it has an unusual name.
+    tokens_beside: the columns of cached or reasoning tokens that the input or output count leaves out, or "none".
+        It is needed only when an error asks for it.
+    failed_cost: the cost of a failed run for which the log has none, such as one that was cut off.
     costs: the cost of one run of each action, as a mapping or a table. For those actions it overrides the log.
 
     values: the columns of `types` that hold values, worst first; by default all but the name, weight and remarks.
@@ -102,7 +107,10 @@ def estimate(
     if count is not None and bands is not None:
         raise InputError("With a count, the score is the share that passed, so give no bands.")
     dialect = Dialect(encoding, decimal)
-    meter = chosen_meter(cost, duration, rate, duration_unit, token_prices, tokens, dialect)
+    listed = [tokens_beside] if isinstance(tokens_beside, str) else checks.items(tokens_beside or [], "tokens_beside")
+    beside = None if tokens_beside is None else [each for each in listed if fold(each) != "none"]
+    meter = chosen_meter(cost, duration, rate, duration_unit, token_prices, tokens, beside, dialect)
+    failed_cost = None if failed_cost is None else checks.number(failed_cost, "failed_cost", least=0)
     stated = stated_costs(costs, dialect)
     value_columns = values if isinstance(values, str | None) else _headings(values, "values")
     buyers = read_buyers(types, name, weight, value_columns, Dialect(encoding, decimal, types_sheet, "types_sheet"))
@@ -139,18 +147,20 @@ def estimate(
     grid = np.zeros((len(actions), len(buyers.bands) + 1))
     np.add.at(grid, (whose, outcomes), weights)
     tally = dict(zip(actions, grid, strict=True))
-    means, sizes = costing.means(figures, counts), {action: round(own.sum()) for action, own in tally.items()}
+    means = costing.means(figures, counts, failed_cost)
+    sizes = {action: round(own.sum()) for action, own in tally.items()}
 
     if few := {action: size for action, size in sizes.items() if size < min_runs}:
         hint = f" If a row sums up many runs, name their number with {keyword('count')}." * (max(sizes.values()) == 1)
         warn(f"These actions have few runs, under {min_runs}, so their odds are rough: {_with_counts(few, 20)}.{hint}")
     is_total = bool(count and costing.cells) and not is_average_heading(costing.meter.heading)
+    if_failed = "" if failed_cost is None else f" A failed run with no cost in the log costs {failed_cost:g}."
     left_out = ", ".join(f"{rows:,} {reason}" for reason, rows in log.left_out.items() if rows)
     description = [
         f"Odds and costs measured from {sum(sizes.values()):,} runs.",
         f"Runs of each action: {_with_counts(sizes, MOST_DESCRIBED)}.",
         reading,
-        f"Costs: {costing.in_words()}{', shared among a row of runs' * is_total}.",
+        f"Costs: {costing.in_words()}{', shared among a row of runs' * is_total}.{if_failed}",
         f"Actions: by {' and '.join(labels) or 'column'}.{source.in_words()}",
         f"Rows: {(finished & (counts > 0)).sum():,} used"
         f"{f' from {len(log.files):,} files' * bool(log.files)}; left out: {left_out or 'none'}. "

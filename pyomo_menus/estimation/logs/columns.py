@@ -26,6 +26,7 @@ from ...support import checks
 
 MOST_SHARED = 100_000  # distinct values of a column
 MOST_BAD = 0.05  # of the rows. More faults than that are no accident, and are an error
+_UNREAD = "A run without its score counts as failed, and one without its cost is charged its action's mean."
 _WHOLE, _EXPONENT = r"-?\d{1,15}", r"(?:[eE][-+]?\d{1,2})?"
 # Numbers of one form are all read the same way, so one of each speaks for the rest. The first form to match counts.
 _NOT_PLAIN, _UNMARKED, _POINT, _COMMA, _POINT_OR_THOUSANDS, _COMMA_OR_THOUSANDS = range(6)
@@ -48,8 +49,8 @@ class Column:
 
     @classmethod
     def of_cells(cls, cells: Sequence[Any]) -> "Column":
-        (gathered := Gatherer()).extend(cells)
-        return gathered.column()
+        (gathered := Gatherer()).extend(cells, 0)
+        return gathered.column(len(cells))
 
     @classmethod
     def of_series(cls, series: Any) -> "Column":
@@ -73,6 +74,10 @@ class Column:
             for code, value in enumerate(self.values)
             if (not value.lstrip("-")[:1].isdigit() if isinstance(value, str) else _is_word(value))
         }
+
+    @property
+    def is_words(self) -> bool:
+        return len(self._words) == len(self.values)
 
     def says(self, words: Collection[str]) -> np.ndarray:
         """[run]: whether the cell is one of these words."""
@@ -101,23 +106,23 @@ class Gatherer:
         self._codes = array("i")
         self._rest: list[Any] = []  # the cells after a column proves so varied that seeking repeats only costs time
 
-    def extend(self, cells: Sequence[Any]) -> None:
+    def extend(self, cells: Sequence[Any], start: int) -> None:
+        """Any runs that were skipped before `start` have empty cells."""
+        cells = [*[None] * (start - len(self._codes) - len(self._rest)), *cells]
         if len(self._code_of) > MOST_SHARED:
             self._rest.extend(cells)
             return
         try:
             self._codes.extend(list(map(self._code_of.__getitem__, cells)))
         except TypeError:  # a list or an object, which can still name an action
-            self.extend([_hashable(cell) for cell in cells])
+            self.extend([_hashable(cell) for cell in cells], 0)
 
     @property
     def variety(self) -> int:
         return len(self._code_of)
 
-    def pad_to(self, runs: int) -> None:
-        self.extend([None] * (runs - len(self._codes) - len(self._rest)))
-
-    def column(self) -> Column:
+    def column(self, runs: int) -> Column:
+        self.extend([], runs)
         codes = np.append(self._codes, len(self._code_of) + np.arange(len(self._rest)))
         return Column(codes.astype(np.int32), list(map(tidy, chain(self._code_of, self._rest))))
 
@@ -163,6 +168,9 @@ class Log(Cells):
         offset, name = self.files[bisect_right(self.files, place - 1, key=lambda each: each[0]) - 1]
         return f"{name}, {self.unit} {place - offset}"
 
+    def tally(self, rows: np.ndarray) -> str:
+        return f"({rows.sum():,}, the first in {self.row_name(int(rows.argmax()))})"
+
     def add_column(self, heading: str, column: Column) -> None:
         c = max(self.headers, default=-1) + 1
         self.headers[c], self.columns[c] = heading, column
@@ -175,17 +183,21 @@ class Log(Cells):
         self.columns = {c: Column(column.codes[rows], column.values) for c, column in self.columns.items()}
 
     def skip(self, fault: InputError) -> None:
-        """Notes a row that cannot be read. `settle` then says whether such rows were few enough."""
+        """Notes a row that cannot be read. `checked` then says whether such rows were few enough."""
         self._faults.append(fault)
         if len(self._faults) > 1000 + MOST_BAD * len(self):
             raise self._faults[0]
 
-    def settle(self) -> None:
+    def checked(self, required: Mapping[str, str]) -> "Log":
         if count := len(self._faults):
             if count > MOST_BAD * (len(self) + count):
                 raise self._faults[0]
             self.left_out["unreadable"] += count
             warn(f"Rows that cannot be read are left out ({count:,}). The first is in {self._faults[0]}")
+        if not len(self):
+            raise InputError(f"{self.source} has no runs.")
+        self.require(required)
+        return self
 
     def column_name(self, column: int) -> str:
         return super().column_name(column) if self.unit == "row" else f"field {self.headers[column]!r}"
@@ -204,21 +216,22 @@ class Log(Cells):
         cells = {(r, c) for c, sample in samples.items() for r in sample.runs_to_read}
         for c, sample in samples.items():
             bad = [r for r in sample.runs_to_read if not _is_finite(self[r, c])]
-            count = int(np.isin(self.columns[c].codes[wanted[c]], self.columns[c].codes[bad]).sum())
-            if 0 < count <= MOST_BAD * len(self):
+            rows = np.flatnonzero(wanted[c] & np.isin(self.columns[c].codes, self.columns[c].codes[bad]))
+            if 0 < len(rows) <= MOST_BAD * len(self):  # of more, `numbers` tells what is wrong
                 cells -= {(r, c) for r in bad}
-                what = (
-                    "the cell is empty" if self[bad[0], c] is None else f"{quoted(self[bad[0], c])} is no usable number"
-                )
-                self.question((bad[0], c), what, count)
+                cell = self[bad[0], c]
+                self.tolerate(rows, c, "the cell is empty" if cell is None else f"{quoted(cell)} is no usable number")
         read = self.numbers(sorted(cells))
         figures = {c: np.full(len(self), np.nan) for c in wanted}
         for c, sample in samples.items():
             figures[c][wanted[c]] = sample.spread([read.get((r, c), np.nan) for r in sample.runs_to_read])
         return figures
 
-    def question(self, cell: Cell, problem: str, count: int) -> None:
-        effect = "A run without its score counts as failed, and one without its cost is charged its action's mean."
+    def tolerate(self, rows: np.ndarray, column: int, problem: str, remedy: str = "", effect: str = _UNREAD) -> None:
+        """Faulty cells in a few rows get a warning, and in more an error. `problem` is that of the first."""
+        cell, count = (int(rows[0]), column), len(rows)
+        if count > MOST_BAD * len(self):
+            raise self.error(cell, problem + remedy)
         warn(str(self.error(cell, f"{problem} ({count:,} such cell{'s' * (count > 1)}). {effect}")))
 
 

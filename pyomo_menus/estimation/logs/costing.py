@@ -5,13 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...errors import InputError, warn
 from ...files.cells import Dialect, keyword, quoted, some_of
 from ...files.disk import is_path
 from ...files.sheets import read_sheet
 from ...support import checks
-from .columns import MOST_BAD, Log
+from .columns import Log
 from .finished import Runs
 from .headings import is_average_heading
 from .meters import NAME_HEADINGS, WAYS_TO_COST, Meter, TimeMeter, listed_as, rows_by_name
@@ -26,17 +27,19 @@ def chosen_meter(
     duration_unit: str | None,
     token_prices: Any,
     tokens: Mapping[str, str] | None,
+    beside: Sequence[str] | None,
     dialect: Dialect,
 ) -> Meter | None:
     """How the user chose to read costs from the log, if they did."""
+    by_tokens = token_prices is not None or bool(tokens) or beside is not None
     if duration is not None or rate is not None or duration_unit is not None:
-        if cost is not None or token_prices is not None or tokens or duration is None or rate is None:
+        if cost is not None or by_tokens or duration is None or rate is None:
             raise InputError("Give one of a cost column, token prices, or both a duration column and a rate.")
         return TimeMeter(duration, rate, duration_unit)
-    if token_prices is not None or tokens:
+    if by_tokens:
         if cost is not None or token_prices is None:
             raise InputError(f"Token counts need {keyword('token_prices')}, and no cost column.")
-        return TokenMeter(token_prices, tokens, dialect)
+        return TokenMeter(token_prices, tokens, beside, dialect)
     return Meter(cost) if cost else None
 
 
@@ -78,31 +81,33 @@ class Costing:
         self.runs = replace(runs, metered=runs.finished & is_metered[runs.action])
         self.cells = self.meter.cells(log, self.runs) if unpriced else {}
 
-    def means(self, figures: Mapping[int, np.ndarray], counts: np.ndarray) -> dict[str, float]:
+    def means(self, figures: Mapping[int, np.ndarray], counts: np.ndarray, if_failed: float | None) -> dict[str, float]:
         """A row's cost is for as many runs as it `counts`, unless its heading speaks of an average."""
         log, meter, runs, means = self.log, self.meter, self.runs, dict(self.stated)
         if not self.cells:
             return means
         for c in self.cells:
             if len(negative := np.flatnonzero(figures[c] < 0)):
-                cell, problem = (int(negative[0]), c), f"{figures[c][negative[0]]:g} is negative"
-                if len(negative) > MOST_BAD * len(log):
-                    raise log.error(cell, f"{problem}; a run cannot cost less than 0.")
-                log.question(cell, problem, len(negative))
+                log.tolerate(negative, c, f"{figures[c][negative[0]]:g} is negative", "; give 0 or more.")
                 figures[c][negative] = np.nan
         spent = meter.spent(log, runs, figures) * (counts if is_average_heading(meter.heading) else 1)
-        known = runs.metered & ~np.isnan(spent) & (counts > 0)
-        order = np.flatnonzero(known)[np.argsort(runs.action[known], kind="stable")]
-        by_action = np.split(order, np.searchsorted(runs.action[order], np.arange(1, len(runs.actions))))
-        for a in np.unique(runs.action[runs.metered]).tolist():
-            if not (size := counts[by_action[a]].sum()):
+        unread = runs.metered & np.isnan(spent) & ~runs.scored
+        for a, rows in pd.Series(runs.action).groupby(runs.action).indices.items():
+            known = rows[~np.isnan(spent[rows]) & runs.metered[rows] & (counts[rows] > 0)]
+            stated = 0 if if_failed is None else counts[rows] @ unread[rows]
+            if size := counts[known].sum() + stated:
+                measured = meter.factor * float(spent[known].sum() / size)
+                means[runs.actions[a]] = measured + (if_failed or 0) * float(stated / size)
+            elif runs.metered[rows].any():
                 raise InputError(
                     f"{log.source}: no run of {quoted(runs.actions[a])} has a {meter.heading}, so its cost is "
                     f"unknown. Give it with {keyword('costs')}."
                 )
-            means[runs.actions[a]] = meter.factor * float(spent[by_action[a]].sum() / size)
-        if unread := int((runs.metered & ~known & ~runs.scored).sum()):
-            warn(f"{unread} failed runs have no {meter.heading}; each is charged the mean of its action's other runs.")
+        if unread.any() and if_failed is None:
+            warn(
+                f"{unread.sum()} failed runs have no {meter.heading}; each is charged the mean of its action's other "
+                f"runs. That is too little for a run that was cut off. Give its cost with {keyword('failed_cost')}."
+            )
         return means
 
     def in_words(self) -> str:

@@ -16,24 +16,17 @@ from ...files.cells import fold, keyword, quoted, words_in
 from ...support import checks
 from .columns import Log, as_texts
 
-SECONDS_IN = {
-    "day": 86400.0,
-    "hour": 3600.0,
-    "minute": 60.0,
-    "second": 1.0,
-    "millisecond": 1e-3,
-    "microsecond": 1e-6,
-    "nanosecond": 1e-9,
+_UNITS = {  # each one's seconds and spellings
+    "day": (86400.0, "days?|d"),
+    "hour": (3600.0, "hours?|hrs?|h"),
+    "minute": (60.0, "minutes?|mins?|m"),
+    "second": (1.0, "seconds?|secs?|s"),
+    "millisecond": (1e-3, "milliseconds?|millis|msecs?|ms"),
+    "microsecond": (1e-6, "microseconds?|micros|usecs?|[u\u03bc]s"),
+    "nanosecond": (1e-9, "nanoseconds?|nanos|ns"),
 }
-_SPELLINGS = {
-    "day": "days?|d",
-    "hour": "hours?|hrs?|h",
-    "minute": "minutes?|mins?|m",
-    "second": "seconds?|secs?|s",
-    "millisecond": "milliseconds?|millis|msecs?|ms",
-    "microsecond": "microseconds?|micros|usecs?|[u\u03bc]s",
-    "nanosecond": "nanoseconds?|nanos|ns",
-}
+SECONDS_IN = {unit: seconds for unit, (seconds, _) in _UNITS.items()}
+_SPELLINGS = {unit: names for unit, (_, names) in _UNITS.items()}
 _FIGURE = r"\d{1,15}(?:\.\d*)?|\.\d+"
 # Each group is named after its unit.
 _CLOCK = r"(?:(?P<day>\d{1,9})(?: days?,? |[.-]))?(?P<hour>\d{1,9}):(?P<minute>[0-5]?\d):(?P<second>[0-5]?\d(?:\.\d+)?)"

@@ -22,8 +22,8 @@ STOPPED = {
 COMPLETE = {"finished", "complete", "completed", "done", "ok", "succeeded", "successful"}
 NO_SCORE = NO_FIGURE | STOPPED
 INFINITE = {sign + word for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
-PASSES = {"true", "pass", "passed", "yes", "correct", "success"}
-MISSES = {"false", "no", "incorrect", "wrong"}
+PASSES = {"true", "pass", "passed", "yes", "correct", "c", "success"}
+MISSES = {"false", "no", "incorrect", "i", "wrong"}
 _NO_ERROR = EMPTY | COMPLETE | {"false", "no", "0", "0.0", "[]", "{}", "success"}
 _TROUBLE = re.compile(r"error|fail|exception|time.?out|timed out|exceeded|crash|^[45]\d\d(\.0)?$|^false$")
 _HTTP_OK = re.compile(r"2\d\d(\.0)?")
@@ -68,7 +68,7 @@ class Failures:
         if self.status:
             state = log.column(self.status)
             failed |= _stops_in(log, state)
-            is_sound = log.columns[state].where(lambda x: fold(x) in _PASS) | ~_errors_in(log, state)
+            is_sound = log.columns[state].where(lambda x: fold(x) in _PASS - {"c"}) | ~_errors_in(log, state)
             if (unknown := scored & ~failed & ~is_sound).any():
                 warn(
                     f"{log.source}: runs whose {log.headers[state]} is "
@@ -83,14 +83,12 @@ class Failures:
         if len(verdicts.values) < 20 and verdicts.where(lambda x: fold(x) in _PASS | _MISS)[sound].all():
             sound = sound & ~verdicts.where(lambda x: fold(x) in _MISS)
         for c in sorted(log.columns.keys() - {*used, log.find(self.status or "")}):
-            for option, flagged in _suspects(log, c, sound):
-                if flagged.any():
-                    heading, flag = log.headers[c], option.replace("_", "-")
-                    warn(
-                        f"{log.source}: some runs ({flagged.sum():,}) seem to have failed, by their {heading}, yet "
-                        f"count at their score. To fail them, give {option}={heading!r} (--{flag} {heading})."
-                    )
-                    break
+            for option, flagged in [each for each in _suspects(log, c, sound) if each[1].any()][:1]:
+                heading, flag = log.headers[c], option.replace("_", "-")
+                warn(
+                    f"{log.source}: some runs ({flagged.sum():,}) seem to have failed, by their {heading}, yet "
+                    f"count at their score. To fail them, give {option}={heading!r} (--{flag} {heading})."
+                )
 
 
 def _suspects(log: Log, c: int, sound: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:

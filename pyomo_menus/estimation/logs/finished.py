@@ -12,6 +12,7 @@ from ...files.cells import AVERAGES, TOTALS, as_label, fold, keyword, quoted, so
 from ..summaries import question_summaries
 from .columns import MOST_BAD, Log
 from .failures import EMPTY, IN_PROGRESS, INFINITE, MISSES, NO_SCORE, PASSES, Failures, question_missing_scores
+from .headings import is_id_heading
 
 JOINER = " / "  # between the parts of an action's name
 
@@ -28,6 +29,10 @@ class Runs:
     scored: np.ndarray  # [row]: finished, and not failed
     metered: np.ndarray  # [row]: finished, and with its cost to be read from the log
 
+    def majority(self, votes: np.ndarray) -> np.ndarray:
+        """[row]: the sign of the sum of its action's votes."""
+        return np.sign(np.bincount(self.action, votes))[self.action]
+
 
 def runs_in(log: Log, results: Sequence[str], labels: Sequence[str], failures: Failures, is_summed: bool) -> list[Runs]:
     """`results` head the columns of scores or outcomes. With no `labels` to name the actions, they are the actions."""
@@ -41,7 +46,9 @@ def runs_in(log: Log, results: Sequence[str], labels: Sequence[str], failures: F
         finished = ~cells.says(IN_PROGRESS) & ~in_progress
         if not finished.any():
             raise InputError(f"{log.source}: every run is still in progress.")
-        scored = finished & ~cells.says(NO_SCORE) & ~_diverged(log, c)
+        if (diverged := cells.says(INFINITE)).any():
+            warn(f"{log.source}: runs with an infinite score count as failed {log.tally(diverged)}.")
+        scored = finished & ~cells.says(NO_SCORE) & ~diverged
         stopped = failures.of(log, scored)
         if labels and not is_summed:  # otherwise a row is several runs, of which an error is about some
             failures.question_unused(log, c, scored & ~stopped, used)
@@ -49,6 +56,7 @@ def runs_in(log: Log, results: Sequence[str], labels: Sequence[str], failures: F
         found.append(Runs(c, actions, action.astype(int), finished, stopped, scored & ~stopped, finished))
         if labels:
             question_missing_scores(log, c, finished & ~stopped, label_columns)
+            _question_repeats(log, action, used)
         elif empty := int((finished & cells.says(EMPTY)).sum()):
             warn(
                 f"{log.source}: {quoted(log.headers[c])} is empty in {empty:,} of its rows, which count as failed. "
@@ -66,17 +74,23 @@ def _leave_out_unlabelled(log: Log, labels: Sequence[int]) -> None:
         if (empty := log.columns[c].says({""})).all():
             raise InputError(f"{log.source}: {quoted(log.headers[c])} is empty throughout, so it names no action.")
         if empty.any():
-            heading, first = quoted(log.headers[c]), log.row_name(int(empty.argmax()))
-            warn(f"{log.source}: rows with no {heading} are left out ({empty.sum():,}, the first in {first}).")
+            warn(f"{log.source}: rows with no {quoted(log.headers[c])} are left out {log.tally(empty)}.")
             log.keep(~empty, "with no action")
 
 
-def _diverged(log: Log, column: int) -> np.ndarray:
-    cells = log.columns[column]
-    if (infinite := cells.says(INFINITE)).any():
-        first = log.row_name(int(infinite.argmax()))
-        warn(f"{log.source}: runs with an infinite score count as failed ({infinite.sum():,}, the first in {first}).")
-    return infinite
+def _question_repeats(log: Log, action: np.ndarray, used: Sequence[int]) -> None:
+    """An evaluation may list each question once for each way of scoring it, and those rows are not separate runs."""
+    others = {c: column for c, column in log.columns.items() if c not in used}
+    for question in (c for c in others if is_id_heading(log.headers[c])):
+        rows = pd.DataFrame({"action": action, "question": others[question].codes})
+        for c in (c for c in others if others[c].is_words and rows.duplicated().mean() > 1 / 3):
+            if rows.assign(way=others[c].codes).duplicated().mean() <= MOST_BAD:
+                warn(
+                    f"{log.source}: an action has each {quoted(log.headers[question])} once for each "
+                    f"{quoted(log.headers[c])} ({some_of(filter(None, others[c].values))}), and all count as "
+                    f"its runs. Choose one with {keyword('where')}, or add the column to {keyword('action')}."
+                )
+                return
 
 
 def _question_last_row(log: Log, labels: Sequence[int]) -> None:
@@ -149,11 +163,8 @@ def named_outcomes(log: Log, found: Sequence[Runs], names: Sequence[str]) -> np.
         rows = np.flatnonzero(runs.finished & ~runs.stopped & ~log.columns[runs.column].says({""}))
         texts, places = log.texts(runs.column, rows)
         if len(odd := rows[np.array([fold(text) not in known for text in texts], bool)[places]]):
-            cell = int(odd[0]), runs.column
-            problem = f"the buyer table has no values for {quoted(log.text(cell))}, only for {some_of(names)}"
-            if len(odd) > MOST_BAD * len(log):
-                raise log.error(cell, f"{problem}. Add a column.")
-            log.question(cell, problem, len(odd))
+            problem = f"the buyer table has no values for {quoted(log.text((int(odd[0]), runs.column)))}"
+            log.tolerate(odd, runs.column, f"{problem}, only for {some_of(names)}", ". Add a column.")
         own = np.zeros(len(log), dtype=int)
         own[rows] = np.array([known.get(fold(text), 0) for text in texts], dtype=int)[places]
         outcomes.append(own[runs.finished])

@@ -1,7 +1,7 @@
 """What a log's headings suggest, whichever tool wrote them."""
 
+import re
 from functools import lru_cache
-from typing import NamedTuple
 
 from ...files.cells import fold, words_in
 
@@ -16,8 +16,14 @@ _MAIN = {
     "total": {"total"},
 }
 _NO_COUNTS = {"max", "min", "per", "limit", "budget", "cost", "price", "rate", "time", "latency", "miss", "ids", "mean"}
-PARENTS = {"cache read": "input", "cache write": "input", "reasoning": "output"}
-_FILLERS = {"token", "tokens", "count", "num", "n", "number", "of", "usage"}
+PARENTS = {"cache read": "input", "cache write": "input", "reasoning": "output"}  # the counts that may include these
+WITHIN, UNKNOWN, BESIDE = -1, 0, 1  # where such a part lies, relative to its parent
+# The names that only one published convention uses. Most are shared by tools that count in opposite ways.
+_CONVENTIONS = {
+    WITHIN: r"gen ai usage |(prompt|input) tokens? details|(?<!input )cached tokens$|cached content token count$",
+    BESIDE: r"thoughts token count$",
+}
+_FILLERS = {"token", "tokens", "count", "num", "n", "number", "of", "usage", "details"}
 
 
 @lru_cache(maxsize=4096)
@@ -52,6 +58,10 @@ def is_action_heading(heading: str) -> bool:
     return bool(_ACTIONS.intersection(words_in(heading)[:1]) or folded(heading.rpartition(".")[2]) in _ACTIONS)
 
 
+def is_id_heading(heading: str) -> bool:
+    return words_in(heading)[-1:] in (["id"], ["idx"], ["index"])
+
+
 def kind_of(words: list[str]) -> str:
     """Our name for the tokens that these words count or price, such as "cache read" for `cached input`."""
     own = {word for word in words if word not in _FILLERS}
@@ -68,26 +78,23 @@ def kind_of(words: list[str]) -> str:
     return " ".join([*sides, *sorted(rest)]) or "total"
 
 
-class Count(NamedTuple):
-    kind: str
-    parent: str | None  # the kind whose count may include this one
-    is_detail: bool  # whether the log nests it in that one's details
+def parent_of(kind: str) -> str:
+    """Such as "input" for "cache read" or "input audio", and "" for a kind that is part of none."""
+    return PARENTS.get(kind) or kind.rpartition(" ")[0].partition(" ")[0]
+
+
+def by_convention(heading: str) -> int:
+    words = " ".join(words_in(heading))
+    return next((place for place, names in _CONVENTIONS.items() if re.search(names, words)), UNKNOWN)
 
 
 @lru_cache(maxsize=4096)
-def count_in(heading: str) -> Count | None:
-    """What a column counts, if it counts tokens."""
+def count_in(heading: str) -> str | None:
+    """The kind of token that a column counts, if any. The object that holds the field may tell part of that."""
     nest, _, own = heading.rpartition(".")
     words, around = words_in(own), words_in(nest.rpartition(".")[2])
-    if "details" in words[:-1]:  # flattened with underscores
-        around, words = words[: words.index("details") + 1], words[words.index("details") + 1 :]
-    if not ("tokens" in words or {"token", "count"} <= set(words) or {"token", "tokens"} & set(around)):
+    is_count = "tokens" in words or {"token", "count"} <= set(words) or around[:1] == ["usage"]
+    is_nested, whole = {"token", "tokens"} & set(around), kind_of(around + words)
+    if not (is_count or is_nested) or _NO_COUNTS.intersection(words) or words[-1:] == ["details"]:
         return None
-    if _NO_COUNTS.intersection(words) or "details" in words or around == ["cache", "creation"]:
-        return None
-    side = next(
-        (kind for kind in ("input", "output") if "details" in around and _MAIN[kind].intersection(around)), None
-    )
-    kind = kind_of([*words, side] if side else words)
-    parent = side or PARENTS.get(kind)
-    return Count(kind, None if "thoughts" in words else parent, side is not None)
+    return whole if whole in PARENTS or (is_nested and "details" in around) else kind_of(words)

@@ -29,12 +29,13 @@ class Meter:
     """
 
     factor = 1.0  # the cost of one unit of what `spent` returns
+    remedy = WAYS_TO_COST  # for a log that lacks the column
 
     def __init__(self, heading: str) -> None:
         self.heading = heading
 
     def wanted(self) -> Wanted:
-        return Wanted({self.heading: WAYS_TO_COST})
+        return Wanted({self.heading: self.remedy})
 
     def cells(self, log: Log, runs: Runs) -> dict[int, np.ndarray]:
         """By column, a mask of the runs whose numbers it needs."""
@@ -58,6 +59,8 @@ def due(log: Log, column: int, runs: Runs) -> np.ndarray:
 class TimeMeter(Meter):
     """A duration at a rate. Where neither states a unit, the rate is per unit of the column, whatever that is."""
 
+    remedy = f"Name the column of durations with {keyword('duration')}."
+
     def __init__(self, heading: str, rate: float | str, unit: str | None) -> None:
         super().__init__(heading)
         self.factor, self.per = _rate(rate)
@@ -65,9 +68,6 @@ class TimeMeter(Meter):
         if self.unit and not self.per:
             self.per = "second"
         self.bare_unit: str | None = None  # as which the plain numbers were read
-
-    def wanted(self) -> Wanted:
-        return Wanted({self.heading: f"Name the column of durations with {keyword('duration')}."})
 
     def cells(self, log: Log, runs: Runs) -> dict[int, np.ndarray]:
         column = log.column(self.heading)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import Any, BinaryIO
 
 from ...errors import InputError, TooLargeError
 from ...files.cells import keyword, quoted, some_of
@@ -17,16 +17,7 @@ MOST_DOCUMENT_BYTES = 2_000_000_000  # one JSON document is parsed whole
 WIDEST, DEEPEST = 100, 5  # keys and levels of an object whose fields are all looked at
 BATCH = 200  # runs held whole at a time
 Record = dict[str, Any]
-
-
-class Batch(NamedTuple):
-    places: Sequence[int]  # in the file, from 1
-    records: list[Any]  # each should be a `Record`. For a line that is not JSON, it is the error
-
-
-class Records(NamedTuple):
-    unit: str  # what the places count
-    batches: Iterator[Batch]
+Placed = tuple[int, Any]  # a place in the file, from 1, and what should be a `Record`, or the error of a bad line
 
 
 def looks_like_json(file: BinaryIO, path: Path) -> bool:
@@ -36,25 +27,19 @@ def looks_like_json(file: BinaryIO, path: Path) -> bool:
     return named or bool(re.match(rb'\s*(\{\s*"|\[\s*\{)', start))
 
 
-def json_records(file: BinaryIO, path: Path, encoding: str, under: str | None) -> Records:
-    """`under` is the dotted name of the list of runs."""
+def json_records(file: BinaryIO, path: Path, encoding: str, under: str | None) -> tuple[str, Iterator[Placed]]:
+    """What the places count, and the runs. `under` is the dotted name of the list of runs."""
     first, *more = [line.strip() for line in islice(filter(str.strip, lines_of(file, encoding)), 2)] or [""]
     is_named = plain_name(path).suffix.lower() in (".jsonl", ".ndjson")
     if first.startswith("{") and (is_named or (more and first.endswith("}"))):
-        batches = _line_batches(lines_of(file, encoding), path)
-        return Records("line", batches if under is None else (_unfolded(each, path, under) for each in batches))
+        lines = _parsed_lines(lines_of(file, encoding), path)
+        return "line", lines if under is None else _unfolded(lines, path, under)
     check_size(file, path, MOST_DOCUMENT_BYTES, "Save it as JSON Lines or Parquet, which may be far larger.")
     document = _parsed("".join(lines_of(file, encoding)), path, 1)
-    runs = _runs_in(document, path) if under is None else _list_at(document, under, str(path))
-    return Records("record", batches_of(runs))
+    return "record", enumerate(_runs_in(document, path) if under is None else _list_at(document, under, str(path)), 1)
 
 
-def batches_of(runs: list[Any]) -> Iterator[Batch]:
-    places = range(1, len(runs) + 1)
-    return (Batch(places[k : k + BATCH], runs[k : k + BATCH]) for k in range(0, len(runs), BATCH))
-
-
-def _line_batches(lines: Iterator[str], path: Path) -> Iterator[Batch]:
+def _parsed_lines(lines: Iterator[str], path: Path) -> Iterator[Placed]:
     def parsed(text: str, number: int) -> Any:
         try:
             return _parsed(text, path, number)
@@ -68,17 +53,14 @@ def _line_batches(lines: Iterator[str], path: Path) -> Iterator[Batch]:
             records = json.loads(f"[{','.join(texts)}]")  # faster than a line at a time
         except (ValueError, RecursionError):
             records = []
-        yield Batch(places, records if len(records) == len(texts) else list(map(parsed, texts, places)))
+        yield from zip(places, records if len(records) == len(texts) else map(parsed, texts, places), strict=True)
 
 
-def _unfolded(batch: Batch, path: Path, under: str) -> Batch:
+def _unfolded(lines: Iterator[Placed], path: Path, under: str) -> Iterator[Placed]:
     """For lines that each hold a list of runs."""
-    pairs = [
-        (place, run)
-        for place, line in zip(*batch, strict=True)
-        for run in (_list_at(line, under, f"{path}, line {place}") if isinstance(line, dict) else [line])
-    ]
-    return Batch([place for place, _ in pairs], [run for _, run in pairs])
+    for place, line in lines:
+        for run in _list_at(line, under, f"{path}, line {place}") if isinstance(line, dict) else [line]:
+            yield place, run
 
 
 def _list_at(document: Any, name: str, where: str) -> list[Any]:

@@ -1,6 +1,7 @@
 """Makes one log of one or many files, and keeps the rows that were asked for."""
 
 import os
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ def read_log(source: Any, wanted: Wanted, dialect: Dialect, records: str | None)
     if not (is_path(source) or is_many):
         if records is not None:
             raise InputError(f"{keyword('records')} is for a JSON file. Pass the list of runs itself.")
-        return _checked(from_frame(as_frame(source), wanted, dialect), wanted)
+        return from_frame(as_frame(source), wanted, dialect).checked(wanted.required)
     given = list(map(as_path, source if is_many else [source]))
     paths, logs, cells = list({p.resolve(): p for each in given for p in _files_in(each)}.values()), [], 0
     for path, name in zip(paths, _names(paths), strict=True):
@@ -38,7 +39,7 @@ def read_log(source: Any, wanted: Wanted, dialect: Dialect, records: str | None)
         constants = dict(unquote(part).split("=", 1) for part in path.parts[:-1] if "=" in part and path not in given)
         own = {heading: remedy for heading, remedy in wanted.required.items() if heading not in constants}
         log = from_file(path, Wanted(own, [*wanted.required, *wanted.optional], wanted.tokens), dialect, records)
-        logs.append(_checked(log, Wanted(own)))
+        logs.append(log.checked(own))
         for heading, value in [*constants.items(), (FILE_NAME, name)]:
             if log.find(heading) is None:
                 log.add_column(heading, Column(np.zeros(len(log), np.int32), [None if value == _NO_VALUE else value]))
@@ -46,14 +47,6 @@ def read_log(source: Any, wanted: Wanted, dialect: Dialect, records: str | None)
         if len(logs) > 1:
             check_cells(log, cells)
     return logs[0] if len(logs) == 1 else _joined(logs, str(given[0]) if len(given) == 1 else "The log")
-
-
-def _checked(log: Log, wanted: Wanted) -> Log:
-    log.settle()
-    if not len(log):
-        raise InputError(f"{log.source} has no runs.")
-    log.require(wanted.required)
-    return log
 
 
 def _files_in(path: Path) -> list[Path]:
@@ -92,23 +85,19 @@ def _joined(logs: Sequence[Log], source: str) -> Log:
             f"{source} mixes the separators {some_of(sorted(delimiters))}. All its numbers must have one decimal mark."
         )
     whole = Log(source, logs[0].unit, delimiters.pop() if len(delimiters) == 1 else "", logs[0].decimal)
-    gathered: dict[str, Gatherer] = {}
+    gathered: dict[str, Gatherer] = defaultdict(Gatherer)
     headings: dict[str, str] = {}
     for log in logs:
         for c, heading in log.headers.items():
             headings.setdefault(folded(heading), heading)
             if c in log.columns and c == log.find(heading):
-                gathered.setdefault(folded(heading), Gatherer()).pad_to(len(whole))
-                gathered[folded(heading)].extend(log.columns[c].at(np.arange(len(log))))
+                gathered[folded(heading)].extend(log.columns[c].at(np.arange(len(log))), len(whole))
         offset = whole.places[-1] if len(whole) else 0
         whole.files.append((offset, log.source))
         whole.places.extend(place + offset for place in log.places)
         whole.left_out += log.left_out
     whole.headers = dict(enumerate(headings.values()))
-    for c, name in enumerate(headings):
-        if name in gathered:
-            gathered[name].pad_to(len(whole))
-            whole.columns[c] = gathered[name].column()
+    whole.columns = {c: gathered[name].column(len(whole)) for c, name in enumerate(headings) if name in gathered}
     return whole
 
 
@@ -130,14 +119,8 @@ def action_heading(log: Log, remedy: str) -> str:
 def conditions(where: Any) -> dict[str, list[Any]]:
     if not isinstance(where, Mapping | None):
         raise InputError(f"where is {checks.shown(where)}; map columns to values, as in {{'kind': 'binary'}}.")
-    return {
-        checks.name(heading, "A column of where"): list(value) if _is_list(value) else [value]
-        for heading, value in (where or {}).items()
-    }
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
+    given = {checks.name(heading, "A column of where"): x for heading, x in (where or {}).items()}
+    return {key: list(x) if isinstance(x, Iterable) and not isinstance(x, str) else [x] for key, x in given.items()}
 
 
 def select(log: Log, where: Mapping[str, Sequence[Any]]) -> None:

@@ -17,9 +17,9 @@ from ...files.compressed import plain_name
 from ...files.disk import encoding_of, reading
 from ...files.grids import HEADER_WITHIN, best_header, frame_rows
 from ...files.sheets import Sheet, rows_in
-from .columns import Column, Gatherer, Log
-from .headings import count_in, folded, is_error_heading, is_status_heading
-from .records import BATCH, Batch, fields_in, json_records, looks_like_json
+from .columns import MOST_SHARED, Column, Gatherer, Log
+from .headings import count_in, folded, is_error_heading, is_id_heading, is_status_heading
+from .records import BATCH, Placed, Record, fields_in, json_records, looks_like_json
 
 MOST_LOG_BYTES = 20_000_000_000
 MOST_KEPT_CELLS = 100_000_000  # the runs, times the columns that are used
@@ -44,8 +44,9 @@ class Wanted:
         return folded(heading) in self.names or bool(is_telling)
 
     def among(self, headers: Mapping[int, str], first: Mapping[int, Sequence[Any]]) -> list[int]:
-        """Those that are needed, and some whose `first` cells sort the runs into groups."""
-        others = (c for c in first if not self.needs(headers[c]) and _is_grouping(first[c]))
+        """Those that are needed, and some ids and columns whose `first` cells sort the runs into groups."""
+        telling = (c for c in first if _is_grouping(first[c]) or is_id_heading(headers[c]))
+        others = (c for c in telling if not self.needs(headers[c]))
         return [*(c for c, heading in headers.items() if self.needs(heading)), *islice(others, MOST_GROUPINGS)]
 
 
@@ -58,8 +59,9 @@ def from_file(path: Path, wanted: Wanted, dialect: Dialect, records: str | None)
     with reading(path, MOST_LOG_BYTES) as file:
         start, suffix = file.read(8), plain_name(path).suffix.lower()
         if looks_like_json(file, path):
-            unit, batches = json_records(file, path, encoding_of(file, path, dialect.encoding), records)
-            return _from_records(Log(str(path), unit, "", dialect.decimal), batches, wanted)
+            unit, runs = json_records(file, path, encoding_of(file, path, dialect.encoding), records)
+            log = Log(str(path), unit, "", dialect.decimal)
+            return _gather(log, _fields_of_records(log, _objects(log, runs), wanted), wanted)
         if suffix in (".yml", ".yaml", ".tar", ".tgz"):
             raise InputError(
                 f"{path} is {'YAML. Save it as JSON' if 'm' in suffix else 'an archive. Unpack it'} first."
@@ -80,25 +82,25 @@ def _from_rows(log: Log, rows: Iterator[Sequence[Any]], wanted: Wanted) -> Log:
     log.headers = Sheet(log.source, top[: header + 1], header, log.delimiter, None).headers
     log.require(wanted.required)
     last_needed = max(map(log.column, wanted.required))
-    runs, gathered = _checked_rows(log, chain(top[header + 1 :], rows), last_needed), dict[int, Gatherer]()
-    while batch := list(islice(runs, BATCH)):
-        if not gathered:
-            first = {c: [row[c] for row in batch] for c in log.headers}
-            gathered = {c: Gatherer() for c in wanted.among(log.headers, first)}
-        for c, gatherer in gathered.items():
-            gatherer.extend([row[c] for row in batch])
-        _trim(log, gathered, wanted)
-        log.last_label = batch[-1][0]
-    log.columns = {c: gatherer.column() for c, gatherer in gathered.items()}
+    runs = _checked_rows(log, chain(top[header + 1 :], rows), last_needed)
+    batches = iter(lambda: list(islice(runs, BATCH)), [])
+    return _gather(log, (dict(enumerate(zip(*batch, strict=False))) for batch in batches), wanted)
+
+
+def _gather(log: Log, batches: Iterable[Mapping[int, Sequence[Any]]], wanted: Wanted) -> Log:
+    """Keeps the wanted columns of each batch of runs. A column that proves to hold many values is no grouping."""
+    gathered, before = dict[int, Gatherer](), 0
+    for fields in batches:
+        new = {c: log.headers[c] for c in fields.keys() & log.headers.keys() if c not in gathered}
+        gathered |= {c: Gatherer() for c in wanted.among(new, {} if before else {c: fields[c] for c in sorted(new)})}
+        for c in gathered.keys() & fields.keys():
+            gathered[c].extend(fields[c], before)
+            most = MOST_SHARED if is_id_heading(log.headers[c]) else MOST_GROUPS
+            if gathered[c].variety > most and not wanted.needs(log.headers[c]):
+                del gathered[c]
+        check_cells(log, (before := len(log)) * sum(wanted.needs(log.headers[c]) for c in gathered))
+    log.columns = {c: gatherer.column(len(log)) for c, gatherer in gathered.items()}
     return log
-
-
-def _trim(log: Log, gathered: dict[int, Gatherer], wanted: Wanted) -> None:
-    """A column that proves to hold many values is no grouping after all."""
-    needed = [c for c in gathered if wanted.needs(log.headers[c])]
-    for c in [c for c, each in gathered.items() if each.variety > MOST_GROUPS and c not in needed]:
-        del gathered[c]
-    check_cells(log, len(log) * len(needed))
 
 
 def _checked_rows(log: Log, rows: Iterable[Sequence[Any]], last_needed: int) -> Iterator[Sequence[Any]]:
@@ -122,48 +124,33 @@ def _checked_rows(log: Log, rows: Iterable[Sequence[Any]], last_needed: int) -> 
             log.places.pop()
             log.skip(fault)
         else:
+            log.last_label = row[0]
             yield row
 
 
-def _from_records(log: Log, batches: Iterator[Batch], wanted: Wanted) -> Log:
+def _fields_of_records(log: Log, runs: Iterator[Record], wanted: Wanted) -> Iterator[dict[int, list[Any]]]:
     places: dict[str, int] = {}  # of the columns, by folded name, since records may spell a field differently
-    gathered: dict[int, Gatherer] = {}
-    for batch in batches:
-        if not (records := _objects(log, batch)):
-            continue
+    while records := list(islice(runs, BATCH)):
         fields: dict[int, list[Any]] = {}
         for heading, cells in fields_in(records, wanted.names):
             if folded(heading) in places or len(places) < MOST_HEADINGS or wanted.needs(heading):
                 c = places.setdefault(folded(heading), len(places))
                 log.headers.setdefault(c, heading)
-                fields[c] = (
-                    [b if a is None else a for a, b in zip(fields[c], cells, strict=True)] if c in fields else cells
-                )
-        before = len(log) - len(records)
-        for c in wanted.among({c: log.headers[c] for c in fields if c not in gathered}, {} if before else fields):
-            gathered[c] = Gatherer()
-        for c in gathered.keys() & fields.keys():
-            gathered[c].pad_to(before)
-            gathered[c].extend(fields[c])
-        _trim(log, gathered, wanted)
-    for c, gatherer in gathered.items():
-        gatherer.pad_to(len(log))
-        log.columns[c] = gatherer.column()
-    return log
+                if (other := fields.setdefault(c, cells)) is not cells:
+                    fields[c] = [b if a is None else a for a, b in zip(other, cells, strict=True)]
+        yield fields
 
 
-def _objects(log: Log, batch: Batch) -> list[Any]:
+def _objects(log: Log, runs: Iterator[Placed]) -> Iterator[Record]:
     """The records that are objects. Their places are noted in the log."""
-    for place, record in zip(*batch, strict=True):
+    for place, record in runs:
         if isinstance(record, dict):
             log.places.append(place)
+            yield record
         elif isinstance(record, InputError):
             log.skip(record)
         else:
-            log.skip(
-                InputError(f"{log.source}, {log.unit} {place}: {quoted(record)} is not an object with a run's fields.")
-            )
-    return [record for record in batch.records if isinstance(record, dict)]
+            log.skip(InputError(f"{log.source}, {log.unit} {place}: {quoted(record)} is not an object of fields."))
 
 
 def _from_arrow(log: Log, file: BinaryIO, wanted: Wanted, is_parquet: bool) -> Log:
@@ -190,17 +177,11 @@ def _flat(table: Any, wanted: Wanted) -> Any:
     """With a column for each field of a struct, and for each key of a map."""
     while nested := [each for each in table.schema if pa.types.is_struct(each.type) or pa.types.is_map(each.type)]:
         for name in (each.name for each in nested if pa.types.is_map(each.type)):
-            column = table[name].combine_chunks()
-            named = [
-                key.removeprefix(f"{name}.")
-                for key in (*wanted.required, *wanted.optional)
-                if key.startswith(f"{name}.")
-            ]
-            keys = pc.unique(column.keys).to_pylist()
-            for key in dict.fromkeys([*keys[:MOST_HEADINGS], *named * pa.types.is_string(column.keys.type)]):
-                table = table.append_column(
-                    f"{name}.{key}", pc.map_lookup(column, pa.scalar(key, column.keys.type), "first")
-                )
+            column, start = table[name].combine_chunks(), f"{name}."
+            named = [key.removeprefix(start) for key in (*wanted.required, *wanted.optional) if key.startswith(start)]
+            keys, kind = pc.unique(column.keys).to_pylist(), column.keys.type
+            for key in dict.fromkeys([*keys[:MOST_HEADINGS], *named * pa.types.is_string(kind)]):
+                table = table.append_column(f"{start}{key}", pc.map_lookup(column, pa.scalar(key, kind), "first"))
             table = table.drop_columns(name)
         table = table.flatten()
     return table

@@ -13,7 +13,7 @@ from ...files.documents import parse_document
 from ...files.numbers import read_number
 from ...files.sheets import Sheet, parse_sheet, read_sheet, sheet_among
 from .failures import EMPTY
-from .finished import JOINER
+from .finished import JOINER, Runs
 from .headings import kind_of
 from .meters import NAME_HEADINGS, listed_as, rows_by_name
 
@@ -54,29 +54,38 @@ class TokenPrices:
         self.columns = {kind: (c, per) for kind, c in columns.items()}
         self.assumed = f", taken to be per {'token' if per == 1 else 'million'}"
 
-    def of(self, action: str, kinds: list[str]) -> dict[str, float]:
+    def of_runs(self, model: str, runs: Runs, counts: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """By kind, [run]: a token's price for this model, or else for the run's action, and NaN where there is none."""
+        totals = {kind: np.bincount(runs.action, own) for kind, own in counts.items()}
+        used = {name: [kind for kind in counts if totals[kind][a]] for a, name in enumerate(runs.actions)}
+        tables = [self._of(model or action, kinds) if kinds else {} for action, kinds in used.items()]
+        return {kind: np.array([own.get(kind, np.nan) for own in tables])[runs.action] for kind in counts}
+
+    def _of(self, model: str, kinds: list[str]) -> dict[str, float]:
         """The price of one token of each of these kinds. A model need have none for the rarer ones."""
-        table, row = self.table, self._row_of(action)
-        cells = {kind: (row, self.columns[kind][0]) for kind in kinds if kind in self.columns}
+        table, fits = self.table, self.names_for(model)
+        if not fits:
+            raise InputError(
+                f"{self.source} has no prices for {quoted(model)}, only for {some_of(self.rows)}. "
+                f"Add its row, or give the action's cost with {keyword('costs')}."
+            )
+        if len({tuple(table[self.rows[name], c] for c, _ in self.columns.values()) for name in fits}) > 1:
+            raise InputError(f"{self.source} prices {quoted(model)} as {some_of(fits)}, which differ. Keep one.")
+        cells = {kind: (self.rows[fits[0]], self.columns[kind][0]) for kind in kinds if kind in self.columns}
         cells = {kind: cell for kind, cell in cells.items() if kind in MAIN_KINDS or fold(table[cell]) not in EMPTY}
         numbers = table.amounts(cells.values())
-        return {kind: numbers[cell] / self.columns[kind][1] for kind, cell in cells.items()}
+        prices = {kind: numbers[cell] / self.columns[kind][1] for kind, cell in cells.items()}
+        return prices | {
+            "reasoning": prices.get("reasoning") or prices.get("output", np.nan)
+        }  # 0 is no rate of its own
 
-    def _row_of(self, action: str) -> int:
+    def names_for(self, action: str) -> list[str]:
         """An action of several columns is priced by any one of them. Either side may put a provider before a name."""
         names = [action, action.replace(JOINER, "/"), *action.split(JOINER)]
         for name in (*names, *(re.split("[/:]", name, maxsplit=1)[-1] for name in names)):
             if (listed := listed_as(name, self.rows)) is not None:
-                return self.rows[listed]
-        fits = [listed for listed in self.rows if fold(listed.rpartition("/")[2]) in map(fold, names)]
-        if len({tuple(self.table[self.rows[name], c] for c, _ in self.columns.values()) for name in fits}) == 1:
-            return self.rows[fits[0]]
-        if fits:
-            raise InputError(f"{self.source} prices {quoted(action)} as {some_of(fits)}, which differ. Keep one.")
-        raise InputError(
-            f"{self.source} has no prices for {quoted(action)}, only for {some_of(self.rows)}. "
-            f"Add its row, or give its cost with {keyword('costs')}."
-        )
+                return [listed]
+        return [listed for listed in self.rows if fold(listed.rpartition("/")[2]) in map(fold, names)]
 
 
 def priced_kind(heading: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import warn
 from ...files.cells import quoted, words_in
 from ...files.numbers import read_number
-from .columns import MOST_BAD, Log
+from .columns import Log
 from .finished import Runs
 
 _SHARES = {"rate", "pct", "percent", "percentage", "share", "accuracy", "acc", "score"}
@@ -18,10 +18,8 @@ def counts_of(log: Log, column: int, figures: Mapping[int, np.ndarray], finished
     counts = figures[column]
     if len(bad := np.flatnonzero(finished & ~((counts >= 1) & (counts % 1 == 0)))):
         given = "an empty cell" if (cell := log[int(bad[0]), column]) is None else quoted(cell)
-        fault = log.error((int(bad[0]), column), f"{given} is no number of runs; give a whole one, 1 or more.")
-        if len(bad) > MOST_BAD * len(log):
-            raise fault
-        warn(f"Rows with no count are left out ({len(bad):,}). The first is in {fault}")
+        remedy, effect = "; give a whole one, 1 or more.", "Rows with no count are left out."
+        log.tolerate(bad, column, f"{given} is no number of runs", remedy, effect)
         log.left_out["with no count"], counts[bad] = len(bad), 0
     return np.nan_to_num(counts)
 
