@@ -70,7 +70,7 @@ def test_it_gives_up_once_its_menu_breaks_a_rule(monkeypatch):
     monkeypatch.setattr(reductions, "FIRST_CHECK", 0)
     market = item_market(12, 4, 3, 0)
     results = [pm.solve(market.replace(rules=[rule]), time_limit=60) for rule in ("max_bill(99)", "must_serve(t0)")]
-    assert ["proof" in [step.name for step in result.steps] for result in results] == [True, False]
+    assert ["proof over bids" in [step.name for step in result.steps] for result in results] == [True, False]
 
 
 def own_items(count):

@@ -17,6 +17,7 @@ from pyomo_menus.methods.direct.lagrangian import Lagrangian
 from pyomo_menus.methods.direct.model import Cuts, LeanModel
 from pyomo_menus.methods.direct.neighbourhoods import Neighbourhoods
 from pyomo_menus.methods.direct.relaxation import Relaxation
+from pyomo_menus.support.watch import Watch
 
 seeds = st.integers(0, 10**6)
 families = st.sampled_from(["training", "uniform", "niche"])
@@ -58,7 +59,7 @@ def test_every_bound_is_valid_and_every_plan_feasible(seed, may_bar):
     relaxation = Relaxation(LeanModel(problem, problem.domain()), Cuts.none(problem), lambda: False)
     assert min(*bounds, relaxation.solve_root(slice_rounds=5)) * problem.unit >= best - 1e-9
 
-    plans, neighbourhoods = list(relaxation.dive()), Neighbourhoods(problem, None, seed)
+    plans, neighbourhoods = list(relaxation.dive(Watch())), Neighbourhoods(problem, None, seed)
     for plan in [*plans, *(neighbourhoods.step(plans[-1], lambda: False) for _ in range(3))]:
         assert plan.value * problem.unit <= pm.evaluate(market, problem.menu(plan)[0]).profit + 1e-9 <= best + 2e-9
 

@@ -8,13 +8,13 @@ from itertools import count
 import numpy as np
 
 from ..solvers.program import Program
-from ..solvers.request import Answer, Settings
+from ..solvers.request import Answer
 from .incumbent import Best, S
 from .problem import Problem
 
 
 class Reduced(Best[S]):
-    """Of a problem that leaves the rules out. Its solutions are arrays, and are not audited."""
+    """Its solutions are arrays. They are audited only once they are turned into a menu of the user's problem."""
 
     owns_clock = False
 
@@ -25,15 +25,23 @@ class Reduced(Best[S]):
         self._streams = count()
 
     def point(self, solution: S) -> np.ndarray:
-        """In the columns of its program."""
+        """The solution as values for the columns of its program."""
         raise NotImplementedError
 
     def solution_at(self, x: np.ndarray) -> S:
         raise NotImplementedError
 
-    def branch_and_bound(self, program: Program, settings: Settings, must_run: bool) -> Answer:
-        """The solver shares its solutions and bounds while it runs, and hears of those that another thread finds."""
-        shared = self.best
+    def needs_the_solver(self) -> bool:
+        return not self.must_stop() and (not self.is_proved() or self.problem.wants_the_solver)
+
+    def branch_and_bound(self, program: Program, spares_a_thread: bool, must_run: bool) -> Answer:
+        """The solver shares its solutions and bounds while it runs, and hears of those that another thread finds.
+
+        With `must_run`, it goes on even if the incumbent is proved by other means.
+        """
+        problem, shared = self.problem, self.best
+        settings = replace(problem.settings, gap=0.98 * problem.settings.gap, guided=True)
+        settings = replace(settings, threads=max(problem.threads - 1, 1)) if spares_a_thread else settings
 
         def suggest() -> np.ndarray | None:
             nonlocal shared
@@ -41,7 +49,7 @@ class Reduced(Best[S]):
             return None if shared is before else self.point(shared)
 
         hooks = replace(
-            self.problem.hooks,
+            problem.hooks,
             stop=self.must_stop if must_run else self.is_done,
             found=lambda x: self.offer(self.solution_at(x)),
             suggest=suggest,

@@ -31,6 +31,10 @@ SAMPLE_TYPES, SAMPLE_SECONDS = 8, 5.0  # of a sample for a model
 SURVEY_SAMPLE = 200_000  # types; more add nothing to the search
 
 
+def has_copies(incumbent: Incumbent) -> bool:
+    return incumbent.problem.has_copies
+
+
 def merge_types(incumbent: Incumbent, _stop: Stop, solve: Solve) -> None:
     """Identical types choose alike, so the bound holds, unless a rule or a term may count types."""
     problem, market = incumbent.problem, incumbent.problem.market
@@ -128,7 +132,8 @@ def without_rules(
     if bound_holds:
         incumbent.tighten(found.bound * found.unit if market.first_best else 0.0)
         incumbent.has_search_bound = True
-    if is_exact and is_feasible:  # the plan had its proof, so the formulation's own model has nothing to add
+    # If only tolerances keep the gap open, the formulation's own model gets a turn, since its proof has the remedies.
+    if is_exact and is_feasible and (incumbent.is_proved() or found.stopped or watch.expired or not problem.has_model):
         program = found.program if market.first_best else None
         incumbent.program = program and replace(program, gains=program.gains * found.unit)
         incumbent.stopped, incumbent.is_final, incumbent.expects_proof = found.stopped, True, bool(program)

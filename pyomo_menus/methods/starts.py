@@ -1,5 +1,6 @@
 """Steps that give a menu or a bound without the formulation's model."""
 
+import math
 from dataclasses import replace
 from functools import partial
 
@@ -23,6 +24,8 @@ from .reductions import SURVEY_SAMPLE
 from .tidy import tidy
 
 BOUND_FROM = 15  # types; a smaller market's own proof is quicker than the Lagrangian bound
+AUDITED_A_SECOND = 20e6  # types x outcomes x contracts
+CELLS_A_SECOND = 100  # before a model, a step gets at most a second for this many of types x actions x outcomes
 
 
 def has_shortcut(incumbent: Incumbent) -> bool:
@@ -59,12 +62,6 @@ def own_start(incumbent: Incumbent, _stop: Stop) -> None:
         menu = incumbent.problem.formulation.start(incumbent.problem.market, incumbent.watch)
     if menu is not None:
         incumbent.propose(menu)
-
-
-def may_follow(incumbent: Incumbent) -> bool:
-    """Whether a later step will need time."""
-    market = incumbent.problem.market
-    return incumbent.problem.has_model or incumbent.problem.has_checks or bool(market.objective)
 
 
 def needs_local_search(incumbent: Incumbent) -> bool:
@@ -113,3 +110,48 @@ def lagrangian_bound(incumbent: Incumbent, stop: Stop) -> None:
     with one_blas_thread():
         for bound, _ in Lagrangian(arrays).descend(stop):
             incumbent.tighten(bound * arrays.unit)
+
+
+def needs_search_on_sample(incumbent: Incumbent) -> bool:
+    return is_huge_survey(incumbent) and needs_local_search(incumbent)
+
+
+def share_for_bare_model(incumbent: Incumbent) -> float:
+    """All of the time, unless a later step will need some."""
+    problem = incumbent.problem
+    has_more_to_do = problem.has_model or problem.has_checks or problem.market.objective
+    return 0.6 if not problem.search_is_exact and has_more_to_do else 1.0
+
+
+def share_for_sample(incumbent: Incumbent) -> float:
+    return 0.4 if incumbent.problem.market.limits else 0.7
+
+
+def share_for_local_search(incumbent: Incumbent) -> float:
+    return 0.3 if incumbent.problem.has_model else 0.8 if can_bound(incumbent) else 0.93
+
+
+def share_for_bound(incumbent: Incumbent) -> float:
+    return 0.2 if incumbent.problem.has_model else 0.8
+
+
+def seconds_before_model(incumbent: Incumbent) -> float:
+    """The solver must get its turn even when there is no time limit."""
+    return math.prod(incumbent.problem.market.shape) / CELLS_A_SECOND if incumbent.problem.has_model else math.inf
+
+
+def seconds_for_bare_model(incumbent: Incumbent) -> float:
+    return math.inf if incumbent.problem.search_is_exact else seconds_before_model(incumbent)
+
+
+def seconds_before_audit(incumbent: Incumbent) -> float:
+    """The audit of a large survey takes seconds."""
+    (types, actions, outcomes), guidance = incumbent.problem.market.shape, incumbent.problem.guidance
+    assert guidance
+    audit, left = types * outcomes * (guidance.scheme.max_contracts or actions), incumbent.watch.remaining
+    return min(max(left - audit / AUDITED_A_SECOND, 0.1 * left), seconds_before_model(incumbent))
+
+
+def seconds_to_place_start(incumbent: Incumbent) -> float:
+    """An LP can stall, and the solver does not need a start."""
+    return 10 + seconds_before_model(incumbent)

@@ -9,6 +9,7 @@ from typing import Any
 
 from ..support.watch import Stop, either, in_background
 
+Amount = float | Callable[[Any], float]
 _here = threading.local()
 
 
@@ -28,50 +29,53 @@ class StepRun:
 
 @dataclass(frozen=True)
 class Step:
-    """Each function takes the incumbent, which holds the problem. `run` also takes the signal to stop."""
+    """One method in a plan. Its functions take the incumbent, which holds the problem.
 
-    name: str
-    run: "Callable[[Any, Stop], None] | tuple[Step, ...]"
-    when: Callable[[Any], object] = lambda _: True
-    share: float | Callable[[Any], float] = 1.0  # of the time left
-    most_seconds: Callable[[Any], float] = lambda _: math.inf
+    An amount of time is a number, or a function that gives one.
+    """
+
+    name: str  # no other step has it
+    run: Callable[[Any, Stop], None]  # improves the incumbent, until the signal to stop
+    when: Callable[[Any], object] = bool  # the condition for it to run; by default there is none
+    share: Amount = 1.0  # of the time left
+    most_seconds: Amount = math.inf
     always: bool = False  # whether it runs even if the incumbent is proved, or time is up
     beside: "Step | None" = None  # runs on a second thread for as long as this does, or else first, for its own share
-    delay: Callable[[Any], float] = lambda _: 0.0  # seconds before it starts on a second thread
+    delay: Amount = 0.0  # seconds before it starts on a second thread
 
 
-def run_plan(steps: Iterable[Step], incumbent: Any, stop: Stop | None = None) -> None:
+def run_plan(steps: Iterable[Step], incumbent: Any) -> None:
     for step in steps:
         if incumbent.is_final or not (step.always or not incumbent.is_done()) or not step.when(incumbent):
             continue
         helper = step.beside if step.beside and step.beside.when(incumbent) else None
         if helper and incumbent.problem.threads > 1:
-            _run_together(step, helper, incumbent, stop)
+            _run_together(step, helper, incumbent)
         else:
-            run_plan([helper] if helper and helper.share else [], incumbent, stop)
-            _run(step, incumbent, _deadline(step, incumbent, stop))
+            run_plan([helper] if helper and helper.share else [], incumbent)
+            _run(step, incumbent, _deadline(step, incumbent))
 
 
 def credit(gain: float = 0.0, bound_gain: float = 0.0) -> None:
-    """To the step that this thread is running."""
+    """Record an improvement under the step that this thread is running."""
     if (run := getattr(_here, "run", None)) is not None:
         run.gain, run.bound_gain = run.gain + gain, run.bound_gain + bound_gain
 
 
-def _share(step: Step, incumbent: Any) -> float:
-    return step.share(incumbent) if callable(step.share) else step.share
+def _amount(amount: Amount, incumbent: Any) -> float:
+    return amount(incumbent) if callable(amount) else amount
 
 
-def _deadline(step: Step, incumbent: Any, stop: Stop | None) -> Stop:
-    return either(stop or incumbent.is_done, incumbent.watch.after(_share(step, incumbent)))
+def _deadline(step: Step, incumbent: Any) -> Stop:
+    return either(incumbent.is_done, incumbent.watch.after(_amount(step.share, incumbent)))
 
 
-def _run_together(step: Step, helper: Step, incumbent: Any, stop: Stop | None) -> None:
-    stop, ended, outer = _deadline(step, incumbent, stop), threading.Event(), getattr(_here, "run", None)
+def _run_together(step: Step, helper: Step, incumbent: Any) -> None:
+    stop, ended, outer = _deadline(step, incumbent), threading.Event(), getattr(_here, "run", None)
 
     def assist() -> None:
         _here.run = outer
-        if not ended.wait(helper.delay(incumbent)):
+        if not ended.wait(_amount(helper.delay, incumbent)):
             _run(replace(helper, share=1.0), incumbent, either(ended.is_set, stop))
 
     helping = in_background(assist)
@@ -83,18 +87,13 @@ def _run_together(step: Step, helper: Step, incumbent: Any, stop: Stop | None) -
 
 
 def _run(step: Step, incumbent: Any, stop: Stop) -> None:
-    if not callable(step.run):
-        return run_plan(step.run, incumbent, stop)
     watch, outer = incumbent.watch, getattr(_here, "run", None)
     _here.run = run = StepRun(step.name, outer.depth + 1 if outer else 0, watch.seconds)
     incumbent.steps.append(run)
+    share, seconds = _amount(step.share, incumbent), _amount(step.most_seconds, incumbent)
     try:
         # A step that shares the clock with no other thread may shorten it, for all that it calls.
-        with (
-            watch.at_most(_share(step, incumbent), step.most_seconds(incumbent))
-            if incumbent.owns_clock
-            else nullcontext()
-        ):
+        with watch.at_most(share, seconds) if incumbent.owns_clock else nullcontext():
             step.run(incumbent, stop)
     finally:
         _here.run, run.seconds = outer, watch.seconds - run.started

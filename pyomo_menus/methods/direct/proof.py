@@ -12,7 +12,7 @@ from ...support.watch import Stop
 from .model import Cuts, Rows
 from .neighbourhoods import closest
 from .relaxation import Relaxation
-from .steps import DirectIncumbent
+from .steps import DirectIncumbent, has_many_types, has_spare_thread
 
 FEW_TYPES = 24  # up to this the proof gets every IC row
 FIRST_ROWS = 4  # past that, each type's rows for the contracts that tempt it most
@@ -27,27 +27,21 @@ def prove(incumbent: DirectIncumbent, _stop: Stop) -> None:
     Among many types, a first pass branches only on actions and on what the LP and the best allocation dispute, which
     lowers the bound fastest.
     """
-    arrays, problem = incumbent.arrays, incumbent.problem
-    settings = replace(problem.settings, gap=0.98 * problem.settings.gap, guided=True)
-    settings = replace(settings, threads=problem.threads - 1) if incumbent.has_spare_thread else settings
+    arrays = incumbent.arrays
     pairs = closest(arrays.slack(incumbent.best), FIRST_ROWS) | (arrays.types <= FEW_TYPES)
     pairs[incumbent.cuts.envier, incumbent.cuts.owner] = True
-    slices = _slices(incumbent) if incumbent.has_many and incumbent.root_point.size else None
+    slices = _slices(incumbent) if has_many_types(incumbent) and incumbent.root_point.size else None
 
-    for attempt in range(arrays.types**2 + 2):  # every pass but two adds a row
-        must_run = attempt == 0 and problem.wants_the_solver
-        if incumbent.must_stop() or (incumbent.is_proved() and not must_run):
+    is_partial, must_run = slices is not None, incumbent.problem.wants_the_solver
+    while not incumbent.must_stop() and (must_run or not incumbent.is_proved()):
+        whole = incumbent.model.program(incumbent.cuts + Cuts.for_pairs(arrays, pairs))
+        whole = whole.with_rows(*slices) if slices else whole
+        program = _disputed(incumbent, whole) if is_partial else whole
+        answer = incumbent.branch_and_bound(program, has_spare_thread(incumbent), must_run)
+        incumbent.program, broken = whole, _broken_pairs(incumbent, answer, pairs)
+        if answer.status in ("stopped", "failed") or not (is_partial or broken.any()):
             return
-        incumbent.program = incumbent.model.program(incumbent.cuts + Cuts.for_pairs(arrays, pairs))
-        incumbent.program = incumbent.program.with_rows(*slices) if slices else incumbent.program
-        in_part = attempt == 0 and slices is not None
-        answer = incumbent.branch_and_bound(_disputed(incumbent) if in_part else incumbent.program, settings, must_run)
-        broken = _broken_pairs(incumbent, answer, pairs)
-        if answer.status in ("stopped", "failed") or (settings.strict and not broken.any()):
-            return
-        pairs |= broken
-        if not (in_part or broken.any()):  # only the solver's tolerances can be keeping the gap open
-            settings = replace(settings, strict=True)
+        pairs, is_partial, must_run = pairs | broken, False, False
 
 
 def _broken_pairs(incumbent: DirectIncumbent, answer: Answer, pairs: np.ndarray) -> np.ndarray:
@@ -72,8 +66,8 @@ def _slices(incumbent: DirectIncumbent) -> Rows | None:
     return None
 
 
-def _disputed(incumbent: DirectIncumbent) -> Program:
+def _disputed(incumbent: DirectIncumbent, program: Program) -> Program:
     """With the other binaries relaxed, which keeps the bound valid."""
     disputed = abs(incumbent.root_point - incumbent.model.point(incumbent.best)) > 1e-3
     disputed[incumbent.model.assign[incumbent.arrays.worthwhile]] = True
-    return replace(incumbent.program, integer=incumbent.program.integer & disputed)
+    return replace(program, integer=program.integer & disputed)

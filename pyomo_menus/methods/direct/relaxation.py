@@ -1,13 +1,12 @@
 """The LP relaxation, with IC rows added as they are violated, and the dive from it to an allocation."""
 
 import math
-import time
 from collections.abc import Iterator
 
 import numpy as np
 
 from ...solvers.highs import IncrementalLp
-from ...support.watch import Stop
+from ...support.watch import Stop, Watch
 from .arrays import Allocation
 from .model import Cuts, LeanModel, Rows, worst_pairs
 from .slices import violated_slices
@@ -66,12 +65,12 @@ class Relaxation:
         u, t = worst_pairs(excess)
         return Cuts(u, t, counted[u, t])
 
-    def dive(self, seconds: float = math.inf) -> Iterator[Allocation]:
+    def dive(self, watch: Watch, share_of_time: float = 1.0) -> Iterator[Allocation]:
         """Fix the surest actions, then the surest outcomes, a batch at a time. Yields rounded menus on the way."""
-        arrays, deadline = self.model.arrays, time.perf_counter() + seconds
+        arrays, deadline = self.model.arrays, watch.seconds + share_of_time * watch.remaining
         share = 1 / 8
         while self.x is not None and not self.stop():
-            began = time.perf_counter()
+            began = watch.seconds
             columns, targets = self._next_actions(self.x)
             if not len(columns):
                 columns, targets = self._next_outcomes(self.x)
@@ -80,7 +79,7 @@ class Relaxation:
             count, before = 1 + int(len(columns) * share), self._value()
             if not self._fix(columns[:count], targets[:count]):
                 break
-            now = time.perf_counter()
+            now = watch.seconds
             harmless = before - self._value() < 1e-4 * abs(before)
             hurry = min(3 * (now - began) / max(deadline - now, 1e-3), 1.0)  # the share that finishes in time
             share = max(min(2 * share, 1 / 3) if harmless else max(share / 2, 1 / 16), hurry)

@@ -10,7 +10,6 @@ from ...domain.menu import Menu
 from ...domain.prices import accepts, shortest_path_prices
 from ...errors import EnvyCycleError, SolverError
 from ...modeling.formulation import Scheme
-from ...solvers.program import Program
 from ...support.watch import Stop, either
 from ..flat.annealing import Annealing
 from ..flat.bids import Bids
@@ -43,8 +42,6 @@ DOUBT = 0.001  # a relaxation that is surer than this has ruled a choice out
 class DirectIncumbent(Reduced[Allocation]):
     """With what the relaxations have learnt so far."""
 
-    program: Program
-
     def __init__(self, problem: Problem) -> None:
         self.arrays = arrays = Arrays(problem.market)
         super().__init__(problem, arrays.nothing(), FIRST_BEST, arrays.unit)
@@ -53,12 +50,6 @@ class DirectIncumbent(Reduced[Allocation]):
         self.cuts = Cuts.none(arrays)  # the IC rows that are known to matter
         self.root_point = np.zeros(0)  # the optimum of the whole model's LP, if that was solved
         self.program = self.model.base
-
-        self.has_many, self.is_huge = arrays.types >= MANY_TYPES, arrays.types > HUGE
-        self.is_large = self.is_huge or (self.has_many and arrays.types * self.model.width > LARGE)
-        self.is_easy = self.model.base.integer.sum() < EASY
-        # Only HiGHS takes solutions while it runs.
-        self.has_spare_thread = problem.solver.is_highs and problem.threads > 1 and not self.is_large
 
     def point(self, solution: Allocation) -> np.ndarray:
         return self.model.point(solution)
@@ -86,7 +77,54 @@ class DirectIncumbent(Reduced[Allocation]):
             self.offer(arrays.settle(actions, opened, outcome.margin / arrays.unit + arrays.costs[actions]))
 
 
-def flat_prices(incumbent: DirectIncumbent, stop: Stop) -> None:
+def is_hard(incumbent: DirectIncumbent) -> bool:
+    return incumbent.model.base.integer.sum() >= EASY
+
+
+def has_many_types(incumbent: DirectIncumbent) -> bool:
+    return incumbent.arrays.types >= MANY_TYPES or is_huge(incumbent)
+
+
+def is_large(incumbent: DirectIncumbent) -> bool:
+    return is_huge(incumbent) or (has_many_types(incumbent) and incumbent.arrays.types * incumbent.model.width > LARGE)
+
+
+def is_huge(incumbent: DirectIncumbent) -> bool:
+    return incumbent.arrays.types > HUGE
+
+
+def suits_an_lp(incumbent: DirectIncumbent) -> bool:
+    return not is_huge(incumbent)
+
+
+def has_spare_thread(incumbent: DirectIncumbent) -> bool:
+    """Whether a second thread can feed the proof. Only HiGHS takes solutions while it runs."""
+    return incumbent.problem.solver.is_highs and incumbent.problem.threads > 1 and not is_large(incumbent)
+
+
+def needs_menus_first(incumbent: DirectIncumbent) -> bool:
+    """Commercial solvers search well themselves, and their licence errors should not be kept waiting."""
+    is_needed = is_large(incumbent) or (is_hard(incumbent) and not has_spare_thread(incumbent))
+    return is_needed and not incumbent.problem.solver.quirks.free_limit
+
+
+def share_for_flat_start(incumbent: DirectIncumbent) -> float:
+    return 0.03 if is_huge(incumbent) else 0.2
+
+
+def share_for_lagrangian(incumbent: DirectIncumbent) -> float:
+    return 0.6 if is_large(incumbent) else 0.3
+
+
+def share_for_neighbourhoods(incumbent: DirectIncumbent) -> float:
+    return 0.6 if not is_large(incumbent) else 1.0 if incumbent.problem.solver.is_highs else 0.8
+
+
+def solver_head_start(incumbent: DirectIncumbent) -> float:
+    return 0.0 if is_hard(incumbent) else 0.5
+
+
+def flat_start(incumbent: DirectIncumbent, stop: Stop) -> None:
     """Local search over upfront prices alone, so that two-part starts where upfront-only does."""
     arrays = incumbent.arrays
     restarts = RESTARTS * RESTART_ACTIONS // max(arrays.actions, RESTART_ACTIONS)
@@ -130,7 +168,7 @@ def pool_prices(incumbent: DirectIncumbent, stop: Stop) -> None:
 def lagrangian_bound(incumbent: DirectIncumbent, stop: Stop) -> None:
     """A bound, a menu rounded from each of its answers, and a guess at the IC rows that matter."""
     arrays, lagrangian, guides = incumbent.arrays, Lagrangian(incumbent.arrays), []
-    iterations = 300 if incumbent.is_huge else 500 if incumbent.is_large else 150  # fewest where an LP bound follows
+    iterations = 300 if is_huge(incumbent) else 500 if is_large(incumbent) else 150  # fewest before an LP bound
     for bound, guide in lagrangian.descend(stop, iterations):
         incumbent.tighten(bound)
         incumbent.offer(arrays.round(guide))
@@ -144,27 +182,24 @@ def lagrangian_bound(incumbent: DirectIncumbent, stop: Stop) -> None:
 
 
 def lp_and_dive(incumbent: DirectIncumbent, stop: Stop) -> None:
-    """The whole model's LP, which is a bound, and a dive from it to a menu."""
+    """The LP relaxation, which is a bound, and a dive from it to a menu.
+
+    A large market's LP has only the contracts that the Lagrangian has not ruled out. It is smaller, but is no bound.
+    """
+    model, arrays = incumbent.model, incumbent.arrays
+    if is_large(incumbent):
+        if incumbent.guide is None:
+            return
+        model = LeanModel(arrays, support(arrays, incumbent.guide, DOUBT))
     with suppress(SolverError):  # numbers too wild for an unscaled LP; the proof is scaled, and needs none of this
-        relaxation = Relaxation(model := incumbent.model, incumbent.cuts, stop)
-        bound = relaxation.solve_root()
-        incumbent.cuts = relaxation.binding
-        if relaxation.x is not None:
+        relaxation = Relaxation(model, incumbent.cuts, stop)
+        bound, incumbent.cuts = relaxation.solve_root(), relaxation.binding
+        if relaxation.x is not None and model is incumbent.model:
             incumbent.tighten(bound)
             incumbent.root_point, incumbent.guide = relaxation.x, model.guide(relaxation.x)
             incumbent.program = model.program(incumbent.cuts)
-        _dive(incumbent, relaxation)
-
-
-def narrow_dive(incumbent: DirectIncumbent, stop: Stop) -> None:
-    """A dive among the contracts that the Lagrangian has not ruled out. That LP is far smaller, but is no bound."""
-    if incumbent.guide is not None:
-        with suppress(SolverError):
-            model = LeanModel(incumbent.arrays, support(incumbent.arrays, incumbent.guide, DOUBT))
-            relaxation = Relaxation(model, incumbent.cuts, stop)
-            relaxation.solve_root()
-            incumbent.cuts = relaxation.binding
-            _dive(incumbent, relaxation)
+        for found in relaxation.dive(incumbent.watch, DIVE_SHARE):
+            incumbent.offer(found)
 
 
 def improve(incumbent: DirectIncumbent, stop: Stop, patient: bool = False) -> None:
@@ -178,8 +213,3 @@ def improve(incumbent: DirectIncumbent, stop: Stop, patient: bool = False) -> No
                 incumbent.offer(arrays.graft(incumbent.best, before, found))
             incumbent.offer(found)
             idle = 0 if incumbent.best is not before else idle + 1
-
-
-def _dive(incumbent: DirectIncumbent, relaxation: Relaxation) -> None:
-    for found in relaxation.dive(DIVE_SHARE * incumbent.watch.remaining):
-        incumbent.offer(found)

@@ -33,6 +33,26 @@ SOLVER_ALONE = 0.3  # seconds, before neighbourhoods start beside it
 GRACE = 0.25  # seconds; a cleaning that is quicker than this is done even when time is up
 
 
+def has_users_model(incumbent: Incumbent) -> bool:
+    return incumbent.problem.model is not None
+
+
+def is_built(incumbent: Incumbent) -> bool:
+    return incumbent.points is not None
+
+
+def has_start(incumbent: Incumbent) -> bool:
+    return is_built(incumbent) and bool(incumbent.proposals)
+
+
+def has_menu_to_load(incumbent: Incumbent) -> bool:
+    return is_built(incumbent) and incumbent.best is not None
+
+
+def solver_head_start(_incumbent: Incumbent) -> float:
+    return SOLVER_ALONE
+
+
 def read_model(incumbent: Incumbent, _stop: Stop) -> None:
     """Compile the user's model, and take any solution that it holds."""
     problem, model, watch = incumbent.problem, incumbent.problem.model, incumbent.watch

@@ -34,7 +34,7 @@ class FlatIncumbent(Reduced[Prices]):
     def __init__(self, problem: Problem, max_contracts: int | None) -> None:
         self.bids, self.scheme = Bids.of(problem.market), Scheme(usage_prices=False, max_contracts=max_contracts)
         super().__init__(problem, Prices(0.0, np.full(self.bids.count, np.inf)), 1.0, problem.market.first_best)
-        self.by_boxes, self.is_easy = suits_boxes(problem.market, max_contracts), len(self.bids.types) < EASY
+        self.by_boxes = suits_boxes(problem.market, max_contracts)
         # The program over bids has no limit on the menu's size.
         fits_solver = len(self.bids.types) <= PROVABLE and (max_contracts or np.inf) >= self.bids.count
         self.has_solver = not self.by_boxes or (fits_solver and self.bids.count > FEW_PRICES)
@@ -47,6 +47,44 @@ class FlatIncumbent(Reduced[Prices]):
 
     def menu(self) -> Menu:
         return self.bids.menu(self.problem.market, self.best.margins)
+
+
+def is_hard(incumbent: FlatIncumbent) -> bool:
+    return len(incumbent.bids.types) >= EASY
+
+
+def has_one_action(incumbent: FlatIncumbent) -> bool:
+    return incumbent.bids.count == 1 and is_hard(incumbent)
+
+
+def uses_boxes(incumbent: FlatIncumbent) -> bool:
+    return incumbent.by_boxes
+
+
+def share_for_boxes(incumbent: FlatIncumbent) -> float:
+    return 0.4 if incumbent.has_solver or not incumbent.shows_bound else 1.0
+
+
+def has_many_bids(incumbent: FlatIncumbent) -> bool:
+    return incumbent.has_solver and len(incumbent.bids.types) > PROVABLE
+
+
+def has_shared_actions(incumbent: FlatIncumbent) -> bool:
+    return incumbent.has_solver and incumbent.bids.count <= FEW_ACTIONS and not has_many_bids(incumbent)
+
+
+def needs_proof(incumbent: FlatIncumbent) -> bool:
+    is_hopeless = has_many_bids(incumbent) and incumbent.problem.has_time_limit
+    return incumbent.has_solver and incumbent.needs_the_solver() and not is_hopeless
+
+
+def suits_regions(incumbent: FlatIncumbent) -> bool:
+    return incumbent.has_solver and is_hard(incumbent)
+
+
+def has_time_to_use(incumbent: FlatIncumbent) -> bool:
+    """Regions never end by themselves, so they run alone only under a time limit."""
+    return suits_regions(incumbent) and incumbent.problem.has_time_limit
 
 
 def one_price(incumbent: FlatIncumbent, _stop: Stop) -> None:
@@ -87,10 +125,6 @@ def improve(incumbent: FlatIncumbent, stop: Stop) -> None:
         incumbent.offer(regions.step(incumbent.best.margins))
 
 
-def has_shared_actions(incumbent: FlatIncumbent) -> bool:
-    return incumbent.bids.count <= FEW_ACTIONS and len(incumbent.bids.types) <= PROVABLE
-
-
 def envy_cuts(incumbent: FlatIncumbent, stop: Stop) -> None:
     with suppress(SolverError):  # numbers too wild for an unscaled LP; the proof is scaled, and needs none of this
         incumbent.program, bound = with_envy_cuts(incumbent.bids, stop)
@@ -105,15 +139,6 @@ def lp_bound(incumbent: FlatIncumbent, stop: Stop) -> None:
     incumbent.tighten_unless_beaten(answer.bound if answer.duals is None else relaxed.dual_bound(answer.duals))
 
 
-def is_provable(incumbent: FlatIncumbent) -> bool:
-    return len(incumbent.bids.types) <= PROVABLE or not incumbent.problem.has_time_limit
-
-
 def prove(incumbent: FlatIncumbent, _stop: Stop) -> None:
-    """If only the solver's tolerances keep the gap open, it runs again with tighter ones."""
     problem, incumbent.program = incumbent.problem, incumbent.program or incumbent.bids.program()
-    settings = replace(problem.settings, gap=0.98 * problem.settings.gap, guided=True)
-    settings = replace(settings, threads=max(problem.threads - 1, 1)) if problem.solver.is_highs else settings
-    answer = incumbent.branch_and_bound(incumbent.program, settings, problem.wants_the_solver)
-    if answer.status == "optimal" and not incumbent.is_done():
-        incumbent.branch_and_bound(incumbent.program, replace(settings, strict=True), False)
+    incumbent.branch_and_bound(incumbent.program, problem.solver.is_highs, problem.wants_the_solver)
