@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import highspy
 import matplotlib
 import pytest
+from budget import counted_time
 from playwright.sync_api import sync_playwright
 
 import pyomo_menus as pm
@@ -50,6 +51,13 @@ def fresh_highs_scheduler():
 @pytest.fixture(autouse=True)
 def unwrapped_tables(monkeypatch):
     monkeypatch.delenv("COLUMNS", raising=False)
+
+
+@pytest.fixture
+def budget():
+    """Time limits count iterations, a thousand to the second."""
+    with counted_time():
+        yield
 
 
 @pytest.fixture(params=SOLVERS)
