@@ -247,16 +247,21 @@ class Market(Tabular):
         words = (word for value in values for word in (value if isinstance(value, list | tuple) else [value]))
         return [word for word in words if isinstance(word, str)]
 
-    def merged(self, usage: str = "voluntary") -> "Market":
-        """With one type for each distinct row of values, since such types choose alike. Those that rules name stay."""
-        market = self.present()
-        values = np.ascontiguousarray(market.values if usage == "mandatory" else np.maximum(market.values, 0))
+    def first_alike(self, usage: str = "voluntary") -> np.ndarray:
+        """[type]: the place of the first type that is the same as it. Such types choose alike from every menu."""
+        values = np.ascontiguousarray(self.values if usage == "mandatory" else np.maximum(self.values, 0))
         odd = np.random.default_rng(0).integers(2**62, size=values.shape[1], dtype=np.uint64) * 2 + 1
         if np.diff(np.sort((values.view(np.uint64) >> 16) @ odd)).all():  # no two rows share a hash
-            return market
+            return np.arange(len(values))
         rows = values.view(np.dtype((np.void, values.itemsize * values.shape[1]))).ravel()  # bytes sort far quicker
         _, first, group = np.unique(rows, return_index=True, return_inverse=True)
-        if len(first) == len(rows):
+        return first[group]
+
+    def merged(self, usage: str = "voluntary") -> "Market":
+        """With one type in place of all those that are the same. Those that rules name stay."""
+        market = self.present()
+        group, first = market.first_alike(usage), np.arange(len(market.types))
+        if (group == first).all():
             return market
         named = market.named_types()
         first[group[named]] = named
