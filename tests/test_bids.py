@@ -65,7 +65,7 @@ def test_a_region_of_every_item_is_the_optimum(seed):
     assert profit * market.first_best == approx(pm.solve(market, "upfront-only", accelerate=False).profit, rel=2e-4)
 
 
-def test_it_gives_up_once_its_menu_breaks_a_rule(monkeypatch):
+def test_the_search_gives_up_once_its_menu_breaks_a_rule(budget, monkeypatch):
     """Or no time would be left to mend the menu, and nothing would be sold."""
     monkeypatch.setattr(reductions, "FIRST_CHECK", 0)
     market = item_market(12, 4, 3, 0)
@@ -98,7 +98,7 @@ def test_more_rules_than_there_is_time_to_mend_still_leave_a_menu():
     assert not mended.broken_rules and mended.profit == approx(sum(range(26, 31)) / 30)
 
 
-def test_a_kept_contract_leaves_the_other_items_on_sale():
+def test_a_kept_contract_leaves_the_other_items_on_sale(budget):
     market, _ = own_items(100)
     ruled = market.replace(rules=[pm.rules.Keep(pm.Contract("old", "0", 1))])
     assert pm.solve(ruled, time_limit=10).profit == approx(50.5, rel=1e-3)

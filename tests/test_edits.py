@@ -244,9 +244,9 @@ def test_a_capped_menu_lists_each_price_once_and_keeps_the_users_bars(automl):
     assert [contract.usage_prices["failed"] for contract in menu] == [None] * 3
 
 
-def test_a_second_solve_is_never_worse():
+def test_a_second_solve_is_never_worse(budget):
     model = pm.build(pm.random_market("training", 25, 5, 6, 1))
-    first = pm.solve(model, time_limit=2, threads=1).profit
+    first = pm.solve(model, time_limit=0.5).profit
     assert pm.solve(model, time_limit=1e-3).profit >= first - 1e-9 > 0
     assert pyo.value(model.profit) >= first - 1e-9
 

@@ -1,5 +1,7 @@
 """The search as a help to every formulation, and its ways with large markets, tried here on small ones."""
 
+import math
+import threading
 from itertools import product
 
 import pyomo.environ as pyo
@@ -63,13 +65,15 @@ def test_a_subclass_judges_its_start(starts_for_all, automl):
 
 
 @pytest.mark.parametrize("formulation", ["big-m", "mandatory", "hidden-action", "edited"])
-def test_a_market_too_hard_to_prove_still_gets_a_menu(formulation):
+def test_a_market_too_hard_to_prove_still_gets_a_menu(budget, monkeypatch, formulation):
+    monkeypatch.setattr(problem, "WORTH_BUILDING", math.inf)
     market = pm.random_market("uniform", 30, 4, 12, 1)
     if formulation == "edited":
         model = pm.build(market)
         model.idle = pyo.Constraint(expr=model.revenue <= 1000)
-    result = pm.solve(*([model] if formulation == "edited" else [market, formulation]), time_limit=1.5)
+    result = pm.solve(*([model] if formulation == "edited" else [market, formulation]), time_limit=0.3)
     assert result.bound >= checked_profit(market, result) > 0
+    assert result.status == "time_limit" and result.size
 
 
 @pytest.mark.parametrize(
@@ -80,7 +84,7 @@ def test_a_market_too_hard_to_prove_still_gets_a_menu(formulation):
     ],
 )
 def test_a_menu_is_brought_within_each_rule(rule):
-    market = pm.random_market("uniform", 9, 2, 3, 11)
+    market = pm.random_market("uniform", 9, 2, 3, 11)  # its best menu breaks every one of these rules
     ruled = market.replace(rules=[rule.format(last=market.full_values.max(axis=1).argmin())])
     menu = good_menu(market, pm.Scheme(), pm.Menu(), [], pm.Watch(), 0)
     assert pm.evaluate(ruled, menu).broken_rules
@@ -88,14 +92,14 @@ def test_a_menu_is_brought_within_each_rule(rule):
     assert mended.profit > 0 and not mended.broken_rules
 
 
-def test_a_start_on_which_the_seller_would_shirk_is_not_used():
+def test_a_start_on_which_the_seller_would_shirk_is_not_used(budget):
     market = pm.random_market("uniform", 12, 2, 3, 52)
     market = market.replace(rules=[pm.rules.Keep(pm.Contract("old", "a1", 68.23))])
     assert not pm.evaluate(market, pm.solve(market, "hidden-action", time_limit=0.5).menu).shirking
 
 
 @pytest.mark.parametrize("rule", ["always_free(q0)", "max_upfront(10)"])
-def test_a_hidden_action_under_a_rule_earns_what_a_flat_price_does(rule):
+def test_a_hidden_action_under_a_rule_earns_what_a_flat_price_does(budget, rule):
     market = pm.random_market("uniform", 30, 4, 8, 31).replace(rules=[rule])
     flat = pm.Menu([pm.Contract("A", market.actions[market.costs.argmin()], 10)], commitment=False)
     assert pm.solve(market, "hidden-action", time_limit=1.5).profit >= pm.evaluate(market, flat).profit - 1e-6 > 0
@@ -122,20 +126,30 @@ def test_the_plan_for_huge_markets_reaches_the_same_optimum(monkeypatch, family,
     best = pm.solve(market, gap=0, accelerate=False).profit
     monkeypatch.setattr(steps, "HUGE", 0)
     monkeypatch.setattr(steps, "TIERS", (2,))
+    monkeypatch.setattr(steps, "POOL_PATIENCE", steps.BOLD_POOLS + 2)
     result = pm.solve(market, gap=0, threads=threads)
     assert checked_profit(market, result) == approx(best, rel=1e-6) == result.bound
 
 
-def test_the_size_limit_follows_the_formulation():
+def test_the_size_limit_follows_the_formulation(budget):
     market = pm.random_market("uniform", 1000, 6, 20, 1)
     TwoPart().check(market)
     with pytest.raises(pm.TooLargeError, match="big-m"):
         BigM().check(market)
-    result = pm.solve(market, "big-m", time_limit=1)  # the search needs no model
+    result = pm.solve(market, "big-m", time_limit=0.1)  # the search needs no model
     assert result.bound >= result.profit > 0
 
 
-def test_a_build_says_how_far_it_has_got():
-    seen = []
-    pm.build(pm.random_market("uniform", 50, 4, 10, 1), "big-m", progress=seen.append)
-    assert any("building" in progress.stage.lower() for progress in seen if progress.stage)
+def test_a_build_says_how_far_it_has_got(automl):
+    class Slow(BigM):
+        def declare(self, m):
+            super().declare(m)
+            told.wait(60)
+
+    def listen(progress):
+        if "building" in (progress.stage or "").lower():
+            told.set()
+
+    told = threading.Event()
+    pm.build(automl, Slow(), progress=listen)
+    assert told.is_set()

@@ -65,7 +65,7 @@ def test_a_menu_that_is_on_the_step_and_keeps_the_rules_is_not_refused():
 
 @pytest.mark.parametrize("types", [40, 1100])
 @pytest.mark.parametrize("value_error", [None, 0.05])
-def test_with_no_time_the_menu_given_is_not_made_worse(types, value_error):
+def test_with_no_time_the_menu_given_is_not_made_worse(budget, types, value_error):
     market = pm.random_market("uniform", types, 2, 3, 1)
     given = pm.Menu([pm.Contract("A", "a0", 35), pm.Contract("B", "a1", 30, {"q0": 20})])
     with quietly():

@@ -146,7 +146,7 @@ def test_tuning_earns_nothing_by_breaking_a_rule(automl):
     assert published.stress.rule_breaks["must_serve(type=student)"] < 0.15
 
 
-def test_tuning_that_is_cut_off_says_so(automl):
+def test_tuning_that_is_cut_off_says_so(budget, automl):
     with pytest.warns(pm.MenuWarning, match="was cut off"):
         assert pm.publish(automl, pm.solve(automl), value_error=0.05, time_limit=1e-3).expected_profit > 55
 

@@ -1,5 +1,5 @@
 import csv
-import time
+import threading
 
 import numpy as np
 import pyomo.environ as pyo
@@ -8,6 +8,7 @@ from conftest import quietly
 from hypothesis import given, settings, strategies as st
 from oracles import awkward_market, best_free_or_barred, checked_profit
 from pytest import approx
+from threadpoolctl import ThreadpoolController
 
 import pyomo_menus as pm
 from benchmarks.markets import envy_free_market
@@ -17,6 +18,7 @@ from pyomo_menus.methods.direct.lagrangian import Lagrangian
 from pyomo_menus.methods.direct.model import Cuts, LeanModel
 from pyomo_menus.methods.direct.neighbourhoods import Neighbourhoods
 from pyomo_menus.methods.direct.relaxation import Relaxation
+from pyomo_menus.solvers import highs
 from pyomo_menus.support.watch import Watch
 
 seeds = st.integers(0, 10**6)
@@ -121,18 +123,23 @@ def test_identical_types_are_merged():
 
 
 @pytest.mark.parametrize("family", ["training", "uniform", "niche"])
-def test_under_a_limit_two_part_is_no_worse_than_upfront_only(family):
+def test_under_a_limit_two_part_is_no_worse_than_upfront_only(budget, family):
     market = pm.random_market(family, 60, 5, 12, 1)
-    both = pm.solve(market, time_limit=3)
-    upfront = pm.solve(market, "upfront-only", time_limit=0.3)  # less, so that a busy machine cannot decide it
+    both, upfront = (pm.solve(market, formulation, time_limit=1) for formulation in ("two-part", "upfront-only"))
     assert both.bound >= checked_profit(market, both) >= upfront.profit
 
 
-def test_one_thread_means_one_core():
-    market = pm.random_market("uniform", 80, 6, 20, 1)
-    cpu, clock = time.process_time(), time.perf_counter()
-    pm.solve(market, time_limit=2, threads=1)
-    assert time.process_time() - cpu < 1.1 * (time.perf_counter() - clock)
+def test_one_thread_means_one_for_the_search_for_highs_and_for_blas(monkeypatch):
+    load, blas, searching, within = highs.load, ThreadpoolController().select(user_api="blas"), set(), set()
+
+    def load_and_count(program, options):
+        searching.add(threading.current_thread())
+        within.update([options["threads"], *(library["num_threads"] for library in blas.info())])
+        return load(program, options)
+
+    monkeypatch.setattr(highs, "load", load_and_count)
+    pm.solve(pm.random_market("uniform", 42, 2, 2, 1), gap=0.02, threads=1)
+    assert (len(searching), within) == (1, {1})
 
 
 def test_a_seed_always_gives_the_same_market():

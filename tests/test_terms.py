@@ -62,7 +62,7 @@ def test_a_sale_below_cost_needs_a_strict_preference(formulation):
 
 @pytest.mark.parametrize("types", [300, 3000])
 @pytest.mark.parametrize("term", [CustomerValue(30), SurplusWeight(0.6), Commission(0.5), FixedCost("a0", 4)], ids=str)
-def test_one_flat_price_in_a_survey_against_enumeration(term, types):
+def test_one_flat_price_in_a_survey_against_enumeration(budget, term, types):
     market = pm.random_market("uniform", types, 2, 3, 3).replace(objective=[term])
     prices = np.quantile(market.full_values, np.linspace(0, 0.99, 25)) * (1 - 1e-6)
     menus = (pm.Menu([pm.Contract("A", action, price)]) for action, price in product(market.actions, prices))

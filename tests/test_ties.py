@@ -66,7 +66,7 @@ def test_a_tie_that_no_prices_settle_is_cut_off(solver):
     assert result.conflicts == ("capacity(action=a0, share=0.5)", "must_serve(type=t0)")
 
 
-def test_a_tie_among_many_types_takes_few_cuts():
+def test_a_tie_among_many_types_takes_few_cuts(budget):
     """Twelve types value the action at 10, and there is room for six of them. So only the one at 30 is served."""
     values = [[30, 30], *([10 + d, 10 - d] for d in np.linspace(-5.5, 5.5, 12))]
     market = pm.Market.from_arrays([1] * 13, [0], [[0.5, 0.5]], values, rules=[Capacity("a0", 0.55)])

@@ -58,11 +58,11 @@ def test_the_report_is_self_contained_and_escaped():
     assert "0.50 (11.11%)" in page  # what upfront prices alone lose
 
 
-def test_the_report_fits_a_browser(visit):
+def test_the_report_fits_a_browser(budget, visit):
     market = pm.random_market("uniform", 8, 5, 20, 1)
     market = market.replace(types=[f"customers_in_region_{t}_with_a_support_plan" for t in market.types])
     today = pm.Menu([pm.Contract("an old plan with a long name", market.actions[0], 12345.678)])
-    page = visit(pm.report(market.replace(rules=["max_bill(1e6)"]), current=today, buyers=1e7, time_limit=5))
+    page = visit(pm.report(market.replace(rules=["max_bill(1e6)"]), current=today, buyers=1e7, time_limit=3))
     too_wide = (
         "e => e.filter(e => e.scrollWidth > e.clientWidth + 1 && e.clientWidth).map(e => e.outerHTML.slice(0, 80))"
     )
