@@ -87,7 +87,7 @@ class Repricing(Formulation):
             price_list.add_own_terms(m)
 
         def margin(t: str) -> Expression:
-            costs = sum(price_list.cost(m, k) * m.choose[t, k] for k in m.contracts)
+            costs = sum(m.offer_cost[k] * m.choose[t, k] for k in m.contracts)
             otherwise = (m.fallback_payment[t] - m.fallback_cost[t]) * (1 - price_list.buys(m, t))
             return price_list.payment(m, t) - costs + otherwise
 

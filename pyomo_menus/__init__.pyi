@@ -2,6 +2,7 @@
 
 from . import rules as rules, terms as terms
 from .audit.evaluation import Buyer as Buyer, Evaluation as Evaluation, evaluate as evaluate
+from .domain.envy import envy_graph as envy_graph
 from .domain.market import Market as Market, Rival as Rival
 from .domain.menu import (
     Choices as Choices,
@@ -11,7 +12,6 @@ from .domain.menu import (
     direct_menu as direct_menu,
     open_only as open_only,
 )
-from .domain.prices import envy_graph as envy_graph
 from .domain.rules import BrokenRule as BrokenRule, Rule as Rule
 from .domain.scheme import Scheme as Scheme
 from .domain.terms import Term as Term

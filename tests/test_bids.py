@@ -6,12 +6,12 @@ from oracles import awkward_market, best_free_or_barred, checked_profit
 from pytest import approx
 
 import pyomo_menus as pm
+from pyomo_menus.domain.buyers import Buyers
 from pyomo_menus.methods import reductions
 from pyomo_menus.methods.flat import steps as flat
 from pyomo_menus.methods.flat.annealing import Annealing
 from pyomo_menus.methods.flat.bids import Bids
 from pyomo_menus.methods.flat.regions import Regions
-from pyomo_menus.methods.local.kernel import Buyers
 from pyomo_menus.methods.local.pricing import Pricing
 from pyomo_menus.methods.local.repair import Repair, feasible_part
 
@@ -85,7 +85,7 @@ def own_items(count):
 @pytest.mark.parametrize("rule", ["max_bill(3)", "max_upfront(3)"])
 def test_a_cap_is_mended_though_contracts_share_their_actions_names(rule):
     market, menu = own_items(6)
-    pricing = Pricing(Buyers.of(market.replace(rules=[rule])), pm.Scheme(usage_prices=False), pm.Menu())
+    pricing = Pricing(Buyers.of(market.replace(rules=[rule])), pm.Scheme(usage_prices=False))
     mended = pricing.menu(Repair()(pricing, pricing.tariffs(menu), lambda: False))
     assert [contract.upfront for contract in mended] == approx([1, 2, 3, 3, 3, 3], abs=0.01)
 
@@ -93,7 +93,7 @@ def test_a_cap_is_mended_though_contracts_share_their_actions_names(rule):
 def test_more_rules_than_there_is_time_to_mend_still_leave_a_menu():
     market, menu = own_items(30)
     ruled = market.replace(rules=[pm.rules.Capacity(action, 0) for action in market.actions[:25]])
-    pricing = Pricing(Buyers.of(ruled), pm.Scheme(), pm.Menu())
+    pricing = Pricing(Buyers.of(ruled), pm.Scheme())
     mended = pm.evaluate(ruled, pricing.menu(feasible_part(pricing, pricing.tariffs(menu), lambda: False)))
     assert not mended.broken_rules and mended.profit == approx(sum(range(26, 31)) / 30)
 

@@ -86,9 +86,9 @@ def test_a_market_too_hard_to_prove_still_gets_a_menu(budget, monkeypatch, formu
 def test_a_menu_is_brought_within_each_rule(rule):
     market = pm.random_market("uniform", 9, 2, 3, 11)  # its best menu breaks every one of these rules
     ruled = market.replace(rules=[rule.format(last=market.full_values.max(axis=1).argmin())])
-    menu = good_menu(market, pm.Scheme(), pm.Menu(), [], pm.Watch(), 0)
+    menu = good_menu(market, pm.Scheme(), [], pm.Watch(), 0)
     assert pm.evaluate(ruled, menu).broken_rules
-    mended = pm.evaluate(ruled, good_menu(ruled, pm.Scheme(), pm.Menu(), [menu], pm.Watch(), 0))
+    mended = pm.evaluate(ruled, good_menu(ruled, pm.Scheme(), [menu], pm.Watch(), 0))
     assert mended.profit > 0 and not mended.broken_rules
 
 

@@ -12,7 +12,7 @@ from pytest import approx
 
 import pyomo_menus as pm
 from benchmarks.markets import uniform_population
-from pyomo_menus.methods.local.kernel import best_price
+from pyomo_menus.methods.local.moves import best_price
 from pyomo_menus.views.alternatives import Budget, simpler_schemes
 from pyomo_menus.views.basis import Basis
 

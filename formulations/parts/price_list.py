@@ -3,13 +3,12 @@
 Each type uses the same outcomes of a contract k at every price allowed, so their value to it, G_tk, is a constant.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_menus import Contract, Expression, Model
-from pyomo_menus.domain.prices import accepts, gross_value, worth
+from pyomo_menus.domain.buyers import Buyers
+from pyomo_menus.domain.prices import accepts
 
 from .grid import Grid
 
@@ -20,16 +19,20 @@ def add_price_list(m: Model, contracts: list[Contract], grid: Grid, most_steps: 
     market, whole = m.market.present(), pyo.Integers if grid.step else pyo.Reals
     m.grid, m.offers = grid, {contract.name: grid.fit(market, contract) for contract in contracts}
     cuts = {(k, q): span for k, offer in m.offers.items() for q, span in grid.cuts(market, offer).items()}
+    buyers = Buyers.of(market, grid.usage)
+    use = {k: buyers.use_of(offer) for k, offer in m.offers.items()}  # its worth, and the payment for use
 
-    def by_type(figure: Callable[..., np.ndarray], doc: str) -> Model:
-        columns = {k: figure(market, offer, grid.usage).tolist() for k, offer in m.offers.items()}
-        table = {(t, k): each for k, column in columns.items() for t, each in zip(m.types, column, strict=True)}
+    def by_type(columns: dict[str, np.ndarray], doc: str) -> Model:
+        table = {(t, k): x for k, column in columns.items() for t, x in zip(m.types, column.tolist(), strict=True)}
         return pyo.Param(m.types, m.contracts, initialize=table, within=pyo.Any, doc=doc)
 
+    m.offer_cost = {k: float(buyers.cost(offer)) for k, offer in m.offers.items()}
     m.contracts = pyo.Set(initialize=list(m.offers))
     m.adjustable = pyo.Set(initialize=list(cuts), dimen=2)
-    m.gross = by_type(gross_value, r"G_{tk} = \sum_{q \ \mathrm{used}} p_{kq} v_{tq}")
-    m.listed_worth = by_type(worth, r"V_{tk} = \sum_{q \ \mathrm{used}} p_{kq} (v_{tq} - x_{kq})")
+    m.gross = by_type(
+        {k: worth + paid for k, (worth, paid) in use.items()}, r"G_{tk} = \sum_{q \ \mathrm{used}} p_{kq} v_{tq}"
+    )
+    m.listed_worth = by_type({k: use[k][0] for k in use}, r"V_{tk} = \sum_{q \ \mathrm{used}} p_{kq} (v_{tq} - x_{kq})")
     m.offered = pyo.Var(m.contracts, domain=pyo.Binary, doc="o_k")
     m.steps = pyo.Var(m.contracts, domain=whole, bounds=(0, most_steps), doc="n_k")
     m.cut = pyo.Var(m.adjustable, domain=whole, bounds=lambda m, k, q: cuts[k, q], doc="d_{kq}")
@@ -110,7 +113,7 @@ def add_no_shirking(m: Model) -> None:
             return pyo.Constraint.Skip
         charged = {q: price for q, price in offer.usage_prices.items() if price and uses(m, t, k, q)}
         extra = sum((odds(m, k, q) - m.probability[b, q]) * usage_price(m, k, q) for q in charged)
-        saving = m.cost[offer.action] - m.cost[b]
+        saving = m.offer_cost[k] - m.cost[b]
         most = abs(saving) + sum(max(m.value[t, q], price) for q, price in charged.items())
         return extra >= saving - most * (1 - m.choose[t, k])
 
@@ -149,10 +152,6 @@ def payment(m: Model, t: str) -> Expression:
     """What type t pays on a listed contract: the value that it gets, less its surplus."""
     gets = sum(m.gross[t, k] * m.choose[t, k] for k in m.contracts) + m.fallback[t] * (1 - buys(m, t))
     return gets - m.surplus[t]
-
-
-def cost(m: Model, k: str) -> float:
-    return sum(draw.probability * m.cost[draw.action] for draw in m.offers[k].draws)
 
 
 def odds(m: Model, k: str, q: str) -> float:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..domain.market import Market
 from ..domain.menu import Contract, Draw, Menu
-from ..domain.prices import price_vector, worth
+from ..domain.prices import price_vector
 from ..support.display import close_amount, decimals_of
 from .replay import Replay
 
@@ -81,8 +81,7 @@ class _Rounding:
             return contract
         market, prices = self.market, price_vector(self.market, contract.usage_prices)
         may_shave = [self._may_shave(exact.usage_prices.get(outcome) or 0.0) for outcome in market.outcomes]
-        odds = market.probabilities[market.actions.index(str(contract.action))]
-        odds = np.where(may_shave & (prices <= market.values[t]) & (prices > 0), odds, 0)
+        odds = np.where(may_shave & (prices <= market.values[t]) & (prices > 0), market.odds_of(contract.action), 0)
         if not odds[q := int(odds.argmax())]:
             return contract
         lower = _down(max(prices[q] - need / odds[q], 0), self.decimals)
@@ -110,7 +109,7 @@ def _as_it_is_then_shaved(
     changed = list(range(1, len(contracts) + 1))
     for _ in range(MOST_ROUNDS):
         for column in changed:
-            utility[:, column] = worth(market, contracts[column - 1], menu.usage) - contracts[column - 1].upfront
+            utility[:, column] = np.subtract(*exact.sale(contracts[column - 1])[:2])
         if not changed or market.weights @ (utility - exact.utility)[rows, chosen] > budget:
             break
         regret = np.where(market.weights > 0, utility.max(axis=1) - utility[rows, chosen], 0)

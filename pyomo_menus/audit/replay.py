@@ -5,20 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..domain.market import Market, check_market
+from ..domain.market import TOLERANCE, Market, check_market
 from ..domain.menu import Contract, Draw, Menu
 from ..domain.spelling import spelt_for
 from ..errors import InputError
 from ..support import checks
 from ..support.display import amount
-
-TOLERANCE = 1e-9
-
-
-def tolerances(market: Market) -> np.ndarray:
-    """[type]: utilities this close tie. Each type has its own scale, so a large one cannot hide a small one's envy."""
-    scale = market.full_values.max(axis=1)
-    return TOLERANCE * np.maximum(scale, 0.01 * scale[market.weights > 0].max())
 
 
 def precedence(market: Market, menu: Menu) -> np.ndarray:
@@ -45,17 +37,21 @@ class Replay:
         self.payment = np.zeros_like(self.value)
         self.cost = np.zeros(len(self.names))
         for column, contract in enumerate(self.menu, 1):
-            self.payment[:, column] = contract.upfront
-            for draw in contract.draws:
-                action, used, charged = self.usage(contract, draw, only_possible=True)
-                possible = _possible(market, action)
-                odds = draw.probability * market.probabilities[action, possible]
-                self.value[:, column] += (used * market.values[:, possible]) @ odds
-                self.payment[:, column] += charged @ odds
-                self.cost[column] += draw.probability * market.costs[action]
+            self.value[:, column], self.payment[:, column], self.cost[column] = self.sale(contract)
         self.utility = self.value - self.payment
         self.utility[:, 0] = market.outside
-        self.tolerance = tolerances(market)
+        self.tolerance = market.tolerances
+
+    def sale(self, contract: Contract) -> tuple[Any, Any, float]:
+        """By type, the value of what it would use and its payment. Then the seller's cost."""
+        market, value, payment, cost = self.market, 0.0, contract.upfront, 0.0
+        for draw in contract.draws:
+            action, used, charged = self.usage(contract, draw, only_possible=True)
+            possible = _possible(market, action)
+            odds = draw.probability * market.probabilities[action, possible]
+            value, payment = value + (used * market.values[:, possible]) @ odds, payment + charged @ odds
+            cost += draw.probability * market.costs[action]
+        return value, payment, cost
 
     def usage(self, contract: Contract, draw: Draw, only_possible: bool = False) -> tuple[int, np.ndarray, np.ndarray]:
         """The action's index, and by type and outcome whether it is used and what is charged."""
@@ -114,12 +110,12 @@ class Replay:
             if market.is_kept(contract):  # it is a promise made already
                 continue
             action, _, charged = self.usage(contract, contract.draws[0])
-            for t in np.flatnonzero((chosen == column) & (market.weights > 0)):
-                earnings = market.probabilities @ charged[t] - market.costs
-                gain = earnings.max() - earnings[action]
-                if gain > self.tolerance[t] + TOLERANCE * market.costs[action]:
-                    objections.append(
-                        f"on {market.types[t]}'s contract {contract.name} the seller would rather do "
-                        f"{market.actions[earnings.argmax()]} than {contract.action}, by {amount(gain)}"
-                    )
+            takers = np.flatnonzero((chosen == column) & (market.weights > 0))
+            earnings = charged[takers] @ market.probabilities.T - market.costs
+            gains = earnings.max(axis=1) - earnings[:, action]
+            objections += [
+                f"on {market.types[takers[k]]}'s contract {contract.name} the seller would rather do "
+                f"{market.actions[earnings[k].argmax()]} than {contract.action}, by {amount(gains[k])}"
+                for k in np.flatnonzero(gains > self.tolerance[takers] + TOLERANCE * market.costs[action])
+            ]
         return objections

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from ..audit.evaluation import Evaluation, audit, evaluate
+from ..domain.envy import shortest_path_prices
 from ..domain.market import Market
 from ..domain.menu import Choices, Menu
-from ..domain.prices import shortest_path_prices
 from ..errors import MenuError, silenced
 from ..modeling.base import Model
 from ..modeling.formulation import Scheme

@@ -3,14 +3,14 @@
 import json
 import re
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 from ..errors import InputError
 from ..support import checks
 
-if TYPE_CHECKING:
-    from .market import Market
-
+# What a rule or a term is handed. A market holds its rules and the audit calls them, so neither can be imported here.
+Market: TypeAlias = Any  # a `pyomo_menus.Market`
+Evaluation: TypeAlias = Any  # a `pyomo_menus.Evaluation`
 Model: TypeAlias = Any  # a Pyomo model or block. Rows are added through its decorators, so Pyomo need not be imported
 Expression: TypeAlias = Any
 NAME_FIELDS = ("action", "outcome", "type")
@@ -51,7 +51,7 @@ class Declaration:
         """It in a sentence."""
         return f"{self.label}."
 
-    def validate(self, market: "Market") -> None:
+    def validate(self, market: Market) -> None:
         """Raise InputError if it names something that the market lacks."""
         for field, known in zip(NAME_FIELDS, (market.actions, market.outcomes, market.types), strict=True):
             if (word := self.settings.get(field)) is not None and word not in known:

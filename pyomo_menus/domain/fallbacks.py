@@ -7,9 +7,10 @@ from itertools import count
 import numpy as np
 
 from ..support.display import letters
+from .buyers import Buyers
 from .market import Market
 from .menu import Choices, Contract, Menu, direct_menu
-from .prices import best_options, gross_value, worth
+from .prices import best_options
 
 
 @dataclass(frozen=True)
@@ -23,14 +24,11 @@ class Fallbacks:
 
     @classmethod
     def of(cls, market: Market, usage: str = "voluntary") -> "Fallbacks":
-        options, zeros = (None, *market.kept), np.zeros(len(market.types))
-        utility = np.column_stack([market.outside, *(worth(market, c, usage) - c.upfront for c in market.kept)])
-        payment = np.column_stack([zeros, *(gross_value(market, c, usage) for c in market.kept)]) - utility
-        payment[:, 0] = 0
-        cost = np.array([0.0, *(market.costs[market.actions.index(str(c.action))] for c in market.kept)])
-        noise = 1e-10 * market.full_values.max(axis=1)
-        taken = np.arange(len(zeros)), best_options(utility.T, (payment - cost).T, noise)
-        return cls(tuple(options[k] for k in taken[1]), np.maximum(utility[taken], 0), payment[taken], cost[taken[1]])
+        buyers, contracts = Buyers.of(market, usage), (None, *market.kept)
+        utility, margin, _ = np.stack([buyers.outside, *map(buyers.contract, market.kept)], axis=1)
+        taken = best_options(utility, margin, 1e-10 * market.full_values.max(axis=1))
+        own, cost = (taken, np.arange(len(taken))), np.array([0.0, *map(buyers.cost, market.kept)])[taken]
+        return cls(tuple(contracts[k] for k in taken), np.maximum(utility[own], 0), margin[own] + cost, cost)
 
 
 def beside_kept(market: Market, menu: Menu, choices: Choices) -> tuple[Menu, Choices]:

@@ -18,6 +18,7 @@ from .rules import Keep, Rule, read_rule
 from .spelling import spelt_contract
 from .terms import Term, read_term
 
+TOLERANCE = 1e-9
 MOST_NUMBERS = 25_000_000
 _OPTIONAL_KEYS = ["version", "description", "rivals", "rules", "objective"]
 
@@ -315,6 +316,14 @@ class Market(Tabular):
         """With no rule but `keep`, and no terms."""
         return self.without_limits().replace(objective=()) if self.objective else self.without_limits()
 
+    def odds_of(self, action: str | None) -> np.ndarray:
+        """[outcome]: the probability of each, under the action of this name."""
+        return self.probabilities[self.actions.index(action)]
+
+    def outcomes_of(self, action: str | None) -> list[str]:
+        """The outcomes that the action of this name can yield."""
+        return [self.outcomes[q] for q in np.flatnonzero(self.odds_of(action))]
+
     def is_kept(self, contract: Contract) -> bool:
         """Whether a `keep` rule holds a contract with these terms."""
         return any(contract.has_terms_of(kept) for kept in self.kept)
@@ -341,6 +350,14 @@ class Market(Tabular):
     def largest_value(self) -> float:
         """The most that any action is worth to any type. Tolerances in money are shares of it."""
         return float(self.full_values.max())
+
+    @cached_property
+    def tolerances(self) -> np.ndarray:
+        """[type]: utilities this close tie. Each has its own scale, so a large type cannot hide a small one's envy."""
+        scale = self.full_values.max(axis=1)
+        tolerances = TOLERANCE * np.maximum(scale, 0.01 * scale[self.weights > 0].max())
+        tolerances.setflags(write=False)
+        return tolerances
 
     @cached_property
     def first_best(self) -> float:

@@ -2,12 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from .declaration import Market
 from .menu import Contract, Draw, Menu
-
-if TYPE_CHECKING:
-    from .market import Market
 
 
 def spelling(name: str, known: Sequence[str]) -> str:
@@ -16,7 +13,7 @@ def spelling(name: str, known: Sequence[str]) -> str:
     return fits[0] if len(fits) == 1 else name
 
 
-def spelt_contract(market: "Market", contract: Contract, free: Sequence[str] = ()) -> Contract:
+def spelt_contract(market: Market, contract: Contract, free: Sequence[str] = ()) -> Contract:
     """It lists the outcomes in `free` too. Names that the market lacks stay, for an error to name."""
 
     def spelt(draw: Draw) -> Draw:
@@ -33,7 +30,7 @@ def spelt_contract(market: "Market", contract: Contract, free: Sequence[str] = (
     return replace(contract, action=draws[0].action, usage_prices=draws[0].usage_prices)
 
 
-def spelt_for(market: "Market", menu: Menu) -> Menu:
+def spelt_for(market: Market, menu: Menu) -> Menu:
     def is_right(menu: Menu) -> bool:
         unseen = iter(market.outcomes)
         actions = {draw.action for contract in menu for draw in contract.mixture} | {c.action for c in menu} - {None}

@@ -3,16 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from ..errors import InputError
 from ..support.display import in_full
-from .declaration import Declaration, Expression, Model, forget_claims
+from .declaration import Declaration, Evaluation, Expression, Market, Model, forget_claims
 from .notation import read_declaration
-
-if TYPE_CHECKING:
-    from ..audit.evaluation import Evaluation
-    from .market import Market
 
 
 @dataclass(frozen=True)
@@ -42,7 +38,7 @@ class Term(Declaration):
         """
         raise InputError(f"The term {type(self).__name__} must define expression(self, m, rows).")
 
-    def score(self, evaluation: "Evaluation") -> float:
+    def score(self, evaluation: Evaluation) -> float:
         """What it adds when buyers make these choices."""
         raise InputError(f"The term {type(self).__name__} must define score(self, evaluation).")
 
@@ -69,7 +65,7 @@ class FixedCost(Term):
         )
         return -self.amount * rows.offered
 
-    def score(self, evaluation: "Evaluation") -> float:
+    def score(self, evaluation: Evaluation) -> float:
         return -self.amount * any(draw.action == self.action for each in evaluation.menu for draw in each.draws)
 
 
@@ -87,7 +83,7 @@ class CustomerValue(Term):
         r"""$L \sum_{t,a} \mu_t y_{ta}$"""
         return self.amount * sum(m.weight[t] * m.terms.gets(t, a) for t in m.types for a in m.actions)
 
-    def score(self, evaluation: "Evaluation") -> float:
+    def score(self, evaluation: Evaluation) -> float:
         serves = {contract.name: sum(draw.probability for draw in contract.draws) for contract in evaluation.menu}
         return self.amount * sum(serves[name] * share for name, share in evaluation.shares.items())
 
@@ -104,7 +100,7 @@ class SurplusWeight(Term):
         if self.share == 1:
             raise InputError("The share of the term surplus_weight is 1, at which prices do not matter; give less.")
 
-    def validate(self, market: "Market") -> None:
+    def validate(self, market: Market) -> None:
         total = math.fsum(term.share for term in market.objective if isinstance(term, SurplusWeight))
         if total > self.share and total >= 1 - 1e-12:
             raise InputError(
@@ -119,7 +115,7 @@ class SurplusWeight(Term):
         r"""$\lambda \sum_t \mu_t s_t$"""
         return self.share * sum(m.weight[t] * m.surplus[t] for t in m.types)
 
-    def score(self, evaluation: "Evaluation") -> float:
+    def score(self, evaluation: Evaluation) -> float:
         return self.share * evaluation.surplus
 
 

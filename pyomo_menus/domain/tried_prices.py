@@ -38,8 +38,7 @@ def untried_prices(market: Market, menu: Menu) -> list[str]:
     found = []
     for contract in (each for each in menu if not market.is_kept(each)):
         for draw in contract.draws:
-            odds = market.probabilities[market.actions.index(draw.action)]
-            price = full_price(contract.upfront, odds, price_vector(market, draw.usage_prices))
+            price = full_price(contract.upfront, market.odds_of(draw.action), price_vector(market, draw.usage_prices))
             if not (
                 tried := re.search(f"[:;] {re.escape(_quoted(draw.action))} from {_NUMBER} to {_NUMBER}", sentence)
             ):

@@ -80,6 +80,7 @@ def local_search(incumbent: Incumbent, stop: Stop, on_sample: bool = False) -> N
     problem, guidance, starts = incumbent.problem, incumbent.problem.guidance, incumbent.proposals[-1:]
     assert guidance
     market, scheme = guidance.market.present(), guidance.scheme
+    scheme = replace(scheme, usage=problem.formulation.usage, commitment=problem.formulation.commitment)
     market = sample_of(market, SURVEY_SAMPLE, np.random.default_rng(problem.seed)) if on_sample else market
     # A usage price is no different from an upfront one where nothing can be barred, and tempts a seller to shirk.
     if scheme.upfront and not (problem.formulation.commitment and (can_bar(market) or market.limits)):
@@ -88,7 +89,7 @@ def local_search(incumbent: Incumbent, stop: Stop, on_sample: bool = False) -> N
         if not (starts or scheme.usage_prices or scheme.max_contracts) and len(market.actions) > FEW_ACTIONS:
             bids = Bids.of(market)  # they leave kept contracts out, and tuning allows for those
             starts = [bids.menu(market, Annealing(bids, stop, problem.seed).start().margins)] if len(bids.types) else []
-        menu = good_menu(market, scheme, replace(problem.empty_menu, contracts=()), starts, problem.watch, problem.seed)
+        menu = good_menu(market, scheme, starts, problem.watch, problem.seed)
     incumbent.facts["accelerated"] = True
     if menu is not None:
         incumbent.propose(menu)

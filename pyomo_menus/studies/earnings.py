@@ -10,7 +10,6 @@ import numpy as np
 from .. import terms
 from ..audit.evaluation import evaluate
 from ..domain.menu import Menu
-from ..domain.prices import expected_cost
 from .scenarios import MOST_BUYERS, Scenarios
 
 FEWEST_AUDITED, MOST_AUDITED = 30, 400  # scenarios, for a user's own term
@@ -102,7 +101,7 @@ class Earnings:
             return Estimate(sums[:count], sums[count:], weights)
 
         shares = {contract.name: totals(taken == place) for place, contract in enumerate(menu, 1)}
-        profit, cost = totals(option.margin), sum(shares[c.name] * expected_cost(market, c) for c in menu)
+        profit, cost = totals(option.margin), sum(shares[c.name] * scenarios.cost(c) for c in menu)
         sales: Any = _Sales(menu, shares, profit + cost, profit, totals(option.utility))
         audited = None if _BUILT_IN.issuperset(map(type, market.objective)) else _audited_terms(scenarios, sales)
         scores = [term.score(sales) for term in market.objective] if audited is None else audited

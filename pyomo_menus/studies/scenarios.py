@@ -11,10 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..audit.replay import precedence
+from ..domain.buyers import Buyers, Option
 from ..domain.market import Market
 from ..domain.menu import Menu
 from ..errors import InputError
-from ..methods.local.kernel import Buyers, Option
 from ..support import checks
 
 AT_ONCE = 8  # contracts whose figures for every drawn buyer are held in memory

@@ -14,7 +14,6 @@ import numpy as np
 from ..audit.evaluation import close_calls
 from ..domain.market import Market
 from ..domain.menu import Contract, Menu
-from ..domain.prices import expected_cost
 from ..methods.local.moves import tuned
 from ..methods.local.pricing import Pricing, Tariffs
 from ..methods.local.repair import Repair
@@ -45,8 +44,9 @@ class Tuning:
     ) -> None:
         # Streams of their own, so that neither the choice nor the estimate sees the draws that the tuning fits.
         streams = [np.random.default_rng(each) for each in np.random.SeedSequence(seed).spawn(3)]
+        scheme = Scheme(upfront, usage_prices=False, usage=like.usage, commitment=like.commitment)
         self.fitted, self.unseen = (
-            Pricing(buyers, Scheme(upfront, usage_prices=False), like, step, only_reprices=True)
+            Pricing(buyers, scheme, step, only_reprices=True)
             for stream in streams[:2]
             for buyers in [Scenarios.of(market) if error is None else Scenarios.draw(market, error, DRAWS, stream)]
         )
@@ -107,7 +107,7 @@ class Tuning:
         market, on_grid = self.fitted.market, self.fitted.on_grid if to_nearest else self.fitted.round_down
 
         def discounted(contract: Contract) -> Contract:
-            cost = expected_cost(market, contract)
+            cost = self.fitted.buyers.cost(contract)
             upfront = on_grid(contract.upfront - share * (contract.upfront - cost)) if self.upfront else 0.0
             prices = {q: price and on_grid((1 - share) * price) for q, price in contract.usage_prices.items()}
             mixture = [

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..audit.evaluation import evaluate, minding_rules
+from ..domain.buyers import Buyers
+from ..domain.envy import shortest_path_prices
 from ..domain.fallbacks import menu_of
 from ..domain.market import Market
 from ..domain.menu import Choices, Contract, Draw, Menu, open_only
-from ..domain.prices import accepts, price_vector, shortest_path_prices
+from ..domain.prices import accepts, price_vector
 from ..errors import InputError, NotApplicableError
 
 
@@ -42,13 +44,11 @@ def mandatory_to_upfront(market: Market, menu: Menu) -> Menu:
     """
     _require_usage(menu, "mandatory")
     evaluate(market, menu)  # checks the names
-    contracts = []
-    for contract in menu:
-        expected = sum(_odds(market, draw) @ price_vector(market, draw.usage_prices) for draw in contract.draws)
-        free = (dict.fromkeys(market.outcomes, 0.0) for _ in contract.draws)
-        contracts.append(
-            contract if market.is_kept(contract) else _with_usage(contract, contract.upfront + expected, free)
-        )
+    buyers, free = Buyers.of(market, "mandatory"), dict.fromkeys(market.outcomes, 0.0)
+    contracts = [
+        c if market.is_kept(c) else _with_usage(c, c.upfront + buyers.use_of(c)[1][0], [free] * len(c.draws))
+        for c in menu
+    ]
     return minding_rules(market, menu, Menu(contracts, "mandatory"))
 
 
@@ -101,7 +101,10 @@ def to_upfront_lotteries(market: Market, menu: Menu) -> Menu:
     free = dict.fromkeys(market.outcomes, 0.0)
     contracts = []
     for contract in folded:
-        delivered = [_odds(market, d) * np.isfinite(price_vector(market, d.usage_prices)) for d in contract.draws]
+        delivered = [
+            d.probability * market.odds_of(d.action) * np.isfinite(price_vector(market, d.usage_prices))
+            for d in contract.draws
+        ]
         if draws := [Draw(p, certain[q], free) for q, p in enumerate(np.sum(delivered, axis=0)) if p > 0]:
             contracts.append(Contract(contract.name, None, contract.upfront, mixture=draws))
     return minding_rules(market, folded, Menu(contracts, menu.usage))
@@ -140,10 +143,6 @@ def two_type_prices(market: Market, accepted: Iterable[str]) -> tuple[float, flo
             "Swap the types, or use direct_prices."
         )
     return first, second
-
-
-def _odds(market: Market, draw: Draw) -> np.ndarray:
-    return draw.probability * market.probabilities[market.actions.index(draw.action)]
 
 
 def _with_usage(contract: Contract, upfront: float, usage_prices: Iterable[dict]) -> Contract:

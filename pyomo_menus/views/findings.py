@@ -7,9 +7,9 @@ import numpy as np
 
 from ..audit.evaluation import Evaluation
 from ..audit.replay import Replay
+from ..domain.buyers import Buyers
 from ..domain.market import Market
 from ..domain.menu import Menu
-from ..domain.prices import expected_cost
 from ..studies.scenarios import Scenarios
 from ..studies.stress import DRAWS
 from ..support.display import Cell, Table
@@ -108,7 +108,7 @@ def _choice(evaluation: Evaluation, buyer: Any) -> str:
 
 
 def totals(market: Market, menu: Menu, figures: Figures, buyers: float) -> Totals:
-    cost = sum(share * expected_cost(market, menu[name]) for name, share in figures.shares.items())
+    cost = sum(share * Buyers.of(market).cost(menu[name]) for name, share in figures.shares.items())
     return Totals(
         *(buyers * each for each in (sum(figures.shares.values()), figures.profit + cost, cost, figures.profit))
     )

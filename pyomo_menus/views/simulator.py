@@ -7,7 +7,6 @@ import numpy as np
 
 from .. import rules, terms
 from ..audit.evaluation import Evaluation, evaluate
-from ..audit.replay import tolerances
 from ..domain.market import Market
 from ..domain.menu import Contract, Menu
 from ..domain.rules import Rule
@@ -101,7 +100,7 @@ def simulator_for(
         "odds": market.probabilities.ravel().tolist(),
         "values": market.values.ravel().tolist(),
         "weights": market.weights.tolist(),
-        "tolerances": tolerances(market).tolist(),
+        "tolerances": market.tolerances.tolist(),
         "largestValue": basis.market.largest_value,
         "rivals": [{"name": r.name, "price": r.price, "odds": list(r.probabilities)} for r in market.rivals],
         "rules": [_declared(market, rule) for rule in market.rules if type(rule) in _CHECKED],

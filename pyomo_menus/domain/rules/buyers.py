@@ -1,13 +1,9 @@
 """Rules about who takes what."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from ..declaration import Expression, Model
+from ..declaration import Evaluation, Expression, Model
 from .rule import TOLERANCE, Rule
-
-if TYPE_CHECKING:
-    from ...audit.evaluation import Evaluation
 
 
 @dataclass(frozen=True)
@@ -26,7 +22,7 @@ class MinGrossMargin(Rule):
             cost = sum(m.cost[a] * m.assign[t, a] for a in m.actions)
             return m.terms.at_most_zero(cost - (1 - self.share) * m.payment[t])
 
-    def excess(self, evaluation: "Evaluation") -> dict[str, float]:
+    def excess(self, evaluation: Evaluation) -> dict[str, float]:
         new = {contract.name for contract in evaluation.new_contracts}
         return {b.type: self.share * b.payment - b.profit for b in evaluation.buyers if b.weight and b.contract in new}
 
@@ -48,7 +44,7 @@ class Capacity(Rule):
         def capacity(_: Model) -> Expression:
             return sum(m.weight[t] * m.terms.gets(t, self.action) for t in m.types) <= self.share + TOLERANCE
 
-    def excess(self, evaluation: "Evaluation") -> dict[str, float]:
+    def excess(self, evaluation: Evaluation) -> dict[str, float]:
         odds = {c.name: sum(d.probability for d in c.draws if d.action == self.action) for c in evaluation.menu}
         return {self.action: sum(odds[name] * share for name, share in evaluation.shares.items()) - self.share}
 
@@ -82,18 +78,16 @@ class MustServe(Rule):
         def uses(_: Model, a: str, q: str) -> Expression:
             return m.terms.at_most_zero(m.terms.barred(t, a, q))
 
-    def excess(self, evaluation: "Evaluation") -> dict[str, float]:
+    def excess(self, evaluation: Evaluation) -> dict[str, float]:
         """The outcomes that it values and goes without, or 1 if it buys nothing."""
         market = evaluation.market
-        assert market
         t = market.types.index(self.type)
         if (name := evaluation.buyers[t].contract) is None:
             return {self.type: 1}
         missed = set()
         for draw in evaluation.menu[name].draws if evaluation.menu.usage == "voluntary" else ():
-            odds = market.probabilities[market.actions.index(draw.action)]
-            for outcome, chance, value in zip(market.outcomes, odds, market.values[t], strict=True):
-                price = draw.usage_prices.get(outcome, 0.0)
-                if chance > 0 and value > 0 and (price is None or price * (1 - 1e-12) > value):
+            for outcome in market.outcomes_of(draw.action):
+                price, value = draw.usage_prices.get(outcome, 0.0), market.values[t, market.outcomes.index(outcome)]
+                if value > 0 and (price is None or price * (1 - 1e-12) > value):
                     missed.add(outcome)
         return {self.type: len(missed)}

@@ -1,18 +1,14 @@
 """The one rule that adds to the menu."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ...errors import InputError
 from ...support import checks
 from ...support.display import in_full
-from ..declaration import Model
+from ..declaration import Evaluation, Market, Model
 from ..menu import Contract, read_contract
 from .rule import Rule
-
-if TYPE_CHECKING:
-    from ...audit.evaluation import Evaluation
-    from ..market import Market
 
 
 @dataclass(frozen=True)
@@ -41,10 +37,10 @@ class Keep(Rule):
     def constrain(self, m: Model, rows: Model) -> None:
         """It needs no row: the base block gives each type its best kept contract to fall back on."""
 
-    def excess(self, evaluation: "Evaluation") -> dict[str, float]:
+    def excess(self, evaluation: Evaluation) -> dict[str, float]:
         return {self.contract.name: not any(self.contract.has_terms_of(other) for other in evaluation.menu)}
 
-    def validate(self, market: "Market") -> None:
+    def validate(self, market: Market) -> None:
         where = f"The kept contract {self.contract.name!r}"
         if self.contract.action not in market.actions:
             raise checks.unknown("action", self.contract.action, market.actions, where)

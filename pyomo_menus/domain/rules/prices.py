@@ -2,15 +2,11 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from ...support.display import in_full
-from ..declaration import Expression, Model
+from ..declaration import Evaluation, Expression, Model
 from ..menu import Contract
 from .rule import Rule
-
-if TYPE_CHECKING:
-    from ...audit.evaluation import Evaluation
 
 
 @dataclass(frozen=True)
@@ -29,7 +25,7 @@ class _PriceLimit(Rule):
         limits = {a: self.amount if a in self.actions(m) else m.ceiling[t] for a in m.actions}
         return m.upfront[t] <= sum(min(limit, m.ceiling[t]) * m.assign[t, a] for a, limit in limits.items())
 
-    def contracts(self, evaluation: "Evaluation") -> Iterator[Contract]:
+    def contracts(self, evaluation: Evaluation) -> Iterator[Contract]:
         return (c for c in evaluation.new_contracts if self.action in (None, *(draw.action for draw in c.draws)))
 
     @property
@@ -51,7 +47,7 @@ class MaxUpfront(_PriceLimit):
         def cap(_: Model, t: str) -> Expression:
             return self.upfront_within(m, t)
 
-    def excess(self, evaluation: "Evaluation") -> dict[str, float]:
+    def excess(self, evaluation: Evaluation) -> dict[str, float]:
         return {contract.name: contract.upfront - self.amount for contract in self.contracts(evaluation)}
 
 
@@ -69,7 +65,7 @@ class MinUpfront(_PriceLimit):
         def floor(_: Model, t: str) -> Expression:
             return m.upfront[t] >= self.amount * sum(m.assign[t, a] for a in self.actions(m))
 
-    def excess(self, evaluation: "Evaluation") -> dict[str, float]:
+    def excess(self, evaluation: Evaluation) -> dict[str, float]:
         return {contract.name: self.amount - contract.upfront for contract in self.contracts(evaluation)}
 
 
@@ -96,20 +92,10 @@ class MaxBill(_PriceLimit):
             expected = odds * m.upfront[t] + m.terms.usage_payment(t, a, q)
             return expected <= odds * self.amount + most * (1 - m.assign[t, a])
 
-    def excess(self, evaluation: "Evaluation") -> dict[str, float]:
-        market = evaluation.market
-
+    def excess(self, evaluation: Evaluation) -> dict[str, float]:
         def dearest_use(contract: Contract) -> float:
-            assert market
-            return max(
-                draw.usage_prices.get(outcome) or 0.0
-                for draw in contract.draws
-                if self.action in (None, draw.action)
-                for outcome, odds in zip(
-                    market.outcomes, market.probabilities[market.actions.index(draw.action)], strict=True
-                )
-                if odds > 0
-            )
+            draws = (draw for draw in contract.draws if self.action in (None, draw.action))
+            return max(d.usage_prices.get(q) or 0.0 for d in draws for q in evaluation.market.outcomes_of(d.action))
 
         return {c.name: c.upfront + dearest_use(c) - self.amount for c in self.contracts(evaluation)}
 
@@ -137,6 +123,6 @@ class AlwaysFree(Rule):
         def never_priced(_: Model, t: str, a: str) -> Expression:
             return m.terms.at_most_zero(m.terms.usage_payment(t, a, q))
 
-    def excess(self, evaluation: "Evaluation") -> dict[str, float]:
+    def excess(self, evaluation: Evaluation) -> dict[str, float]:
         contracts = evaluation.new_contracts
         return {c.name: any(draw.usage_prices.get(self.outcome, 0) != 0 for draw in c.draws) for c in contracts}

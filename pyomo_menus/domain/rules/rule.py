@@ -2,17 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 from ...errors import InputError
 from ...support import checks
 from ...support.display import amount, percent
-from ..declaration import Declaration, Model, forget_claims
+from ..declaration import Declaration, Evaluation, Market, Model, forget_claims
 from ..notation import read_declaration
-
-if TYPE_CHECKING:
-    from ...audit.evaluation import Evaluation
-    from ..market import Market
 
 TOLERANCE = 1e-9  # as a share of the largest expected value, or of all buyers
 
@@ -43,20 +39,20 @@ class Rule(Declaration):
         """Add constraints to the block `rows`, each with its LaTeX as `doc=`."""
         raise InputError(f"The rule {type(self).__name__} must define constrain(self, m, rows).")
 
-    def excess(self, evaluation: "Evaluation") -> Mapping[str, float] | float:
+    def excess(self, evaluation: Evaluation) -> Mapping[str, float] | float:
         """By how much the rule is broken: in all, or by each contract or type. Up to 0 means that it holds."""
         raise InputError(f"The rule {type(self).__name__} must define excess(self, evaluation).")
 
-    def check(self, evaluation: "Evaluation", market: "Market") -> "BrokenRule | None":
+    def check(self, evaluation: Evaluation, market: Market) -> "BrokenRule | None":
         """How the rule is broken, or None if it holds."""
         over = self.breaches(evaluation, market)
         return BrokenRule(self, max(over.values()), tuple(over)) if over else None
 
-    def violation(self, evaluation: "Evaluation", market: "Market") -> float:
+    def violation(self, evaluation: Evaluation, market: Market) -> float:
         """The sum of its excesses, which is 0 just if it holds."""
         return sum(self.breaches(evaluation, market).values())
 
-    def breaches(self, evaluation: "Evaluation", market: "Market") -> dict[str, float]:
+    def breaches(self, evaluation: Evaluation, market: Market) -> dict[str, float]:
         """Its excesses that are more than rounding errors."""
         noise = TOLERANCE * (market.largest_value if self.unit == "money" else 1.0)
         excess = self.excess(evaluation)

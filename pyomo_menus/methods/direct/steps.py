@@ -6,8 +6,9 @@ from itertools import count
 
 import numpy as np
 
+from ...domain.envy import shortest_path_prices
 from ...domain.menu import Menu
-from ...domain.prices import accepts, shortest_path_prices
+from ...domain.prices import accepts
 from ...errors import EnvyCycleError, SolverError
 from ...modeling.formulation import Scheme
 from ...support.watch import Stop, either
@@ -128,7 +129,7 @@ def flat_start(incumbent: DirectIncumbent, stop: Stop) -> None:
     """Local search over upfront prices alone, so that two-part starts where upfront-only does."""
     arrays = incumbent.arrays
     restarts = RESTARTS * RESTART_ACTIONS // max(arrays.actions, RESTART_ACTIONS)
-    search = LocalSearch(arrays.market, Scheme(usage_prices=False), Menu(), incumbent.problem.seed, smooth=False)
+    search = LocalSearch(arrays.market, Scheme(usage_prices=False), incumbent.problem.seed, smooth=False)
     incumbent.offer_tariffs(search.everyone, search.explore([], restarts, stop, search.everyone))
 
 
@@ -148,7 +149,7 @@ def tiers(incumbent: DirectIncumbent, stop: Stop) -> None:
     """Short menus, by smoothing."""
     for place, size in enumerate(TIERS):
         own_stop = either(stop, incumbent.watch.after(1 / (len(TIERS) - place)))
-        search = LocalSearch(incumbent.problem.market, Scheme(max_contracts=size), Menu(), incumbent.problem.seed, True)
+        search = LocalSearch(incumbent.problem.market, Scheme(max_contracts=size), incumbent.problem.seed, True)
         found = search.explore([], PATIENCE, own_stop, search.everyone)
         settled = climbed(search.everyone, found, SETTLING, stop)
         incumbent.offer_tariffs(search.everyone, max(found, settled, key=search.everyone.gain))

@@ -10,7 +10,7 @@ from ...errors import SolverError
 from ...modeling.formulation import MOST_TYPES, Scheme
 from ...solvers.request import Hooks
 from ...support.watch import Stop
-from ..local.kernel import best_price
+from ..local.moves import best_price
 from ..local.search import LocalSearch
 from ..problem import Problem
 from ..reduced import Reduced
@@ -99,7 +99,7 @@ def flat_prices(incumbent: FlatIncumbent, stop: Stop) -> None:
     if bids.count > FEW_ACTIONS and not incumbent.by_boxes:
         incumbent.offer(Annealing(bids, stop, incumbent.problem.seed).start())
         return
-    search = LocalSearch(market, incumbent.scheme, Menu(), incumbent.problem.seed)
+    search = LocalSearch(market, incumbent.scheme, incumbent.problem.seed)
     for tariff in search.without_rules(incumbent.watch.apart(0.3, np.inf)):
         margin = (tariff.upfront - market.costs[tariff.action]) / incumbent.unit
         margins[tariff.action] = min(margins[tariff.action], max(margin, 0))

@@ -5,13 +5,34 @@ from functools import partial
 
 import numpy as np
 
+from ...domain.buyers import Option
 from ...support.watch import Stop
-from .kernel import Option, best_price
 from .pricing import Pricing, Tariff, Tariffs
 
 CANDIDATES = 40  # usage prices tried for one outcome at a time
 MOST_SWEEPS = 6
 ENOUGH = 1e-4  # a sweep that adds less than this share of the objective is the last
+
+
+def best_price(
+    thresholds: np.ndarray, gains: np.ndarray, slopes: np.ndarray, step: float | None = None, most: float = np.inf
+) -> tuple[int, float, float]:
+    """The best value of one price, exactly, by one sort. With several rows of buyers, the best of any row.
+
+    While the price is at most its threshold, a buyer brings `gain + slope * price` more than it would otherwise, both
+    weighted already. So the best price is a threshold, rounded down to any `step`. This returns the row, the price and
+    what it adds. The price is infinite if none adds anything.
+    """
+    prices = np.minimum(thresholds, most).reshape(-1, len(slopes))
+    prices = prices if step is None else np.floor(prices / step + 1e-9) * step
+    order = np.argsort(-prices, axis=1)[:, : max(np.count_nonzero(prices >= 0, axis=1).max(), 1)]
+    places = order + len(slopes) * np.arange(len(prices))[:, None]
+    prices = prices.take(places)
+    added = gains.take(places).cumsum(axis=1) + prices * slopes[order].cumsum(axis=1)
+    added[:, :-1][prices[:, :-1] == prices[:, 1:]] = 0  # a price sells to all who would pay it, not to some of them
+    added[prices < 0] = 0
+    row, column = divmod(int(added.argmax()), added.shape[1])
+    return (row, float(prices[row, column]), float(added[row, column])) if added[row, column] > 0 else (row, np.inf, 0)
 
 
 def best_tariff(pricing: Pricing, actions: np.ndarray, usages: np.ndarray, other: Option) -> tuple[float, Tariff]:
@@ -86,7 +107,7 @@ def _price_moves(pricing: Pricing, tariffs: Tariffs) -> Iterator[Callable[[Tarif
     groups = [*([k] for k in range(len(tariffs))), *(by_price[first:] for first in range(len(tariffs) - 1))]
     for group in groups if pricing.scheme.upfront else ():
         yield partial(_shift_upfront, pricing, group)
-    for k, tariff in enumerate(tariffs) if pricing.like.usage == "voluntary" else ():
+    for k, tariff in enumerate(tariffs) if pricing.scheme.usage == "voluntary" else ():
         may_move = pricing.scheme.usage_prices | (tariff.usage > 0) & np.isfinite(tariff.usage)
         for q in np.flatnonzero(may_move & pricing.buyers.odds[:, tariff.action].all(axis=0)).tolist():
             yield partial(_set_usage_price, pricing, k, q)

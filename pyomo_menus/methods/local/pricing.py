@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from ...audit.evaluation import Evaluation, evaluate
+from ...domain.buyers import Buyers, Option
 from ...domain.market import Market
 from ...domain.menu import Contract, Menu
 from ...domain.prices import price_vector
-from ...modeling.formulation import Scheme
-from .kernel import Buyers, Option
+from ...domain.scheme import Scheme
 
 FITTING_TYPES, FITTING_MENUS = 300, 24  # on which the linear part of the terms is measured
 _names = count()
@@ -54,20 +54,18 @@ class Pricing:
     With `only_reprices`, the contracts keep their actions and bars, and every price stays on the grid of `step`.
     """
 
-    def __init__(
-        self, buyers: Buyers, scheme: Scheme, like: Menu, step: float | None = None, only_reprices: bool = False
-    ) -> None:
+    def __init__(self, buyers: Buyers, scheme: Scheme, step: float | None = None, only_reprices: bool = False) -> None:
         self.market = market = buyers.market
-        self.buyers = replace(buyers, usage=like.usage)
+        self.buyers = replace(buyers, usage=scheme.usage)
         if market.objective and buyers.bonus is None:
-            self.buyers = replace(self.buyers, **linear_part_of_terms(market, like.usage, scheme.upfront))
-        self.scheme, self.like, self.step = scheme, like, step or last_digit(market)
+            self.buyers = replace(self.buyers, **linear_part_of_terms(market, scheme.usage, scheme.upfront))
+        self.scheme, self.step = scheme, step or last_digit(market)
         self.only_reprices = only_reprices
         self.fallback = self.buyers.choose([self.buyers.outside, *map(self.buyers.contract, market.kept)])[1]
         # Each gives a violation, or 0. Those that need no buyers' choices are far quicker, and come first.
         rules = sorted(market.limits, key=lambda rule: rule.about_choices)
         self.checks: list[Callable[[Any], float]] = [partial(rule.violation, market=market) for rule in rules]
-        self.checks += [lambda evaluation: len(evaluation.shirking)] * (not like.commitment)
+        self.checks += [lambda evaluation: len(evaluation.shirking)] * (not scheme.commitment)
 
     @cached_property
     def scale(self) -> float:
@@ -113,7 +111,7 @@ class Pricing:
         return [self.tariff(each.action, each.upfront, each.usage, name=each.name) for each in tariffs]
 
     def menu(self, tariffs: Tariffs) -> Menu:
-        return replace(self.like, contracts=[*self.market.kept, *(tariff.contract for tariff in tariffs)])
+        return Menu([*self.market.kept, *(t.contract for t in tariffs)], self.scheme.usage, self.scheme.commitment)
 
     def outcome(self, tariffs: Tariffs) -> Option:
         """What comes of each buyer's choice."""

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...domain.buyers import Buyers
 from ...domain.market import Market
 from ...domain.menu import Menu
-from ...modeling.formulation import Scheme
+from ...domain.scheme import Scheme
 from ...support.watch import Stop, Watch
-from .kernel import Buyers
 from .moves import CANDIDATES, best_replies, best_tariff, tuned
 from .pricing import Pricing, Tariff, Tariffs, sample_of
 from .repair import Repair, feasible_part
@@ -31,14 +31,14 @@ MOST_ACTIONS = 20  # tried for a new contract among many buyers
 
 
 class LocalSearch:
-    def __init__(self, market: Market, scheme: Scheme, like: Menu, seed: int, smooth: bool | None = None) -> None:
+    def __init__(self, market: Market, scheme: Scheme, seed: int, smooth: bool | None = None) -> None:
         self.random, self.repair, self.scheme = np.random.default_rng(seed), Repair(), scheme
         types, actions, outcomes = market.shape
         self.smooth = types >= MANY if smooth is None else smooth
         usual = actions if not scheme.usage_prices else USUAL_SIZE if self.smooth else min(types, 3 * actions)
         self.size = scheme.max_contracts - len(market.kept) if scheme.max_contracts else usual
         self.size = self.size if scheme.usage_prices else min(self.size, actions)  # an action then has one price
-        self.everyone = Pricing(Buyers.of(market), scheme, like)
+        self.everyone = Pricing(Buyers.of(market), scheme)
         work = max(self.size, 1) * (outcomes if scheme.usage_prices else 2)
         judged = CHECKED_BUYERS if market.objective else JUDGING_WORK // work
         self.quick, self.judge = (self._sample(max(size, FEWEST_BUYERS)) for size in (QUICK_WORK // work, judged))
@@ -48,7 +48,7 @@ class LocalSearch:
         if (market := sample_of(whole.market, size, self.random)) is whole.market:
             return whole
         buyers = replace(Buyers.of(market), bonus=whole.buyers.bonus, surplus_weight=whole.buyers.surplus_weight)
-        return Pricing(buyers, whole.scheme, whole.like)
+        return Pricing(buyers, whole.scheme)
 
     def within(self, scheme: Scheme) -> "LocalSearch":
         """The same search over fewer kinds of price."""
@@ -125,7 +125,7 @@ class LocalSearch:
         everyone, judge = self.everyone, self._sample(CHECKED_BUYERS)
         with watch.at_most(1.0 if judge is everyone else 0.5):
             searches = [(self, start) for start in starts]
-            tried = 2 if self.smooth else int(len(judge.market.types) >= FLAT_START_FROM and judge.like.commitment)
+            tried = 2 if self.smooth else int(len(judge.market.types) >= FLAT_START_FROM and self.scheme.commitment)
             for scheme in self.narrower_schemes()[:tried]:
                 with watch.at_most(0.1):
                     searches.append((narrower := self.within(scheme), narrower.without_rules(watch)))
@@ -152,9 +152,9 @@ class LocalSearch:
         return [tuned(pricing, max(found, key=pricing.value), watch.after(1))] if found else []
 
 
-def good_menu(market: Market, scheme: Scheme, like: Menu, starts: list[Menu], watch: Watch, seed: int) -> Menu | None:
-    """The best feasible menu that it finds, from these starts or from its own. It has the usage of `like`."""
-    search = LocalSearch(market, scheme, like, seed)
+def good_menu(market: Market, scheme: Scheme, starts: list[Menu], watch: Watch, seed: int) -> Menu | None:
+    """The best feasible menu that it finds, from these starts or from its own."""
+    search = LocalSearch(market, scheme, seed)
     everyone = search.everyone
     found = [everyone.adopt(everyone.tariffs(start)) for start in starts]
     found = [[replace(tariff, name=f"start {k}") for k, tariff in enumerate(each)] for each in found]
@@ -162,12 +162,12 @@ def good_menu(market: Market, scheme: Scheme, like: Menu, starts: list[Menu], wa
     if not starts or market.objective or (search.smooth and everyone.checks):
         with watch.at_most(0.35 if everyone.checks or starts or narrower_schemes else 1.0):
             found.append(search.without_rules(watch))
-    if not like.commitment:  # a seller has no reason to undercut the cheapest action
+    if not scheme.commitment:  # a seller has no reason to undercut the cheapest action
         free = np.zeros((1, len(market.outcomes)))
         found.append([best_tariff(everyone, np.array([market.costs.argmin()]), free, everyone.fallback)[1]])
     for narrower in narrower_schemes:
         with watch.at_most(0.5):
-            if (menu := good_menu(market, narrower, like, [], watch, seed)) is not None:
+            if (menu := good_menu(market, narrower, [], watch, seed)) is not None:
                 found.append(everyone.tariffs(menu))
     found.sort(key=everyone.value, reverse=True)
     if not everyone.is_feasible(found[0]):
