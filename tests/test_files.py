@@ -201,3 +201,19 @@ def test_files_of_format_version_1_open_whole():
     assert pm.evaluate(market, pm.read_menu(STORED / "result-1.json")).profit == pytest.approx(1600 / 7)
     assert (result.profit, result.status, len(result.buyers)) == (pytest.approx(1600 / 7), "optimal", 2)
     assert pm.read_sweep(STORED / "sweep-1.jsonl").to_frame().profit.tolist() == [4.5, 2]
+
+
+@pytest.mark.parametrize("suffix", [".xlsx", ".csv", ".tsv", ".json", ".toml"])
+@pytest.mark.parametrize("pattern", ["{name}{odd}x", "{odd}{name}{odd}", '"{odd}{name}"'])
+def test_a_name_keeps_its_control_characters_and_blanks(tmp_path, suffix, pattern):
+    controls = "".join(map(chr, [*range(32), 0x7F, 0x85, 0x2028, 0xFFFE, 0xFFFF]))
+    for odd in ["\r", "\r\n", "\t", " ", "\ufeff", "_x000D_", "_x000D\r", controls]:
+        t, a, q, c = (pattern.format(name=name, odd=odd) for name in "taqc")
+        names = {"types": [t, "u"], "actions": [a], "outcomes": [q, "r"], "rules": [pm.rules.MaxUpfront(9, a)]}
+        market = pm.Market.from_arrays([1, 1], [1], [[0.5, 0.5]], [[4, 9], [6, 3]], **names)
+        menu = pm.Menu([pm.Contract(c, a, 1, {q: 1})])
+        pm.save(market, path := tmp_path / f"file{suffix}")
+        assert pm.read_market(path).to_dict() == market.to_dict()
+        for thing in [menu] if suffix == ".toml" else [menu, pm.evaluate(market, menu)]:
+            pm.save(thing, path)
+            assert pm.read_menu(path).to_dict() == menu.to_dict()

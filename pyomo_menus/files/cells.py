@@ -1,9 +1,11 @@
 """What every table has, however it is stored: headings, cells read as text or numbers, and errors that place them."""
 
+import json
 import math
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -40,6 +42,22 @@ def tidy(value: Any) -> Any:
     if isinstance(value, str):
         return value.strip().strip("\u200b\ufeff") or None
     return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def with_padding_kept(value: Any) -> Any:
+    """Readers strip a cell, so a name with blanks at either end is written in quotes, as in JSON."""
+    if isinstance(value, str) and value.strip() and (tidy(value) != value or unquoted(value) != value):
+        return json.dumps(value)
+    return value
+
+
+def unquoted(text: str) -> str:
+    """Other text in quotes keeps them."""
+    if text.startswith('"'):
+        with suppress(ValueError):
+            if with_padding_kept(inner := json.loads(text)) == text:
+                return str(inner)
+    return text
 
 
 def clipped(value: object) -> str:
@@ -135,7 +153,7 @@ class Cells:
         if isinstance(value, float) and value.is_integer():
             return str(int(value))
         # An apostrophe before a formula sign is how a CSV file keeps it text.
-        return re.sub(r"^'(?='*[-=+@])", "", str(value)) if self.delimiter else str(value)
+        return unquoted(re.sub(r"^'(?='*[-=+@])", "", str(value)) if self.delimiter else str(value))
 
     def numbers(self, cells: Iterable[Cell]) -> dict[Cell, float]:
         """Read all of a table's numbers together, since one may show what the comma in another means."""

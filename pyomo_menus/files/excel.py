@@ -12,9 +12,12 @@ from typing import Any
 
 from ..errors import InputError, MenuError, TooLargeError, import_extra
 from ..support import checks
-from ..support.display import Table, decimals_of, in_full, printable
+from ..support.display import Table, decimals_of, in_full
 
 MOST_UNPACKED = 200_000_000
+# XML loses or refuses these characters, so xlsx spells them as _x000D_. An underscore that reads so is spelt too.
+_UNFIT = re.compile(r"[\0-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4})")
+_SPELT = re.compile(r"_x(00[01][0-9A-F]|005F|FFF[EF])_")
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,8 @@ def _value(stored: Any, typed: Any) -> Any:
         padded = Padded(stored.value)
         padded.width = len(stored.number_format)
         return padded
+    if isinstance(stored.value, str):
+        return _SPELT.sub(lambda match: chr(int(match[1], 16)), stored.value)
     return stored.value
 
 
@@ -93,7 +98,7 @@ def write_workbook(path: Path, tables: Mapping[str, Table]) -> None:
             for c, value in enumerate(row, 1):
                 cell = sheet.cell(r, c)
                 if isinstance(value, str):
-                    cell.value = re.sub(r"[\0-\x08\x0b\x0c\x0e-\x1f]", lambda match: printable(match[0]), value)
+                    cell.value = _UNFIT.sub(lambda match: f"_x{ord(match[0]):04X}_", value)
                     cell.data_type = "s"  # or a name that starts with = would be a formula
                 else:
                     cell.value = value

@@ -12,7 +12,7 @@ from ..domain.menu import USAGES, Contract, Draw, Menu
 from ..errors import warn
 from ..support import checks
 from ..support.display import Cell as Value, Table, letters
-from .cells import TOTALS, Cell, fold, quoted, some_of
+from .cells import TOTALS, Cell, fold, quoted, some_of, unquoted, with_padding_kept
 from .documents import errors_in
 from .sheets import REMARKS, Sheet
 
@@ -35,7 +35,11 @@ def price_list(menu: Menu, *, prefixed: bool = False) -> Table:
     fixed = len(printed.header) - len(menu.outcomes)
     prefixed = prefixed or any(fold(q) in _RESERVED or fold(q).startswith(PREFIX.strip()) for q in menu.outcomes)
     settings = settings_of(menu)
-    header = [*printed.header[:fixed], *(PREFIX * prefixed + q for q in menu.outcomes), *settings]
+    header = [
+        *printed.header[:fixed],
+        *(PREFIX + with_padding_kept(q) if prefixed else q for q in menu.outcomes),
+        *settings,
+    ]
     rows: list[list[Value]] = [[*row, *settings.values()] for row in printed.rows]
     if settings and not rows:
         rows = [[*[None] * fixed, *settings.values()]]
@@ -64,6 +68,11 @@ def _place_on_menu(contract: Contract) -> tuple[float, ...]:
     return (0, len(contract.name), *map(ord, contract.name)) if lettered else (1, contract.upfront)
 
 
+def _without_prefix(heading: str) -> str:
+    prefix = re.match(r"(?i)usage[ _]price\s*:\s*", heading)
+    return unquoted(heading[prefix.end() :]) if prefix else heading
+
+
 class _PriceList:
     """A sheet, with the part that each column plays."""
 
@@ -81,7 +90,7 @@ class _PriceList:
 
         known = (self.action, self.upfront, self.name, self.probability, self.sentence, *self.setting.values())
         others = {c: sheet.headers[c] for c in sheet.other_columns(*known)}
-        bare = {c: re.sub(r"(?i)^usage[ _]price\s*:\s*", "", heading) for c, heading in others.items()}
+        bare = {c: _without_prefix(heading) for c, heading in others.items()}
         is_result = bare != others or None not in (sheet.find("payment"), sheet.find("surplus"))
         self.buyer = sheet.find("type") if is_result else None
         self.outcomes = {c: q for c, q in bare.items() if self.buyer is None or q != others[c]}
