@@ -18,7 +18,7 @@ _CONDITIONS: dict[Status, str] = {
     "infeasible": "infeasible provenInfeasible locallyInfeasible",
     "unbounded": "unbounded infeasibleOrUnbounded",
     "stopped": "maxTimeLimit maxIterations maxEvaluations iterationLimit objectiveLimit minFunctionValue "
-    "intermediateNonInteger interrupted userInterrupt",
+    "feasible intermediateNonInteger interrupted userInterrupt",
 }
 
 
@@ -64,6 +64,11 @@ _LOGS = {
         r"^Error: (basis matrix is|unable to factorize)|unable to solve current LP": Ending("failed", NUMERIC),
     },
 }
+_MESSAGES = {  # of any solver, where Pyomo has no condition for them
+    r"gap (limit|tolerance)|within (the )?(\w+ ){0,2}(gap|tolerance)": Ending("optimal"),
+    r"memory limit|out of memory": Ending("failed", MEMORY),
+    r"limit (reached|exceeded)": _STOPPED,
+}
 _NODES: dict[str, Callable[[Any], float]] = {
     "gurobi": lambda model: model.NodeCount,
     "cplex": lambda model: model.solution.progress.get_num_nodes_processed(),
@@ -71,7 +76,11 @@ _NODES: dict[str, Callable[[Any], float]] = {
     "xpress": lambda model: model.attributes.nodes,
     "highs": lambda model: model.getInfo().mip_node_count,
 }
-_LOGGED_NODES = {"cbc": r"^Enumerated nodes: +(\d+)", "glpk": r"^\+ *\d+: .*\(\d+; (\d+)\)"}
+_LOGGED_NODES = {
+    "cbc": r"^Enumerated nodes: +(\d+)",
+    "glpk": r"^\+ *\d+: .*\(\d+; (\d+)\)",
+    "scip": r"^Solving Nodes +: (?:\d+ \(total of )?(\d+)",
+}
 
 
 def ending(solver: str, report: Report) -> Ending:
@@ -79,6 +88,7 @@ def ending(solver: str, report: Report) -> Ending:
     if status is not None and status != "stopped":
         return Ending(status)
     own = _native_ending(solver, report) or _logged_ending(solver, report.log)
+    own = own or next((found for words, found in _MESSAGES.items() if re.search(words, report.message, re.I)), None)
     return own or (_STOPPED if status else Ending("failed", f"it ended with the status {report.condition!r}"))
 
 
@@ -120,7 +130,9 @@ def stated_bound(solver: str, report: Report, value: float) -> float:
         return _cbc_bound(report.log, value)
     if solver == "glpk":
         return _glpk_bound(report.log, value)
-    lowest = report.lowest
+    # Pyomo passes on the bound of SCIP's program only if the search was complete.
+    logged = re.findall(r"^Dual Bound +: ([-+]\d\S*)", report.log, re.M) if solver == "scip" else []
+    lowest = float(logged[-1]) if logged else report.lowest
     return -float(lowest) if isinstance(lowest, float | int) and abs(lowest) < 1e19 else math.inf
 
 

@@ -1,16 +1,22 @@
 """One way to call Pyomo's three generations of solver interface, which leaves the solver object as it was."""
 
+import inspect
 import io
 import logging
 import re
 from collections.abc import Iterator, MutableMapping
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass
 from typing import Any, TextIO
 
 import pyomo.environ as pyo
+from pyomo.common.config import ConfigDict
 from pyomo.contrib.appsi.base import LegacySolverInterface, Solver as AppsiSolver
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
+from pyomo.opt import SolverResults
+from pyomo.solvers.plugins.solvers.GAMS import GAMSDirect, GAMSShell
+
+from .quirks import GAMS
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class Report:
     lowest: Any  # the bound on the minimum, which may be missing or infinite
     log: str = ""  # kept where the solver is a program
     native: Any = None  # the solver's own model, where the solver is a library
+    message: str = ""  # the solver's own words for its ending
 
 
 def held_options(solver: Any) -> MutableMapping[str, Any]:
@@ -38,7 +45,9 @@ def run(solver: Any, m: Any, options: dict[str, Any], log: TextIO | None, **keyw
     """Solve with `options` on top of those that the object holds."""
     if isinstance(solver, AppsiSolver):
         return _run_appsi(solver, m, options, log)
-    if isinstance(solver, SolverBase) or (hasattr(solver, "config") and not hasattr(solver, "options")):
+    if isinstance(solver, SolverBase) or (
+        hasattr(getattr(solver, "config", None), "solver_options") and not hasattr(solver, "options")
+    ):
         return _run_new(solver, m, options, log, keywords)
     return _run_legacy(solver, m, options, log, keywords)
 
@@ -74,37 +83,75 @@ def _config_restored(solver: Any) -> Iterator[None]:
 
 def _run_appsi(solver: Any, m: Any, options: dict[str, Any], log: TextIO | None) -> Report:
     unwrapped: Any = super(LegacySolverInterface, solver) if isinstance(solver, LegacySolverInterface) else solver
-    config, held, kept = solver.config, held_options(solver), io.StringIO()
-    before = dict(held)
+    config, kept = solver.config, io.StringIO()
     try:
-        held.update(options)
         solver.config = config()  # a copy
         solver.config.load_solution = False
         if "solver_output_logger" in config:
             solver.config.solver_output_logger = logger = logging.Logger("solver")
             logger.handlers = [logging.StreamHandler(stream) for stream in (kept, log) if stream]
-        results = unwrapped.solve(m)
+        with _holding(solver, options):
+            results = unwrapped.solve(m)
     finally:
         solver.config = config
-        held.clear()
-        held.update(before)
     if loaded := results.best_feasible_objective is not None:
         results.solution_loader.load_vars()
     condition = results.termination_condition.name
     return Report(condition, loaded, results.best_objective_bound, kept.getvalue(), _native(solver))
 
 
+@contextmanager
+def _holding(solver: Any, options: dict[str, Any]) -> Iterator[None]:
+    before = dict(held := held_options(solver))
+    try:
+        held.update(options)
+        yield
+    finally:
+        held.clear()
+        held.update(before)
+
+
 def _run_legacy(solver: Any, m: Any, options: dict[str, Any], log: TextIO | None, keywords: dict[str, Any]) -> Report:
-    with redirect_stdout(log) if log else nullcontext():  # these can show their log nowhere else
+    usual = {"load_solutions": False, "tee": bool(log)}
+    keywords = keywords | {key: value for key, value in usual.items() if _takes(solver, key)}
+    holding: AbstractContextManager[None] = nullcontext()
+    if isinstance(solver, GAMSShell | GAMSDirect):
+        keywords |= _for_gams({**held_options(solver), **options})
+    elif _takes(solver, "options"):
+        keywords["options"] = options
+    elif hasattr(solver, "options"):
+        holding = _holding(solver, options)
+    else:  # as MindtPy and GDPopt take theirs
+        keywords |= options
+    with holding, redirect_stdout(log) if log else nullcontext():  # these can show their log nowhere else
         if hasattr(solver, "set_instance") and hasattr(solver, "has_instance"):
             solver.set_instance(m)
-        results = solver.solve(m, options=options, load_solutions=False, tee=bool(log), **keywords)
-    condition = results.solver.termination_condition.name
+        results = solver.solve(m, **keywords) or SolverResults()
+    condition = str(results.solver.termination_condition)
     has_point = len(results.solution) > 0 and len(results.solution(0).variable) > 0  # some add an empty solution
     if loaded := has_point and condition not in ("intermediateNonInteger", "infeasible", "unbounded"):
         results.solver.status = pyo.SolverStatus.ok  # or Pyomo refuses, or warns, on loading
         m.solutions.load_from(results)
-    return Report(condition, loaded, results.problem.lower_bound, _program_log(solver), _native(solver))
+    elif "load_solutions" not in keywords:
+        loaded = any(variable.value is not None for variable in m.component_data_objects(pyo.Var))
+    message = f"{results.solver.message} {results.solver.termination_message}"
+    return Report(condition, loaded, results.problem.lower_bound, _program_log(solver), _native(solver), message)
+
+
+def _takes(solver: Any, keyword: str) -> bool:
+    """Whether its `solve` does."""
+    if isinstance(declared := getattr(solver, "CONFIG", None), ConfigDict):
+        return keyword in declared
+    parameters = inspect.signature(solver.solve).parameters
+    return keyword in parameters or any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+
+
+def _for_gams(options: dict[str, Any]) -> dict[str, Any]:
+    """Pyomo takes these as keywords of its writer, so GAMS's own options go as statements, before the user's."""
+    statements = [f"option {key}={options.pop(key)};" for key in GAMS.words.values() if key in options]
+    writer = dict(options.get("io_options", {}))  # a copy, since Pyomo adds to it
+    users = options.get("add_options") or writer.get("add_options") or ()
+    return options | {"io_options": writer, "add_options": [*statements, *users]}
 
 
 def ran_out_of_memory(solver: Any, error: Exception) -> bool:

@@ -13,6 +13,7 @@ from .request import Request
 
 _NUMBER = r"-?\d[\d.]*(?:e[-+]?\d+)?"
 _BEST, _BOUND = rf"(?P<best>{_NUMBER})", rf"(?P<bound>{_NUMBER})"
+_DECIMAL = r"-?\d+\.\d+(?:e[-+]?\d+)?"
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,8 @@ SOLVERS = {
             warm_start="warmstart",
             free_limit="1,000 variables and 1,000 constraints",
             licence_error="Error  1016",
-            progress_line=rf"{_BEST}\s+{_BOUND}\s+(?:\d+\s+)?[\d.]+%$",
+            # Its bound's column can be empty or count cuts, and counts have no decimal point.
+            progress_line=rf"\s(?P<best>{_DECIMAL})\s+(?P<bound>{_DECIMAL})\s+(?:\d+\s+)?[\d.]+%$",
         ),
         Quirks(
             "xpress",
@@ -134,6 +136,9 @@ SOLVERS = {
     ]
 }
 
+GAMS = Quirks("gams", "gams", legacy=True, words={"time": "reslim", "gap": "optcr", "threads": "threads"})
+FAMILIES = SOLVERS | {GAMS.name: GAMS}  # all whose options we know
+
 
 def installed_solvers() -> list[str]:
     """The supported solvers that can run here."""
@@ -149,7 +154,7 @@ def solver_options(quirks: Quirks, request: Request, seconds: float) -> tuple[di
         "threads": settings.threads,
         "seed": settings.seed,
     }
-    if quirks.name == "glpk" and not math.isinf(seconds):
+    if quirks.name in ("glpk", "gams") and not math.isinf(seconds):
         wanted["time"] = max(int(seconds), 1)  # whole seconds only
     if quirks.name == "cbc":
         wanted["threads"] = None if settings.threads == 1 else settings.threads  # its 1 adds a thread

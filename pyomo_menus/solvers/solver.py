@@ -15,7 +15,7 @@ from ..support.watch import in_background
 from . import highs, process
 from .cutoffs import Cutoffs
 from .program import Program, Scaling
-from .quirks import HIGHS, SOLVERS, Quirks, installed_solvers
+from .quirks import FAMILIES, HIGHS, SOLVERS, Quirks, installed_solvers
 from .request import Answer, Hooks, Request, Settings
 
 LARGE = 150_000  # nonzeros; past this HiGHS can go seconds without a look at the clock, so it runs killable
@@ -177,10 +177,10 @@ def _generic(solver: Any) -> Solver:
     name = solver_name(solver)
     legacy = hasattr(instance, "options") or not hasattr(instance, "config")
     if named and not instance.available(exception_flag=False):
-        raise SolverError(f"Pyomo cannot find {name} here. Ready to use: {', '.join(installed_solvers())}.")
+        raise SolverError(f"Pyomo cannot find {name} here, or run it. Ready to use: {', '.join(installed_solvers())}.")
     # Another interface to a solver that we know takes the same options.
     hint = f"{name} {' '.join(base.__name__ for base in type(instance).__mro__)}".casefold()
-    family = next((quirks for key, quirks in SOLVERS.items() if key in hint), Quirks(name, name, legacy, {}))
+    family = next((quirks for key, quirks in FAMILIES.items() if key in hint), Quirks(name, name, legacy, {}))
     return Solver(name, replace(family, interface=name, legacy=legacy, warm_start=None), instance)
 
 
