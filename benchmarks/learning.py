@@ -45,7 +45,7 @@ def trial(guess: pm.Market, seed: int, parts: list[str]) -> Iterator[dict]:
 
     def learned(name: str, table: pd.DataFrame, iterations: int | None = None) -> tuple[pm.Fit, dict]:
         choices, began = answered(table, asked), time.perf_counter()
-        fit = pm.learn(guess, choices, seed=seed, iterations=iterations)
+        fit = pm.learn(guess, choices, seed=seed, iterations=iterations, must_choose=False)
         seconds, menu = time.perf_counter() - began, best_menu(fit.market)
         profit, (low, high) = pm.evaluate(fresh, menu).profit, fit.forecast(menu).range
         figures = {"share": profit / best, "held": low <= profit <= high, "width": (high - low) / best}

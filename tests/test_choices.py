@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import ROOT, quietly
 
 import pyomo_menus as pm
 from pyomo_menus.estimation.choices.table import Layout, read_choices
@@ -27,9 +27,9 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def read(text, encoding="utf-8", **layout):
+def read(text, encoding="utf-8", must_choose=None, **layout):
     Path("choices.csv").write_text(text, encoding)
-    return read_choices("choices.csv", MARKET, Layout(**layout), Dialect())
+    return read_choices("choices.csv", MARKET, Layout(**layout), Dialect(), must_choose=must_choose)
 
 
 @pytest.mark.parametrize(
@@ -113,6 +113,68 @@ def test_learn_takes_what_estimate_refuses(name, cli):
         fit = pm.learn(MARKET, INPUTS / name, action="thorough", iterations=1)
     cheap, dear = (np.mean(fit.market.full_values[:, 1] >= price) for price in (10, 300))
     assert cheap > 0.7 > 0.01 > dear
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "second"),
+    [("date", "2026-01-05", "2026-02-05"), ("Sent", "5.1.26", "5.2.26"), ("Quote no", 1, 2)],
+)
+def test_a_column_that_tells_occasions_apart_is_used(heading, first, second):
+    text = f"buyer,{heading},price,won\nAcme,{first},20,no\nAcme,{second},10,yes\n"
+    with pytest.warns(pm.MenuWarning, match=f"separate offer for each '{heading}'"):
+        tasks = read(text, action="quick").tasks
+    assert (tasks.buyer.tolist(), tasks.upfront.tolist(), tasks.chosen.tolist()) == ([0, 0], [[20, 10]], [0, 1])
+    with quietly():
+        assert read(text, action="quick", task="buyer").tasks.upfront.tolist() == [[20], [10]]
+
+
+def test_occasions_that_are_in_doubt_are_asked_about():
+    with pytest.raises(pm.InputError, match=r"'month', 'round' may each tell.*--task"):
+        read("buyer,month,round,price,won\nA,1,1,30,no\nA,1,2,20,no\nA,2,2,10,yes\n", action="quick")
+    with pytest.warns(pm.MenuWarning, match="one contract at several prices.*--task"):
+        read("buyer,price,won\nA,20,no\nA,10,yes\n", action="quick")
+
+
+def test_an_attribute_in_words_is_not_ignored_in_silence():
+    with pytest.warns(pm.MenuWarning, match="'support' is ignored.*an action of its own"):
+        read("support,price,won\nbasic,10,yes\nbasic,20,no\nfull,20,yes\n", action="quick")
+
+
+def test_a_buyer_is_one_in_any_case_but_a_key_is_exact():
+    names = ["Acme", "acme", "001xA000002b", "001xa000002B"]
+    text = "buyer,task,price,won\n" + "".join(f"{name},{k},10,yes\n" for k, name in enumerate(names))
+    with pytest.warns(pm.MenuWarning, match="one buyer .1, such as 'Acme' and 'acme'"):
+        assert read(text, action="quick").tasks.buyer.tolist() == [0, 0, 1, 2]
+
+
+def survey(answers):
+    return "task,action,price,chosen\n" + "".join(
+        f"{k},quick,10,{a}\n{k},thorough,20,{b}\n" for k, (a, b) in enumerate(answers)
+    )
+
+
+@pytest.mark.parametrize(
+    ("answer", "skipped", "times"), [(("x", ""), ("", ""), 1), ((1, 0), (0, 0), 1), ((1, 0), ("", ""), 9)]
+)
+def test_a_skipped_task_does_not_show_that_buyers_could_decline(answer, skipped, times):
+    text = survey([answer] * 30 + [skipped] * times)
+    with pytest.warns(pm.MenuWarning, match=f"nothing chosen are left out .{times} of.*--may-decline"):
+        tasks = read(text).tasks
+    assert (tasks.must_choose, len(tasks)) == (True, 30)
+    with quietly():
+        tasks = read(text, must_choose=False).tasks
+    assert (tasks.must_choose, len(tasks)) == (False, 30 + times)
+
+
+def test_many_refusals_or_a_row_for_none_show_that_buyers_could_decline():
+    text = survey([(1, 0)] * 30 + [(0, 0)] * 5)
+    assert not read(text).tasks.must_choose
+    with pytest.warns(pm.MenuWarning, match="left out .5 of 35"):
+        assert read(text, must_choose=True).tasks.must_choose
+    with_none = survey([(1, 0)] * 30 + [(0, 0)]) + "30,none,,1\n"
+    assert not read(with_none).tasks.must_choose
+    with pytest.raises(pm.InputError, match="no row for walking away"):
+        read(with_none, must_choose=True)
 
 
 def test_a_misspelt_outcome_is_not_free_in_silence():

@@ -164,8 +164,7 @@ def test_a_price_far_from_those_tried_is_questioned(log_normal):
 
 
 def test_solve_says_when_a_stored_fit_is_priced_outside_the_prices_tried(cli):
-    rng = np.random.default_rng(10)
-    pd.DataFrame({"price": np.linspace(20, 30, 200), "won": rng.random(200) < 0.9}).to_csv("quotes.csv", index=False)
+    pd.DataFrame({"price": np.linspace(20, 30, 15), "won": np.arange(15) != 7}).to_csv("quotes.csv", index=False)
     pm.save(one_action(90), "guess.json")
     pm.save(at(25), "today.csv")
     learn = ["learn", "guess.json", "quotes.csv", "--prices", "today.csv", "--iterations", 1, "-o"]
@@ -188,6 +187,31 @@ def test_only_prices_outside_those_tried_are_named(name):
     assert "below" in said(name, 33)
     assert "above" in said(name, 50, {"q0": 2e7})
     assert "no price was tried" in said("new", 50)
+
+
+def test_quotes_on_several_dates_give_the_true_demand():
+    rng = np.random.default_rng(11)
+    worth, prices = 100 * rng.lognormal(0, 0.3, (400, 1)), rng.lognormal(0, 0.1, (400, 1)) * [120, 90, 60]
+    buyer, month = np.nonzero((worth >= prices).cumsum(axis=1) <= (worth >= prices))  # until one is won
+    table = pd.DataFrame({"buyer": buyer, "date": [f"2026-0{k + 1}-01" for k in month], "price": prices[buyer, month]})
+    with quietly():
+        fit = pm.learn(one_action(100), table.assign(won=(worth >= prices)[buyer, month]), **QUICK)
+    assert (fit.market.values >= 120).mean() == approx(stats.lognorm(0.3, scale=100).sf(120), abs=0.05)
+
+
+@pytest.mark.parametrize("true_values", [(150, 160), (20, 75)])
+def test_a_forced_choice_teaches_differences_and_keeps_the_level_of_the_guess(true_values):
+    guess, rng = pm.Market.from_arrays([1], [1, 2], np.eye(2), [[50, 80]]), np.random.default_rng(12)
+    difference, buyer = true_values[1] - true_values[0], np.arange(300) // 5
+    premiums = rng.uniform(0, 2 * difference, 300)
+    trades_up = difference * rng.lognormal(0, 0.15, 60)[buyer] > premiums
+    basic = pd.DataFrame({"buyer": buyer, "task": range(300), "action": "a0", "price": 30, "chosen": ~trades_up})
+    survey = pd.concat([basic, basic.assign(action="a1", price=30 + premiums, chosen=trades_up)])
+    with pytest.warns(pm.MenuWarning, match="nothing about the level of prices"):
+        fit = pm.learn(guess, survey, **QUICK)
+    assert fit.market.values.mean() == approx(65, rel=0.03)
+    assert np.median(np.diff(fit.market.values)) == approx(difference, rel=0.15)
+    assert fit.predict(survey).reshape(2, -1).sum(axis=0) == approx(1, abs=1e-3)
 
 
 def test_flat_prices_say_nothing_of_single_outcomes(automl):

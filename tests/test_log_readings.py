@@ -64,6 +64,12 @@ def test_a_run_with_no_total_follows_its_models_other_runs():
     assert estimate(runs_with(OPEN, OPEN | {"total_tokens": 10_100}), **LLM).costs == approx([0.0072])
 
 
+def test_one_missing_input_does_not_put_the_cache_beside_it():
+    usages = [OPEN | {"total_tokens": 10_100}] * 19 + [OPEN | {"input_tokens": None}]
+    with pytest.warns(pm.MenuWarning, match="the cell is empty"):
+        assert estimate(runs_with(*usages), **LLM).costs == approx([0.0072])
+
+
 def test_a_part_that_exceeds_its_parent_is_beside_it_whatever_the_total():
     usages = [OPEN | {"input_tokens": fresh, "total_tokens": fresh + 100} for fresh in (1000, 19_000)]
     with pytest.warns(pm.MenuWarning, match="the totals have 36,000 tokens fewer"):

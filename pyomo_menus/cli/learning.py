@@ -57,6 +57,10 @@ def learn(
     prices: Annotated[Path | None, Option(help="Forecast this price list, in place of the best menu.")] = None,
     next_test: Annotated[int | None, Option(help="Also propose this many price lists to try next.")] = None,
     report: Annotated[Path | None, Option(help="Also write the report, with the forecast, to this page.")] = None,
+    must_choose: Annotated[
+        bool | None,
+        Option("--must-choose/--may-decline", help="Whether buyers had to take a contract.  [default: by the answers]"),
+    ] = None,
     seed: Seed = 0,
     iterations: Annotated[int | None, Option(help="Of each Markov chain.  [default: up to 3200]")] = None,
     progress: Annotated[bool | None, Option(help="Show progress.  [default: on a terminal]")] = None,
@@ -97,6 +101,7 @@ def learn(
         value_error=value_error,
         types=types,
         iterations=iterations,
+        must_choose=must_choose,
         **settings,
         **columns,
         **reading.dialect,

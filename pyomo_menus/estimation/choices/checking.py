@@ -44,6 +44,8 @@ def scale_of(guess: Guess, tasks: Tasks, rng: np.random.Generator) -> float:
 
     Chains that start so far away would not all arrive.
     """
+    if tasks.must_choose:
+        return 1.0
     some = tasks.of_buyers(rng.permutation(tasks.buyers)[: max(tasks.buyers * 1000 // len(tasks), 1)])
     logit, prior = Logit(guess.market, some, guess.outcomes), guess.anyone(guess.draw(400, rng), 400, rng)
     scales = [2 ** (k / 2) for k in range(-22, 23)]
@@ -71,7 +73,7 @@ def hold_out(
     fitted = scores(guess.anyone(sample(guess, seen, 4, iterations, rng, advance).populations, 2000, rng))
     prior, is_noise = guess.anyone(guess.draw(2000, rng), 2000, rng), np.arange(len(guess.shape)) == len(guess.outcomes)
     guessed = max((scores(prior * np.where(is_noise, times, 1)[:, None]) for times in (1, 4, 16)), key=np.sum)
-    buys = ((seen.chosen > 0).sum() + 1) / (len(seen) + 2)
+    buys = 1 - 1e-9 if tasks.must_choose else ((seen.chosen > 0).sum() + 1) / (len(seen) + 2)
     blind = np.log(np.where(fresh.chosen > 0, buys / np.isfinite(fresh.upfront).sum(axis=0).clip(1), 1 - buys))
 
     def beats(other: np.ndarray) -> bool:

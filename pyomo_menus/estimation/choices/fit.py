@@ -20,6 +20,7 @@ from ...support.display import Cell, Table, Tabular, close_amount
 from .checking import HeldOut, untested
 from .designs import price_lists_to_try
 from .drawn import drawn_scenarios, drawn_values
+from .occasions import buyer_key
 from .populations import Guess, Populations
 from .sampler import Posterior
 from .table import Layout, read_choices
@@ -93,6 +94,8 @@ class Fit(Tabular):
         ]
         if np.ptp(_range(profits)) > BARELY_NARROWER * np.ptp(_range(prior)) > 0:
             doubts.append("The choices barely narrow this menu's profit, so its forecast rests on the guess.")
+        if self._tasks.must_choose:
+            doubts.append("No buyer could take nothing, so the level of these prices rests on the guess.")
         if doubts:
             warn(" ".join([*doubts, "next_test (--next-test) proposes price lists that would tell more."]))
         shares = [(contract.name, (taken == place).mean(axis=1)) for place, contract in enumerate(menu, 1)]
@@ -104,8 +107,8 @@ class Fit(Tabular):
 
         That is given what its buyer chose in the fit, if it was there. The table needs no column of choices.
         """
-        table = read_choices(choices, self._guess.market, self._layout, self._dialect, answered=False)
-        places = np.array([self._places.get(name or "", -1) for name in table.names])
+        table = read_choices(choices, self._guess.market, self._layout, self._dialect, False, self._tasks.must_choose)
+        places = np.array([self._places.get(buyer_key(name or ""), -1) for name in table.names])
         chances = np.zeros((1 + len(table.tasks.action), len(table.tasks)))
         for known in set((places >= 0).tolist()):
             members = (places >= 0) == known

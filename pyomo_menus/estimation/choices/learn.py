@@ -16,9 +16,11 @@ from ...support import checks
 from .checking import FEWEST_BUYERS, HeldOut, hold_out, prices_tried, scale_of
 from .drawn import drawn_market
 from .fit import Fit
+from .occasions import buyer_key
 from .populations import Guess
 from .sampler import ROUNDS, sample
 from .table import ChoiceTable, Layout, read_choices
+from .tasks import Tasks
 
 # Chains and their iterations. One choice a buyer leaves much open, which takes many chains to cover. Several choices
 # pin each buyer down, and its values then take long to find.
@@ -47,6 +49,7 @@ def learn(
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
+    must_choose: bool | None = None,
 ) -> Fit:
     """Estimate buyers' values from quotes won and lost, a price test or a choice survey.
 
@@ -56,13 +59,14 @@ def learn(
     types: how many segments to fit. By default there is one for each type, but at least 3 and at most 12.
     seed: the same seed gives the same fit.
 
-    buyer, task: the columns that say who was choosing, and on which occasion. Without `task` each buyer has one, and
-        without either each row is a quote of its own.
+    buyer, task: the columns that say who was choosing, and on which occasion. Without `task`, a column such as a date
+        is used, or else each buyer has one. Without either, each row is a quote of its own.
     action: the column of actions, or the one action that was offered.
     upfront: the column of upfront prices; by default `upfront` or `price`. Usage prices are under outcomes' names.
     chosen: the column that says yes or no; by default `chosen`, `won` or the like. For a yes or no at each of several
         prices, list those columns, or map them to their prices if their headings do not say.
     count: the column of how many buyers a task stands for.
+    must_choose: whether a survey had no way to take nothing. By default that is so if next to nobody did.
 
     iterations: of each Markov chain; by default up to 3,200. More take longer, and may narrow the ranges.
     progress: true shows a bar on standard error.
@@ -72,7 +76,9 @@ def learn(
     rng = np.random.default_rng(checks.whole(seed, "seed", least=0))
     guess = Guess.of(market, value_error, types, rng)
     layout, dialect = Layout(buyer, task, action, upfront, chosen, count), Dialect(encoding, decimal, sheet)
-    table = read_choices(choices, market, layout, dialect)
+    if must_choose is not None and not isinstance(must_choose, bool):
+        raise InputError(f"must_choose is {checks.shown(must_choose)}; give True or False.")
+    table = read_choices(choices, market, layout, dialect, must_choose=must_choose)
     _check_choices(table)
     tasks = table.tasks.of_buyers(members := _members(table))
     guess = replace(guess, scale=scale_of(guess, tasks, rng))
@@ -83,11 +89,11 @@ def learn(
     with counter(ROUNDS * (1 + can_hold_out), 0, progress, "rounds") as advance:
         posterior = sample(guess, tasks, chains, length, rng, advance)
         held_out = hold_out(guess, tasks, length // 3, rng, advance) if can_hold_out else None
-    doubts = tuple(_doubts(guess, held_out, tasks.buyers))
+    doubts = tuple(_doubts(guess, held_out, tasks))
     for doubt in doubts:
         warn(doubt)
     fitted = drawn_market(guess, posterior.populations, DRAWN_BUYERS, rng)
-    places = {name: place for place, b in enumerate(members) if (name := table.names[b]) is not None}
+    places = {buyer_key(name): place for place, b in enumerate(members) if (name := table.names[b]) is not None}
     described = fitted.replace(
         description=_description(guess, table, [tried_in_words(prices_tried(market, tasks)), *doubts])
     )
@@ -101,7 +107,7 @@ def _check_choices(table: ChoiceTable) -> None:
             f"{table.source}: nobody bought anything, so nothing shows that buyers would pay at all. "
             "Add the offers that were taken, or try lower prices."
         )
-    if bought.all():
+    if bought.all() and not table.tasks.must_choose:
         raise InputError(
             f"{table.source}: everybody bought, so nothing shows how much is too much. "
             "Add the tasks in which a buyer took nothing, such as the quotes that were lost, or try higher prices."
@@ -122,14 +128,19 @@ def _members(table: ChoiceTable) -> np.ndarray:
     return np.sort(np.repeat(order, copies))
 
 
-def _doubts(guess: Guess, held_out: HeldOut | None, buyers: int) -> Iterator[str]:
+def _doubts(guess: Guess, held_out: HeldOut | None, tasks: Tasks) -> Iterator[str]:
+    if tasks.must_choose:
+        yield (
+            "Buyers had to choose a contract, so their answers compare contracts, and tell nothing about the level of "
+            "prices. That level is the guess's. To learn it, let buyers answer 'none'."
+        )
     if guess.scale != 1:
         yield (
             f"The choices put values at roughly {float(f'{guess.scale:.1g}'):g} times the guess, far beyond its "
             "value_error, so the guess was scaled by that. Check that values, costs and prices are in one unit."
         )
     if held_out is None:
-        yield f"With {buyers} buyers, too few to hold any out, the fit is untested and rests much on the guess."
+        yield f"With {tasks.buyers} buyers, too few to hold any out, the fit is untested and rests much on the guess."
     elif not held_out.beats_blind:
         yield (
             "The fit predicts held-out choices no better than ignoring the contracts does, so prices from it rest on "

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -132,6 +133,23 @@ class Guess:
         factors = inverse_wishart(SHAPE_STRENGTH * variances * self.shape, SHAPE_STRENGTH + len(zeros) + 1, rng)
         weights = dirichlet(np.tile(WEIGHT_STRENGTH * self.weights, (count, 1)), rng)
         return Populations(weights, self.centres + shared + own, factors)
+
+    def worth(self, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """[..., segment, outcome]: each one's part in what the mean action is worth to the mean buyer."""
+        odds = self.market.probabilities.mean(axis=0)[self.outcomes]
+        return weights[..., None] * odds * values * (self.values[:, self.outcomes] > 0)
+
+    def levels(self, count: int) -> np.ndarray:
+        """Of that worth, spread by the guess's error, and the guess's own on average."""
+        factors = np.exp(self.error * np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)]))
+        return self.worth(self.weights, np.exp(self.centres[:, :-1])).sum() * factors / factors.mean()
+
+    def at_own_level(self, populations: Populations) -> Populations:
+        """With all values scaled alike, so that the mean worth is the guess's. A wide spread would raise it."""
+        weights, means, factors = populations
+        values = np.exp(means + (factors**2).sum(axis=2)[:, None] / 2)[..., :-1]
+        shift = np.log(self.levels(1)[0] * len(weights) / self.worth(weights, values).sum())
+        return populations._replace(means=means + np.append(np.full(len(self.outcomes), shift), 0))
 
     def buyers(self, segments: np.ndarray, logs: np.ndarray) -> np.ndarray:
         """As `Logit` takes them."""

@@ -24,6 +24,7 @@ THREADS = 2  # each runs half of the chains. It is fixed, so that a seed gives o
 ROUNDS = 32  # a run is cut into these. The first half tunes the steps, and each of the rest ends with a draw
 SWEEP = 10  # iterations between the rarer moves
 ACCEPTANCE = 0.3  # the share of proposals that tuning aims to have accepted
+LEVEL_ERROR = 0.01  # by which a chain may miss the level at which it is held
 MOST_NUMBERS = 20_000_000  # of buyers' values kept
 
 
@@ -52,7 +53,8 @@ def sample(
             if not tuning and left < rounds_of_buyers:
                 buyers += [guess.buyers(group.segments, group.logs) for group in groups]
             advance()
-    return Posterior(Populations.joined(populations), np.concatenate(buyers))
+    joined = Populations.joined(populations)
+    return Posterior(guess.at_own_level(joined) if tasks.must_choose else joined, np.concatenate(buyers))
 
 
 class Chains:
@@ -61,6 +63,7 @@ class Chains:
     def __init__(self, guess: Guess, logit: Logit, count: int, rng: np.random.Generator) -> None:
         self.guess, self.logit, self.rng = guess, logit, rng
         self.population = guess.draw(count, rng)
+        self.levels = guess.levels(count) if logit.tasks.must_choose else None  # at which each chain is held
         self.shared = (self.population.means - guess.centres).mean(axis=1)  # the error that all segments share
         self.segments, self.logs = self.population.draw(logit.tasks.buyers, rng)
         self.log_likelihood = logit.log_likelihood(guess.buyers(self.segments, self.logs))
@@ -139,7 +142,10 @@ class Chains:
         within, own = whiten.swapaxes(1, 2) @ whiten, np.linalg.inv(guess.own_error)
 
         pulls = (guess.centres + self.shared[:, None]) @ own + sums @ within
-        means = _normal(own + counts[..., None, None] * within[:, None], pulls, rng)
+        precisions = own + counts[..., None, None] * within[:, None]
+        means = _normal(precisions, pulls, rng)
+        if self.levels is not None:
+            means = self._at_levels(means, precisions, self.levels)
         precision = np.linalg.inv(guess.shared_error) + len(guess.weights) * own
         self.shared = _normal(precision, (means - guess.centres).sum(axis=1) @ own, rng)
 
@@ -150,6 +156,15 @@ class Chains:
         scales = SHAPE_STRENGTH * variances * guess.shape + residuals @ residuals.swapaxes(1, 2)
         factors = inverse_wishart(scales, freedom + members.shape[2], rng)
         self.population = Populations(dirichlet(WEIGHT_STRENGTH * guess.weights + counts, rng), means, factors)
+
+    def _at_levels(self, means: np.ndarray, precisions: np.ndarray, levels: np.ndarray) -> np.ndarray:
+        """The draw of the means, conditioned to first order on each chain's level, as if that had been observed."""
+        worth = self.guess.worth(self.population.weights, np.exp(means[..., :-1] + SPREAD**2 / 2))
+        totals, slopes = worth.sum(axis=(1, 2)), np.zeros_like(means)
+        slopes[..., :-1] = worth / totals[:, None, None]
+        moves = np.linalg.solve(precisions, slopes[..., None])[..., 0]
+        misses = np.log(levels / totals) + LEVEL_ERROR * self.rng.standard_normal(len(levels))
+        return means + moves * (misses / ((moves * slopes).sum(axis=(1, 2)) + LEVEL_ERROR**2))[:, None, None]
 
 
 def _normal(precision: np.ndarray, pull: np.ndarray, rng: np.random.Generator) -> np.ndarray:

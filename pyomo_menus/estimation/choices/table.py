@@ -1,8 +1,10 @@
 """Reads a table of choices: a price list for each task, with what was chosen."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +17,7 @@ from ...files.price_lists import BARRED, PRICE_WORDS
 from ...files.sheets import Sheet, read_sheet
 from ...support import checks
 from ..answers import CHOSEN_HEADINGS, answer_in, columns_of_answers, prices_in, speaks_of_price
+from .occasions import occasion_column, one_spelling
 from .tasks import Tasks
 
 HEADINGS = {
@@ -28,6 +31,8 @@ HEADINGS = {
 NOTHING = {"none", "(none)", "nothing", "no purchase"}  # as an action: a row for walking away
 PEOPLE = {"customer", "client", "account", "user", "participant", "person", "subject", "company", "id", "name"}
 MOST_CONTRACTS = 100  # in one task
+FEW_DECLINED = 0.02  # of a survey's tasks. So few with nothing chosen were likelier skipped than declined
+_NUMBER_THEM = f"If these are separate offers, number them in a column 'task', or name one with {keyword('task')}."
 
 
 @dataclass(frozen=True)
@@ -56,8 +61,15 @@ class ChoiceTable:
     places: tuple[np.ndarray, np.ndarray]  # each row's option and task
 
 
-def read_choices(source: Any, market: Market, layout: Layout, dialect: Dialect, answered: bool = True) -> ChoiceTable:
-    """A table that need not be `answered` may lack the choices."""
+def read_choices(
+    source: Any,
+    market: Market,
+    layout: Layout,
+    dialect: Dialect,
+    answered: bool = True,
+    must_choose: bool | None = None,
+) -> ChoiceTable:
+    """A table that need not be `answered` may lack the choices. With no `must_choose`, its answers tell that."""
     usual = [heading for headings in HEADINGS.values() for heading in headings if not answer_in(heading)]
     stated = [given for given in vars(layout).values() if isinstance(given, str)]
     listed = [] if isinstance(layout.chosen, str | None) else checks.unique_names(list(layout.chosen), "column")
@@ -65,7 +77,7 @@ def read_choices(source: Any, market: Market, layout: Layout, dialect: Dialect, 
     sheet.refuse_unheaded_cells()
     if not sheet.rows:
         raise InputError(f"{sheet.source} has no choices under its header.")
-    return _Reader(sheet, market, layout, answered).table()
+    return _Reader(sheet, market, layout, answered).table(must_choose)
 
 
 def _with_totals(owners: list[Any], counts: np.ndarray, shown: list[Any]) -> set[Any]:
@@ -91,6 +103,8 @@ class _Reader:
             self.one_action, given["action"] = layout.action, None
         self.columns = {role: self._column(role, heading) for role, heading in given.items()}
         self.asked = self._prices_asked(layout.chosen)
+        if (buyer := self.columns["buyer"]) is not None and self.columns["task"] is None and not self.asked:
+            self.columns["task"] = occasion_column(sheet, buyer, self._other_columns())
         self._check_columns()
         if layout.action and given["action"] is None and (c := self.columns["action"]) is not None:
             problem = f"this column names the actions, so leave out {keyword('action')}, or remove the column."
@@ -154,6 +168,9 @@ class _Reader:
             raise self.sheet.error((self.sheet.header_row, column), problem)
         return prices[0].pop()
 
+    def _other_columns(self) -> list[int]:
+        return self.sheet.other_columns(*self.columns.values(), *self.outcomes, *self.asked)
+
     def _check_columns(self) -> None:
         sheet, columns = self.sheet, self.columns
         needs = {
@@ -168,28 +185,59 @@ class _Reader:
                     f"{sheet.source} has no column {role!r}; it has {some_of(sheet.headers.values())}. "
                     f"Name the column of {what} with {keyword(role)}.{wide * (role == 'upfront')}"
                 )
-        others = sheet.other_columns(*columns.values(), *self.outcomes, *self.asked)
+        others = self._other_columns()
         texts = {c: {fold(sheet.stored((r, c))) for r in sheet.rows} for c in others}
         for c in others:
             if fold(sheet.headers[c]) == "probability" or (
                 fold(sheet.headers[c]) == "usage" and "mandatory" in texts[c]
             ):
                 raise sheet.error((sheet.header_row, c), "we learn only from voluntary usage, and from no lotteries.")
-        telling = columns_of_answers(sheet, others)
-        for c in others if columns["buyer"] is None else []:
-            if PEOPLE.intersection(words_in(sheet.headers[c])) and len(texts[c]) < len(sheet.rows):
-                telling.append(c)
+        # Words that never repeat only label their rows, and so do contracts' names.
+        varied = [c for c in others if len(texts[c]) > 1 and fold(sheet.headers[c]) not in ("contract", "plan")]
+        people = [c for c in others if columns["buyer"] is None and PEOPLE.intersection(words_in(sheet.headers[c]))]
+        telling = [c for c in varied + people if len(texts[c]) < len(sheet.rows)] + columns_of_answers(sheet, others)
         if unused := [sheet.headers[c] for c in others if BARRED in texts[c] or c in telling or sheet.has_numbers(c)]:
             warn(
-                f"{sheet.source}: {some_of(unused)} is ignored. Head usage prices with an outcome "
-                f"({some_of(self.market.outcomes)}), and name other columns with {keyword('buyer')}, "
-                f"{keyword('task')}, {keyword('chosen')} or {keyword('count')}."
+                f"{sheet.source}: {some_of(unused)} is ignored. If it describes the offer, give each variant an action "
+                f"of its own. Head usage prices with an outcome ({some_of(self.market.outcomes)}), and name other "
+                f"columns with {keyword('buyer')}, {keyword('task')}, {keyword('chosen')} or {keyword('count')}."
             )
 
-    def table(self) -> ChoiceTable:
+    def _must_choose(self, stated: bool | None) -> bool:
+        """Whether buyers had no way to take nothing. Tasks with nothing chosen were then skipped, and are left out."""
+        if not self.answered or stated is False:
+            return bool(stated)
+        keys, elsewhere = self._task_keys(), self._actions() < 0
+        sizes, marks = Counter(keys), [self.sheet[r, c or 0] for r, c in self.offers]
+        taken = {
+            key for key, mark in zip(keys, marks, strict=True) if mark is not None and answer_in(mark) is not False
+        }
+        # Where a no is written out, only a task that has one was declined.
+        noes = {key for key, mark in zip(keys, marks, strict=True) if mark is not None and answer_in(mark) is False}
+        is_survey = 2 * sum(size > 1 for size in sizes.values()) > len(sizes) and not elsewhere.any()
+        declined, skipped = len((noes or sizes.keys()) - taken), len(sizes) - len(taken)
+        if stated and not is_survey:
+            raise InputError(
+                f"{self.sheet.source}: {keyword('must_choose')} is for tasks of several contracts, with no row for "
+                "walking away. Check the columns of buyers and tasks."
+            )
+        if not (taken and is_survey and (stated or declined <= max(FEW_DECLINED * len(sizes), len(sizes) >= 10))):
+            return False
+        if skipped:
+            first = next(r for (r, _), key in zip(self.offers, keys, strict=True) if key not in taken)
+            warn(
+                f"{self.sheet.source}: buyers are taken to have had to choose, so tasks with nothing chosen are left "
+                f"out ({skipped:,} of {len(sizes):,}, the first in {self.sheet.row_name(first)}). "
+                "If buyers could walk away, give must_choose=False (--may-decline)."
+            )
+        self.offers = [offer for offer, key in zip(self.offers, keys, strict=True) if key in taken]
+        return True
+
+    def table(self, must_choose: bool | None) -> ChoiceTable:
+        must_choose = self._must_choose(must_choose)
         actions, picked = self._actions(), self._picked()
         upfront, usage = self._prices(actions >= 0)
-        names, keys = self._texts("buyer"), self._task_keys()
+        names, keys = [self._buyers[r] for r, _ in self.offers], self._task_keys()
         members: dict[Any, list[int]] = {}
         for offer, key in enumerate(keys):
             members.setdefault(key, []).append(offer)
@@ -197,6 +245,8 @@ class _Reader:
 
         owners: list[Any] = [keys[group[0]][0] for group in groups]
         shown = [frozenset((actions[o], upfront[o], *usage[:, o]) for o in g if actions[o] >= 0) for g in groups]
+        if self.columns["task"] is None:
+            self._question_requotes(groups, shown)
         totals = _with_totals(owners, counts, shown)
         names = [None if key[0] in totals else name for key, name in zip(keys, names, strict=True)]
         owners = [(owner, g) if owner in totals else owner for g, owner in enumerate(owners)]
@@ -216,11 +266,29 @@ class _Reader:
             grid[..., option, task] = rows
             return grid[..., 1:, :]
 
-        tasks = Tasks(buyer[order], by_task(actions, 0), by_task(upfront, np.inf), by_task(usage, 0), chosen)
+        tasks = Tasks(
+            buyer[order], by_task(actions, 0), by_task(upfront, np.inf), by_task(usage, 0), chosen, must_choose
+        )
         first = order[tasks.firsts]
         return ChoiceTable(
             self.sheet.source, tasks, [names[groups[g][0]] for g in first], counts[first], (option, task)
         )
+
+    def _question_requotes(self, groups: list[list[int]], shown: list[frozenset[Any]]) -> None:
+        """No price list has one contract at two prices."""
+        for group, contracts in zip(groups, shown, strict=True):
+            if len({(action, *usage) for action, _, *usage in contracts}) < len(contracts):
+                warn(
+                    f"{self.sheet.source}, {self.sheet.row_name(self.offers[group[0]][0])}: this buyer has one "
+                    f"contract at several prices, which are read as shown together. {_NUMBER_THEM}"
+                )
+                return
+
+    @cached_property
+    def _buyers(self) -> dict[int, str | None]:
+        """By row."""
+        names = one_spelling(self.sheet.source, self._texts("buyer"))
+        return {r: name for (r, _), name in zip(self.offers, names, strict=True)}
 
     def _texts(self, role: str) -> list[str | None]:
         column = self.columns[role]
@@ -228,8 +296,9 @@ class _Reader:
 
     def _task_keys(self) -> list[tuple[Any, Any]]:
         """Each offer's buyer and task. With no column of buyers, each task has its own, or else each row."""
-        rows = zip(self.offers, self._texts("buyer"), self._texts("task"), strict=True)
-        return [(buyer or task or r, (r, c) if self.asked else task) for (r, c), buyer, task in rows]
+        rows = zip(self.offers, self._texts("task"), strict=True)
+        is_one = self.columns["task"] == self.columns["buyer"]
+        return [(self._buyers[r] or task or r, (r, c) if self.asked else is_one or task) for (r, c), task in rows]
 
     def _actions(self) -> np.ndarray:
         """-1 for a row that stands for walking away, or for a rival."""
@@ -300,10 +369,13 @@ class _Reader:
         return np.array([numbers[cells[0]] for cells in stated])
 
     def _check_task(self, contracts: list[int], taken: list[int]) -> None:
-        remedy = f"If these are separate offers, number them in a column 'task', or name one with {keyword('task')}."
         if len(taken) > 1:
             first, (r, c) = self.sheet.row_name(self.offers[taken[0]][0]), self.offers[taken[1]]
-            raise self.sheet.error((r, c or 0), f"{first} is chosen in the same task, and a buyer takes one. {remedy}")
+            raise self.sheet.error(
+                (r, c or 0), f"{first} is chosen in the same task, and a buyer takes one. {_NUMBER_THEM}"
+            )
         if len(contracts) > MOST_CONTRACTS:
             row = self.sheet.row_name(self.offers[contracts[0]][0])
-            raise InputError(f"{self.sheet.source}, {row}: this task has over {MOST_CONTRACTS} contracts. {remedy}")
+            raise InputError(
+                f"{self.sheet.source}, {row}: this task has over {MOST_CONTRACTS} contracts. {_NUMBER_THEM}"
+            )

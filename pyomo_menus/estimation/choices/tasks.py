@@ -1,6 +1,6 @@
 """Choice tasks as arrays, and how likely a buyer is to take each option."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Self
 
@@ -20,6 +20,7 @@ class Tasks:
     upfront: np.ndarray  # [contract, task]; infinite where a task has fewer contracts
     usage: np.ndarray  # [outcome, contract, task]; infinity bars
     chosen: np.ndarray  # [task]: the contract, counted from 1, or 0 for none
+    must_choose: bool = False  # whether buyers could take neither nothing nor a rival
 
     def __len__(self) -> int:
         return len(self.buyer)
@@ -38,7 +39,8 @@ class Tasks:
         sizes = np.bincount(self.buyer)[places]
         buyer = np.repeat(np.arange(len(places)), sizes)
         kept = (self.firsts[places] - sizes.cumsum() + sizes)[buyer] + np.arange(len(buyer))
-        return type(self)(buyer, self.action[:, kept], self.upfront[:, kept], self.usage[..., kept], self.chosen[kept])
+        columns = {name: getattr(self, name)[..., kept] for name in ("action", "upfront", "usage", "chosen")}
+        return replace(self, buyer=buyer, **columns)
 
 
 class Logit:
@@ -68,6 +70,8 @@ class Logit:
             buyers = buyers.take(self.tasks.buyer, axis=2)
         utility = np.empty((len(buyers), *self.is_chosen.shape), np.float32)
         utility[:, 0] = (self.rival_odds @ buyers[:, :-1] - self.rival_prices).max(axis=1, initial=0)
+        if self.tasks.must_choose:
+            utility[:, 0] = -OUT_OF_REACH
         utility[:, 1:] = -self.upfront
         for q, odds in enumerate(self.odds):
             values = buyers[:, q, None]

@@ -102,12 +102,13 @@ class TokenMeter(Meter):
 
     def _charge(self, model: str, log: Log, runs: Runs, figures: Mapping[int, np.ndarray]) -> np.ndarray:
         usage, spent, counted = self.by_model[model], np.zeros(len(log)), np.zeros(len(log))
-        counts = {kind: np.nan_to_num(np.fmax.reduce([figures[c] for c in own])) for kind, own in usage.items()}
+        read = {kind: np.fmax.reduce([figures[c] for c in own]) for kind, own in usage.items()}
+        counts = {kind: np.nan_to_num(own) for kind, own in read.items()}
         prices, by_total = self.prices.of_runs(model, runs, counts), _by_total(counts)
         for kind in (kind for kind in usage if kind != "total" or kind in self.prices.columns):
             parent, within = parent_of(kind), np.zeros(len(log), bool)
             for c in usage[kind] if kind in by_total else ():
-                within |= self._is_within(c, figures[c], counts[parent], by_total[kind], runs)
+                within |= self._is_within(c, figures[c], read[parent], by_total[kind], runs)
             spent += counts[kind] * np.nan_to_num(prices[kind] - within * np.nan_to_num(prices.get(parent, 0.0)))
             counted += counts[kind] * ~within * (kind != "total")
             if (unpriced := np.isnan(prices[kind]) & (counts[kind] > 0) & (~within | ("cache" in kind))).any():
@@ -116,8 +117,7 @@ class TokenMeter(Meter):
                     f"unpriced, and cost {'as much as other input' if within[unpriced].all() else 'nothing'}. "
                     "A price's heading needs its unit, as in 'output per million' or 'cached per million'."
                 )
-        total = counts.get("total", counted)
-        if 0 < 0.01 * counted.sum() < abs(more := (total - counted)[total > 0].sum()):
+        if 0 < 0.01 * counted.sum() < abs(more := np.nansum(read.get("total", np.nan) - counted)):
             warn(
                 f"{log.source}: the totals have {abs(more):,.0f} tokens {'more' if more > 0 else 'fewer'} than were "
                 f"charged. Check that each kind has a price, and name any other count with {keyword('tokens')}."

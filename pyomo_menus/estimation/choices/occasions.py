@@ -1,0 +1,59 @@
+"""Whose choice a row is part of, and on which occasion, where the table does not say so plainly."""
+
+import datetime
+import re
+from collections.abc import Sequence
+
+from ...errors import InputError, warn
+from ...files.cells import fold, keyword, quoted, some_of, words_in
+from ...files.sheets import Sheet
+
+_OCCASIONS = {"date", "datetime", "timestamp", "time", "day", "week", "month", "quarter", "year"}
+_OCCASIONS |= {"round", "wave", "visit", "session", "occasion", "quote", "opportunity", "deal", "question"}
+_BESIDE_THEM = {"id", "no", "nr", "number", "of", "at", "on", "created", "sent", "quoted"}
+_DATE = re.compile(r"\d{4}-\d\d|\d{1,4}([-/.])\d\d?\1\d{2,4}\b")
+_CODE = re.compile(r"(?=.*\d)[\w-]{8,}")  # such as a database's key, in which case matters
+
+
+def buyer_key(name: str) -> str:
+    """`Acme` and `acme` are one buyer."""
+    return name if _CODE.fullmatch(name) else " ".join(name.casefold().split())
+
+
+def one_spelling(source: str, names: Sequence[str | None]) -> list[str | None]:
+    """Each buyer's name as it is first written."""
+    first: dict[str, str] = {}
+    spelt = {name: first.setdefault(buyer_key(name), name) for name in dict.fromkeys(names) if name}
+    if others := [name for name in spelt if spelt[name] != name]:
+        warn(
+            f"{source}: names that differ only in case or spacing are one buyer ({len(others):,}, such as "
+            f"{quoted(spelt[others[0]])} and {quoted(others[0])}). Rename any that are not."
+        )
+    return [name and spelt[name] for name in names]
+
+
+def occasion_column(sheet: Sheet, buyer: int, others: Sequence[int]) -> int | None:
+    """The column, such as a date, that divides a buyer's rows into tasks."""
+    buyers = [buyer_key(sheet.text((r, buyer))) for r in sheet.rows]
+    divisions = {}
+    for c in (c for c in others if _tells_of_occasions(sheet, c)):
+        starts: dict[tuple[str, object], int] = {}
+        division = tuple(starts.setdefault((name, sheet[r, c]), r) for r, name in zip(sheet.rows, buyers, strict=True))
+        if len(starts) > len(set(buyers)):
+            divisions[c] = division
+    if not divisions:
+        return None
+    headings = [sheet.headers[c] for c in divisions]
+    as_one = f"If each buyer saw all its rows at once, give {quoted(sheet.headers[buyer])} as {keyword('task')}."
+    if len(set(divisions.values())) > 1:
+        raise InputError(
+            f"{sheet.source}: {some_of(headings)} may each tell a buyer's occasions apart, and they differ. "
+            f"Name one with {keyword('task')}. {as_one}"
+        )
+    warn(f"{sheet.source}: a buyer's rows are read as a separate offer for each {quoted(headings[0])}. {as_one}")
+    return next(iter(divisions))
+
+
+def _tells_of_occasions(sheet: Sheet, column: int) -> bool:
+    words, first = set(words_in(sheet.headers[column])) - _BESIDE_THEM, sheet.stored((sheet.rows[0], column))
+    return bool(words and words <= _OCCASIONS) or isinstance(first, datetime.date) or bool(_DATE.match(fold(first)))
