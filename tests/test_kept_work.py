@@ -116,8 +116,8 @@ def test_building_is_abandoned_in_silence(work, capfd):
 
 
 def test_a_stopped_sweep_prints_only_its_own_words(tmp_path):
-    pm.write_market(ENDLESS, tmp_path / "endless.json")
-    command = [*COMMAND, "sweep", tmp_path / "endless.json", "--workers=1", "--no-accelerate", "--log"]
+    pm.write_market(pm.random_market("uniform", 12, 4, 6), tmp_path / "endless.json")
+    command = [*COMMAND, "sweep", tmp_path / "endless.json", "--workers=1", "-f", "big-m-textbook", "--log"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, start_new_session=True) as process:
         assert process.stderr.readline()
         os.killpg(process.pid, signal.SIGINT)  # a terminal signals the whole group
