@@ -10,10 +10,12 @@ from pyomo_menus.domain.buyers import Buyers
 from pyomo_menus.methods import reductions
 from pyomo_menus.methods.flat import steps as flat
 from pyomo_menus.methods.flat.annealing import Annealing
-from pyomo_menus.methods.flat.bids import Bids
-from pyomo_menus.methods.flat.regions import Regions
+from pyomo_menus.methods.flat.bids import Bids, Prices
+from pyomo_menus.methods.flat.regions import region_search, subproblem
 from pyomo_menus.methods.local.pricing import Pricing
 from pyomo_menus.methods.local.repair import Repair, feasible_part
+from pyomo_menus.methods.neighbourhoods import Kind, NeighbourhoodSearch
+from pyomo_menus.support.watch import Watch
 
 
 def item_market(types, items, wanted, seed):
@@ -42,7 +44,7 @@ def test_many_items_are_not_refused():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_a_region_of_one_item_gets_the_best_price_beside_the_others(seed):
+def test_a_region_of_one_item_gets_the_best_price_beside_the_others(monkeypatch, seed):
     market = item_market(12, 4, 3, seed)
     values, held = market.values / market.first_best, np.random.default_rng(seed).uniform(2, 6, 3) / market.first_best
 
@@ -52,8 +54,10 @@ def test_a_region_of_one_item_gets_the_best_price_beside_the_others(seed):
         return market.weights @ np.where(utility.max(axis=1) >= 0, prices[utility.argmax(axis=1)], 0)
 
     tipping_points = values[:, 0] - np.maximum((values[:, 1:] - held).max(axis=1), 0)
-    regions = Regions(Annealing(Bids.of(market), lambda: False, seed))
-    [price] = regions._best_prices(np.arange(4) == 0, np.append(0.01, held))
+    before, free = Prices(-1.0, np.append(0.01, held)), np.arange(4) == 0
+    only_the_first = Kind(lambda prices, _: subproblem(Bids.of(market), prices, free), 1)
+    monkeypatch.setattr(Bids, "settle", lambda _, margins: Prices(0.0, margins))  # which would move the others too
+    price = NeighbourhoodSearch([only_the_first], Watch(), 1, 60).improved(before, lambda: False).margins[0]
     best = max(revenue(point + nudge) for point in tipping_points for nudge in (-1e-7, 1e-7))
     assert max(revenue(price), revenue(price * (1 + 1e-5))) == approx(best, rel=1e-4)
 
@@ -61,7 +65,8 @@ def test_a_region_of_one_item_gets_the_best_price_beside_the_others(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_region_of_every_item_is_the_optimum(seed):
     market = item_market(6, 3, 2, seed)
-    profit, _ = Regions(Annealing(Bids.of(market), lambda: False, seed)).step(np.full(3, np.inf))
+    search = region_search(Annealing(Bids.of(market), lambda: False, seed), Watch())
+    profit, _ = search.improved(Prices(0.0, np.full(3, np.inf)), lambda: False)
     assert profit * market.first_best == approx(pm.solve(market, "upfront-only", accelerate=False).profit, rel=2e-4)
 
 

@@ -16,8 +16,9 @@ from formulations import TwoPart
 from pyomo_menus.methods.direct.arrays import Arrays
 from pyomo_menus.methods.direct.lagrangian import Lagrangian
 from pyomo_menus.methods.direct.model import Cuts, LeanModel
-from pyomo_menus.methods.direct.neighbourhoods import Neighbourhoods
+from pyomo_menus.methods.direct.neighbourhoods import RelatedTypes
 from pyomo_menus.methods.direct.relaxation import Relaxation
+from pyomo_menus.methods.direct.slices import with_slices
 from pyomo_menus.solvers import highs
 from pyomo_menus.support.watch import Watch
 
@@ -59,10 +60,10 @@ def test_every_bound_is_valid_and_every_plan_feasible(seed, may_bar):
     lagrangian.multipliers = np.random.default_rng(seed).exponential(size=len(lagrangian.cuts))
     bounds = [lagrangian.bound(), *(bound for bound, _ in lagrangian.descend(lambda: False, 20))]
     relaxation = Relaxation(LeanModel(problem, problem.domain()), Cuts.none(problem), lambda: False)
-    assert min(*bounds, relaxation.solve_root(slice_rounds=5)) * problem.unit >= best - 1e-9
+    assert min(*bounds, with_slices(relaxation)[0]) * problem.unit >= best - 1e-9
 
-    plans, neighbourhoods = list(relaxation.dive(Watch())), Neighbourhoods(problem, None, seed)
-    for plan in [*plans, *(neighbourhoods.step(plans[-1], lambda: False) for _ in range(3))]:
+    plans, neighbourhoods = list(relaxation.dive(Watch())), RelatedTypes(problem, None, seed).search(Watch())
+    for plan in [*plans, *(neighbourhoods.improved(plans[-1], lambda: False) or plans[-1] for _ in range(3))]:
         assert plan.value * problem.unit <= pm.evaluate(market, problem.menu(plan)[0]).profit + 1e-9 <= best + 2e-9
 
 
@@ -98,7 +99,7 @@ def test_slice_cuts_cut_off_no_menu(seed, family):
     problem, rng = Arrays(pm.random_market(family, 7, 3, 6, seed)), np.random.default_rng(seed)
     model = LeanModel(problem, problem.domain())
     relaxation = Relaxation(model, Cuts.none(problem), lambda: False)
-    bound = relaxation.solve_root(slice_rounds=8)
+    bound, _ = with_slices(relaxation)
     for _ in range(30):
         plan = problem.settle(rng.integers(3, size=7), rng.random((7, 6)) < 0.7, rng.uniform(10, 90, 7))
         assert relaxation.program.violation(model.point(plan)) < 1e-7

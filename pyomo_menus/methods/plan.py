@@ -53,6 +53,7 @@ DIRECT = (
         share=0.7,
         beside=Step("best flat prices", direct.best_flat_prices, direct.has_many_types, share=0.15),
     ),
+    Step("slice cuts", direct.slice_cuts, direct.suits_slices, share=0.1),
     replace(_RELATED, beside=_on_spare_thread(_RELATED, "related types, second thread", when=direct.is_large)),
     Step(
         "proof",

@@ -73,7 +73,7 @@ class Reduced(Best[S]):
             self.tighten(bound)
 
     def check_now_and_then(self, is_feasible: Callable[[], bool], after: float) -> None:
-        """Going on is only worth it while the best menu happens to keep the rules."""
+        """End the plan once its best menu breaks a rule, so that later steps have time to repair it."""
         self._check, self._next_check = is_feasible, self.watch.seconds + after
 
     def must_stop(self) -> bool:

@@ -14,6 +14,7 @@ NOBODY = -1  # the action of a type that opts out
 MANY_TYPES = 40  # from here a proof is unlikely, and the search aims at a small gap instead
 HUGE = 400  # types; past this no LP is quick enough, nor is a proof worth starting
 MOST_CELLS = 30_000_000  # types times actions times outcomes
+SMALL_NUDGES = (1e-10, 1e-5, 0.01)  # see `settle`; enough for a point whose binaries are whole
 FIRST_BEST = 64.0  # money is rescaled so that first-best welfare is this
 
 
@@ -106,7 +107,7 @@ class Arrays:
     def settle(self, actions: np.ndarray, opened: np.ndarray, prices: np.ndarray, nudge: float = 1e-10) -> Allocation:
         """Turn any priced contracts into an allocation: buyers choose, prices rise as far as they can, and so on.
 
-        Cutting every margin by the share `nudge` tips near-ties toward the seller.
+        Cutting every margin (price less cost) by the share `nudge` tips near-ties toward the seller.
         """
         best = self.nothing()
         for _ in range(50):
@@ -122,7 +123,7 @@ class Arrays:
             best, prices, nudge = allocation, allocation.prices, 1e-10
         return best
 
-    def round(self, guide: Guide, nudges: tuple[float, ...] = (1e-10, 1e-5, 0.01, 0.05, 0.2)) -> Allocation:
+    def round(self, guide: Guide, nudges: tuple[float, ...] = (*SMALL_NUDGES, 0.05, 0.2)) -> Allocation:
         """The best allocation from giving each type its likeliest contract."""
         actions = np.where(guide.assigned.sum(axis=1) > 0.3, guide.assigned.argmax(axis=1), NOBODY)
         rows = np.arange(self.types)
@@ -155,10 +156,10 @@ class Arrays:
         """The allocation in the user's names and units."""
         market = self.market
         opened = allocation.opened[:, : len(market.outcomes)]
-        terms = zip(market.types, allocation.actions, opened, np.maximum(allocation.prices, 0) * self.unit, strict=True)
+        rows = zip(market.types, allocation.actions, opened, np.maximum(allocation.prices, 0) * self.unit, strict=True)
         return direct_menu(
             {
                 t: None if a == NOBODY else Contract(t, market.actions[a], price, open_only(market.outcomes, opened))
-                for t, a, opened, price in terms
+                for t, a, opened, price in rows
             }
         )

@@ -1,6 +1,6 @@
 """A bound for markets whose LP is too slow.
 
-Price the IC rows with any multipliers >= 0, and each type's best contract has a closed form: under each action open the
+Relax the IC rows with any multipliers >= 0, and each type's best contract has a closed form: under each action open the
 outcomes of positive virtual value, and take the best action. That is a valid bound. L-BFGS lowers a smoothed version of
 it. Few multipliers end above 0, so it works on a changing list of rows.
 """
@@ -51,7 +51,7 @@ class Lagrangian:
             yield self.bound(), guide
 
     def bound(self) -> float:
-        virtual, excess = self._terms(self.multipliers)
+        virtual, excess = self._virtual_values(self.multipliers)
         gains = self._by_action(virtual, np.maximum(virtual, 0), np.maximum(excess, 0))
         return float(gains.max(axis=1).sum()) * FIRST_BEST / self.arrays.types
 
@@ -76,7 +76,7 @@ class Lagrangian:
         t, u = np.nonzero((_lowest(slack, ADDED, axis=0) | _lowest(slack, ADDED, axis=1)) & (slack < -1e-5))
         return Cuts(u, t, counted[t, :, u])
 
-    def _terms(self, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _virtual_values(self, multipliers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The virtual value of each [type, action, outcome], and what a unit of surplus adds at each [type, action]."""
         types, actions = self.welfare.shape
         parts = sparse.csr_array((multipliers[self._row], self._envier, self._starts), (types * actions, types))
@@ -93,7 +93,7 @@ class Lagrangian:
 
     def _smoothed(self, multipliers: np.ndarray, temperature: float) -> tuple[float, Guide, np.ndarray]:
         """The smooth bound, its fractional menu, and the envy of each [owner, action, envier]."""
-        arrays, (virtual, excess) = self.arrays, self._terms(multipliers)
+        arrays, (virtual, excess) = self.arrays, self._virtual_values(multipliers)
         (gain, slope), (rent, paid) = _smooth_max(virtual, 4 * temperature), _smooth_max(excess, 4 * temperature)
         gains = self._by_action(virtual, gain, rent)
         peak = gains.max(axis=1, keepdims=True)
@@ -104,8 +104,8 @@ class Lagrangian:
         opened = np.where(arrays.must_open[:, None], 1, slope * arrays.may_open[:, None])
         reach, shares = assigned[:, :, None] * opened * arrays.odds, assigned * paid * self.welfare
         prices = np.einsum("taq,tq->ta", reach, self.values) - shares
-        terms = np.column_stack([reach.reshape(prices.size, -1), prices.ravel()]).astype(np.float32)
-        envy = np.matmul(terms, self._tastes, out=self._envy)
+        contracts = np.column_stack([reach.reshape(prices.size, -1), prices.ravel()]).astype(np.float32)
+        envy = np.matmul(contracts, self._tastes, out=self._envy)
         return float(total), Guide(assigned, opened, shares.sum(axis=1) * FIRST_BEST), envy.reshape(*prices.shape, -1)
 
 

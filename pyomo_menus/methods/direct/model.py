@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ...solvers.program import Program
+from ..cutting_planes import Rows
 from .arrays import NOBODY, Allocation, Arrays, Domain, Guide
 
 ABSENT = -1  # the column of a variable that the domain leaves out; it reads as 0
-Term = tuple[np.ndarray, ArrayLike]  # columns and coefficients, with one leading entry per row
-Rows = tuple[sparse.csr_array, np.ndarray, np.ndarray]  # a matrix, and its lower and upper sides
+Entries = tuple[np.ndarray, ArrayLike]  # columns and coefficients, with one leading entry per row
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,9 @@ class LeanModel:
         )
         return columns
 
-    def _rows(self, terms: Sequence[Term], lower: ArrayLike = -np.inf, upper: ArrayLike = 0.0) -> Rows:
-        count, parts = len(terms[0][0]), []
-        for columns, given in terms:
+    def _rows(self, blocks: Sequence[Entries], lower: ArrayLike = -np.inf, upper: ArrayLike = 0.0) -> Rows:
+        count, parts = len(blocks[0][0]), []
+        for columns, given in blocks:
             coefficients = np.broadcast_to(given, columns.shape)
             where = np.nonzero((columns != ABSENT) & (coefficients != 0))
             parts.append((coefficients[where], where[0], columns[where]))
@@ -113,7 +113,7 @@ class LeanModel:
         more = (arrays.values[u[row]] - arrays.values[t[row]]) * arrays.odds[a]
         return self.envy_rows(u, row, [(self.share[t[row], a], 1), (self.accept[t[row], a], more)])
 
-    def envy_rows(self, enviers: np.ndarray, row: np.ndarray, parts: Sequence[Term]) -> Rows:
+    def envy_rows(self, enviers: np.ndarray, row: np.ndarray, parts: Sequence[Entries]) -> Rows:
         """For each envier, its surplus >= the sum of the parts that `row` assigns to it."""
         summing = sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), shape=(len(enviers), len(row)))
         own, lower, upper = self._rows([(self.surplus[enviers], -1)])

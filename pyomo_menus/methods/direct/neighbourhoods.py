@@ -1,79 +1,55 @@
-"""Improves an allocation by re-solving a few related types at a time, with every price free to move."""
+"""Neighbourhoods of an allocation: a few related types may change their contracts, and every price may move."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from ...solvers.request import QUICK, Hooks, Request
-from ...solvers.solver import BUILT_IN
-from ...support.watch import Stop
-from .arrays import MANY_TYPES, NOBODY, Allocation, Arrays, Domain, Guide
+from ...support.watch import Watch
+from ..neighbourhoods import Kind, NeighbourhoodSearch, Subproblem, nearest
+from .arrays import MANY_TYPES, NOBODY, SMALL_NUDGES, Allocation, Arrays, Domain, Guide
 from .model import Cuts, LeanModel
 
 EVERY_ROW = 64  # types; past this, of the contracts that stay as they are, each type heeds only its most TEMPTING
 TEMPTING = 6
 
 
-@dataclass
-class Kind:
-    """A way to free types, with the number that it can handle quickly and its record so far."""
-
-    free: Callable[[Domain, Allocation, np.ndarray], None]
-    size: float
-    seconds: float = 0.0
-    merit: float = 1.0
-
-
-class Neighbourhoods:
+class RelatedTypes:
     def __init__(self, arrays: Arrays, guide: Guide | None, seed: int | tuple[int, int]) -> None:
         self.arrays, self.guide, self.whole = arrays, guide, arrays.domain()
         self.random = np.random.default_rng(seed)
-        self.step_seconds = self.quickest = 0.2 + arrays.types / 500
-        self.kinds = [Kind(self._everything, 4), Kind(self._runner_up, 8), Kind(self._outcomes, 8)]
-        if guide:
-            self.kinds.append(Kind(self._toward_guide, 12))
 
-    def step(self, allocation: Allocation, stop: Stop) -> Allocation:
-        """An allocation near this one. It may be worse."""
-        arrays, began = self.arrays, time.time()
-        kind = min(self.kinds, key=lambda kind: kind.seconds)
-        slack = arrays.slack(allocation)
-        freed = self._related(slack, round(kind.size))
+    def search(self, watch: Watch) -> NeighbourhoodSearch:
+        types, sizes = self.arrays.types, {self._everything: 4, self._runner_up: 8, self._outcomes: 8}
+        sizes |= {self._toward_guide: 12} if self.guide else {}
+        kinds = [Kind(partial(self._subproblem, free), size) for free, size in sizes.items()]
+        return NeighbourhoodSearch(kinds, watch, types, 0.2 + types / 500, extra_seconds=1.5 * (types >= MANY_TYPES))
+
+    def _subproblem(self, free: Callable[..., None], allocation: Allocation, size: int) -> Subproblem:
+        """`free` widens the domain of the chosen types, which begins as their present contracts."""
+        arrays, slack = self.arrays, self.arrays.slack(allocation)
+        freed = self._related(slack, size)
         opened = np.repeat(allocation.opened[:, None], arrays.actions, axis=1)
         taken = allocation.actions[:, None] == np.arange(arrays.actions)
         domain = Domain(taken, opened, opened.copy(), (allocation.actions != NOBODY) & ~freed)
-        kind.free(domain, allocation, freed)
+        free(domain, allocation, freed)
 
         model = LeanModel(arrays, domain)
         pairs = closest(slack, TEMPTING if arrays.types > EVERY_ROW else arrays.types) | freed
-        program = model.program(Cuts.for_pairs(arrays, pairs))
-        answer = BUILT_IN.solve(
-            Request(program, QUICK, began + 4 * self.step_seconds, model.point(allocation)), Hooks(stop)
-        )
-        found = allocation if answer.x is None else arrays.round(model.guide(answer.x), (1e-10, 1e-5, 0.01))
 
-        took = time.time() - began
-        kind.size = np.clip(kind.size * (1.1 if took < self.step_seconds else 0.85), 1, arrays.types)
-        kind.merit = 0.8 * kind.merit + 0.2 * (found.value > allocation.value + 1e-9)
-        if arrays.types >= MANY_TYPES:  # the longer nothing improves, the more types are freed at once
-            stalled = found.value <= allocation.value + 1e-9
-            self.step_seconds = np.clip(
-                self.step_seconds * (1.03 if stalled else 0.9), self.quickest, 1.5 + self.quickest
-            )
-        kind.seconds += max(took, self.step_seconds / 4) / (kind.merit + 0.3)
-        return found
+        def improvement(x: np.ndarray) -> Allocation | None:
+            found = arrays.round(model.guide(x), SMALL_NUDGES)
+            return found if found.value > allocation.value + 1e-9 else None
+
+        return Subproblem(model.program(Cuts.for_pairs(arrays, pairs)), model.point(allocation), improvement)
 
     def _related(self, slack: np.ndarray, count: int) -> np.ndarray:
         """A random type, and those that come closest to envying it or to being envied by it."""
-        centre = self.random.integers(len(slack))
+        centre = int(self.random.integers(len(slack)))
         distance = np.minimum(slack[centre], slack[:, centre])
         known = distance[np.isfinite(distance)]
         distance = np.where(np.isfinite(distance), distance, np.median(known) if len(known) else 0)
-        distance += self.random.exponential(0.5 * distance.std() + 1e-9, len(distance))
-        distance[centre] = -np.inf
-        return distance.argsort().argsort() < count
+        return nearest(centre, distance, count, 0.5, self.random)
 
     def _outcomes(self, domain: Domain, _allocation: Allocation, freed: np.ndarray) -> None:
         domain.must_open[freed], domain.may_open[freed] = self.whole.must_open[freed], self.whole.may_open[freed]

@@ -56,8 +56,10 @@ def _pool(
     # No type may prefer a new contract at first, or the pool would start far from the allocation.
     prices = (arrays.worths(actions, opened) - allocation.surplus[:, None]).max(axis=0)
     sold = allocation.actions != NOBODY
-    terms = np.column_stack(
-        [np.append(allocation.actions[sold], actions), np.vstack([allocation.opened[sold], opened])]
+    pool = np.column_stack([np.append(allocation.actions[sold], actions), np.vstack([allocation.opened[sold], opened])])
+    distinct = np.unique(pool, axis=0, return_index=True)[1]
+    return (
+        pool[distinct, 0],
+        pool[distinct, 1:].astype(bool),
+        np.append(allocation.prices[sold], prices)[distinct],
     )
-    distinct = np.unique(terms, axis=0, return_index=True)[1]
-    return terms[distinct, 0], terms[distinct, 1:].astype(bool), np.append(allocation.prices[sold], prices)[distinct]

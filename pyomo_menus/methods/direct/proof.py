@@ -1,36 +1,30 @@
-"""The proof: branch and bound on the lean model, by the user's solver."""
+"""The proof: branch and bound on program 5.1 as arrays, by the user's solver."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ...errors import SolverError
 from ...solvers.program import Program
 from ...solvers.request import Answer
 from ...support.watch import Stop
-from .model import Cuts, Rows
+from .model import Cuts
 from .neighbourhoods import closest
-from .relaxation import Relaxation
-from .steps import DirectIncumbent, has_many_types, has_spare_thread
+from .steps import DirectIncumbent, has_spare_thread
 
 FEW_TYPES = 24  # up to this the proof gets every IC row
 FIRST_ROWS = 4  # past that, each type's rows for the contracts that tempt it most
 ADDED_ROWS = 8  # and each type's worst broken ones, for the next pass
-SLICE_ROUNDS = 8
-SLICE_SECONDS, SLICE_SHARE = 3.0, 0.1  # at most, and of the time left
 
 
 def prove(incumbent: DirectIncumbent, _stop: Stop) -> None:
     """Solve with the IC rows that seem to matter, and again with more if the optimum breaks others.
 
-    Among many types, a first pass branches only on actions and on what the LP and the best allocation dispute, which
+    After slice cuts, a first pass branches only on actions and on what the LP and the best allocation dispute, which
     lowers the bound fastest.
     """
-    arrays = incumbent.arrays
+    arrays, slices = incumbent.arrays, incumbent.slices
     pairs = closest(arrays.slack(incumbent.best), FIRST_ROWS) | (arrays.types <= FEW_TYPES)
     pairs[incumbent.cuts.envier, incumbent.cuts.owner] = True
-    slices = _slices(incumbent) if has_many_types(incumbent) and incumbent.root_point.size else None
 
     is_partial, must_run = slices is not None, incumbent.problem.wants_the_solver
     while not incumbent.must_stop() and (must_run or not incumbent.is_proved()):
@@ -50,20 +44,6 @@ def _broken_pairs(incumbent: DirectIncumbent, answer: Answer, pairs: np.ndarray)
         return np.zeros_like(pairs)
     excess = incumbent.model.envy(answer.x).sum(axis=2) - answer.x[incumbent.model.surplus][:, None]
     return closest(-excess, ADDED_ROWS) & ~pairs & (excess[~pairs] > 1e-6).any()
-
-
-def _slices(incumbent: DirectIncumbent) -> Rows | None:
-    """Slice cuts, if they are worth their weight. They can stall the simplex, so they get an LP of their own."""
-    end = incumbent.watch.seconds + min(SLICE_SECONDS, SLICE_SHARE * incumbent.watch.remaining)
-    with suppress(SolverError):
-        relaxation = Relaxation(
-            incumbent.model, incumbent.cuts, lambda: incumbent.is_done() or incumbent.watch.seconds > end
-        )
-        if (bound := relaxation.solve_root(SLICE_ROUNDS)) < 0.999 * incumbent.bound and relaxation.x is not None:
-            incumbent.tighten(bound)
-            incumbent.root_point = relaxation.x
-            return relaxation.slices
-    return None
 
 
 def _disputed(incumbent: DirectIncumbent, program: Program) -> Program:

@@ -5,65 +5,28 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...solvers.highs import IncrementalLp
 from ...support.watch import Stop, Watch
+from ..cutting_planes import CuttingPlanes, Rows
 from .arrays import Allocation
-from .model import Cuts, LeanModel, Rows, worst_pairs
-from .slices import violated_slices
+from .model import Cuts, LeanModel, worst_pairs
 
 VIOLATION = 1e-5
 WHOLE = 1e-6
 
 
-class Relaxation:
+class Relaxation(CuttingPlanes):
     def __init__(self, model: LeanModel, cuts: Cuts, stop: Stop) -> None:
-        self.model, self.cuts, self.stop = model, cuts, stop
-        self.program = model.program(cuts)
-        self.lp = IncrementalLp(self.program, stop)
-        self.x: np.ndarray | None = None  # the last optimum
-        self.binding = cuts  # the IC rows that hold up the root bound
-        self.slices: Rows | None = None  # and the slice cuts that do
-        self._is_cut = np.ones(len(cuts), bool)  # for each row past the model's own; if not, it is a slice
+        super().__init__(model.program(cuts), self._violated, stop)
+        self.model, self.cuts = model, cuts
 
-    def solve_root(self, slice_rounds: int = 0) -> float:
-        """A valid bound for the model's domain, however far the LP got."""
-        for _ in range(slice_rounds):
-            if not self._solve() or self.x is None or (rows := violated_slices(self.model, self.x)) is None:
-                break
-            self._add(rows, is_cut=False)
-        self._solve()
-        if (duals := self.lp.duals) is None:
-            return math.inf
-        program, own = self.program, len(self.model.base.row_lower)
-        duals = np.pad(duals, (0, len(program.row_lower) - len(duals)))
-        binds = abs(duals[own:]) > 1e-9
-        self.binding = self.cuts[binds[self._is_cut]]
-        if len(kept := own + np.flatnonzero(binds & ~self._is_cut)):
-            self.slices = program.matrix[kept], program.row_lower[kept], program.row_upper[kept]
-        return program.dual_bound(duals)
-
-    def _solve(self) -> bool:
-        previous = np.zeros(0)
-        while (x := self.lp.solve()) is not None:
-            stuck, self.x, previous = np.array_equal(x, previous), x, x  # on violations too small for the LP to see
-            if stuck or not len(violated := self._violated(x)):
-                return True
-            self.cuts += violated
-            self._add(self.model.rows_for(violated), is_cut=True)
-        return False
-
-    def _add(self, rows: Rows, is_cut: bool) -> None:
-        self.lp.add_rows(*rows)
-        self.program = self.program.with_rows(*rows)
-        self._is_cut = np.append(self._is_cut, np.full(len(rows[1]), is_cut))
-
-    def _violated(self, x: np.ndarray) -> Cuts:
+    def _violated(self, x: np.ndarray) -> Rows | None:
         arrays, envy = self.model.arrays, self.model.envy(x)
         counted = (envy >= -1e-9) & arrays.worthwhile[:, None]
         excess = (envy * counted).sum(axis=2) - x[self.model.surplus][:, None]
         excess[excess <= VIOLATION * np.maximum(arrays.full_values.max(axis=1), 1)[:, None]] = 0
         u, t = worst_pairs(excess)
-        return Cuts(u, t, counted[u, t])
+        self.cuts += (added := Cuts(u, t, counted[u, t]))
+        return self.model.rows_for(added) if len(added) else None
 
     def dive(self, watch: Watch, share_of_time: float = 1.0) -> Iterator[Allocation]:
         """Fix the surest actions, then the surest outcomes, a batch at a time. Yields rounded menus on the way."""
@@ -92,11 +55,11 @@ class Relaxation:
         """Fix as many of these as leave the LP feasible. A single one that does not goes the other way."""
         while True:
             self.lp.bound(columns, targets, targets)
-            if (is_solved := self._solve()) or self.stop():
+            if (is_solved := self.solve()) or self.stop():
                 return is_solved
             if len(columns) == 1:
                 self.lp.bound(columns, 1 - targets, 1 - targets)
-                return self._solve()
+                return self.solve()
             self.lp.bound(columns, np.zeros(len(columns)), np.ones(len(columns)))
             columns, targets = columns[: len(columns) // 3 or 1], targets[: len(columns) // 3 or 1]
 

@@ -1,18 +1,34 @@
 """Cuts against a relaxation that opens an outcome only part of the time.
 
-In the LP a contract is in effect a lottery, and one draw's envy can cancel against another's. A real contract has
-no such luck: the envy within any slice of the lottery must be paid in full. A slice here is the part of an action
-in which one outcome is open, or in which it is barred.
+In the LP a contract is in effect a lottery, and one draw's envy can cancel against another's. In a real contract it
+cannot, so a type's surplus must cover its envy within any slice of the lottery. A slice is the part of an action in
+which one outcome is open, or in which it is barred.
 """
 
 import numpy as np
 
-from .model import LeanModel, Rows, worst_pairs
+from ..cutting_planes import Rows
+from .model import LeanModel, worst_pairs
+from .relaxation import Relaxation
 
 VIOLATION = 1e-3
+ROUNDS = 8
 
 
-def violated_slices(model: LeanModel, x: np.ndarray) -> Rows | None:
+def with_slices(relaxation: Relaxation) -> tuple[float, Rows]:
+    """Cut the relaxation. Returns its bound, and the slice cuts that the bound rests on."""
+    places: list[int] = []
+    for _ in range(ROUNDS):
+        if not relaxation.solve() or relaxation.x is None or not (rows := _violated(relaxation.model, relaxation.x)):
+            break
+        relaxation.add(rows)
+        places += range(len(relaxation.program.row_lower))[-len(rows[1]) :]
+    (bound, binds), program = relaxation.bound(), relaxation.program
+    kept = np.array([place for place in places if binds[place]], int)
+    return bound, (program.matrix[kept], program.row_lower[kept], program.row_upper[kept])
+
+
+def _violated(model: LeanModel, x: np.ndarray) -> Rows | None:
     """Rows: surplus[u] >= the sum over t's actions of u's envy in that action's worst slice."""
     arrays, padded = model.arrays, np.append(x, 0)
     assigned, accepted, shares = padded[model.assign], padded[model.accept], padded[model.share]
@@ -55,9 +71,9 @@ def violated_slices(model: LeanModel, x: np.ndarray) -> Rows | None:
     once = np.unique(row * arrays.actions + a[k], return_index=True)[1]  # slices of one action overlap
     row, k = row[once], k[once]
     u = enviers[row]
-    terms = [
+    entries = [
         (model.accept[t[k], a[k]], on_accept[u, k]),
         (model.assign[t[k], a[k]], on_assign[u, k]),
         (model.share[t[k], a[k]], keeps_rent[k].astype(float)),
     ]
-    return model.envy_rows(enviers, row, terms)
+    return model.envy_rows(enviers, row, entries)

@@ -12,20 +12,22 @@ from ...domain.prices import accepts
 from ...errors import EnvyCycleError, SolverError
 from ...modeling.formulation import Scheme
 from ...support.watch import Stop, either
+from ..cutting_planes import Rows
 from ..flat.annealing import Annealing
 from ..flat.bids import Bids
-from ..flat.regions import Regions
+from ..flat.regions import region_search
 from ..local.pricing import Pricing, Tariffs
 from ..local.search import PATIENCE, SETTLING, LocalSearch
 from ..local.smoothing import climbed
 from ..problem import Problem
 from ..reduced import Reduced
-from .arrays import FIRST_BEST, HUGE, MANY_TYPES, NOBODY, Allocation, Arrays, Guide
+from .arrays import FIRST_BEST, HUGE, MANY_TYPES, NOBODY, SMALL_NUDGES, Allocation, Arrays, Guide
 from .lagrangian import Lagrangian
 from .model import Cuts, LeanModel
-from .neighbourhoods import Neighbourhoods, support
+from .neighbourhoods import RelatedTypes, support
 from .pooling import annealed
 from .relaxation import Relaxation
+from .slices import with_slices
 
 EASY = 600  # binaries; below this the proof finds its own menus
 LARGE = 1_000_000  # types times variables; past this even the whole LP is too slow
@@ -37,11 +39,12 @@ BOLD_POOLS = 4
 POOL_PATIENCE = 60  # fruitless pools
 HEAVIEST_ROWS = 4  # of each type's IC rows by multiplier, which start the LP off
 DIVE_SHARE = 0.25  # of the time left
+SLICE_SECONDS = 3.0
 DOUBT = 0.001  # a relaxation that is surer than this has ruled a choice out
 
 
 class DirectIncumbent(Reduced[Allocation]):
-    """With what the relaxations have learnt so far."""
+    """The best allocation and bound, and what the relaxations have found that later steps can use."""
 
     def __init__(self, problem: Problem) -> None:
         self.arrays = arrays = Arrays(problem.market)
@@ -50,13 +53,14 @@ class DirectIncumbent(Reduced[Allocation]):
         self.guide: Guide | None = None  # the latest relaxation's answer
         self.cuts = Cuts.none(arrays)  # the IC rows that are known to matter
         self.root_point = np.zeros(0)  # the optimum of the whole model's LP, if that was solved
+        self.slices: Rows | None = None  # the slice cuts, if they tightened that LP
         self.program = self.model.base
 
     def point(self, solution: Allocation) -> np.ndarray:
         return self.model.point(solution)
 
     def solution_at(self, x: np.ndarray) -> Allocation:
-        return self.arrays.round(self.model.guide(x), (1e-10, 1e-5, 0.01))
+        return self.arrays.round(self.model.guide(x), SMALL_NUDGES)
 
     def menu(self) -> Menu:
         market, (menu, choices) = self.problem.market, self.arrays.menu(self.best)
@@ -98,6 +102,10 @@ def suits_an_lp(incumbent: DirectIncumbent) -> bool:
     return not is_huge(incumbent)
 
 
+def suits_slices(incumbent: DirectIncumbent) -> bool:
+    return has_many_types(incumbent) and incumbent.root_point.size > 0
+
+
 def has_spare_thread(incumbent: DirectIncumbent) -> bool:
     """Whether a second thread can feed the proof. Only HiGHS takes solutions while it runs."""
     return incumbent.problem.solver.is_highs and incumbent.problem.threads > 1 and not is_large(incumbent)
@@ -134,19 +142,19 @@ def flat_start(incumbent: DirectIncumbent, stop: Stop) -> None:
 
 
 def best_flat_prices(incumbent: DirectIncumbent, stop: Stop) -> None:
-    """What upfront-only would be doing by now, so that a short time limit cannot leave two-part behind it."""
+    """Anneal flat prices and solve some regions, so that a short time limit leaves two-part ahead of upfront-only."""
     market, arrays = incumbent.problem.market, incumbent.arrays
-    regions = Regions(annealing := Annealing(Bids.of(market), stop, incumbent.problem.seed))
+    regions = region_search(annealing := Annealing(Bids.of(market), stop, incumbent.problem.seed), incumbent.watch)
     best, everything = annealing.start(), np.ones((arrays.actions, arrays.outcomes), bool)
     for _ in range(FLAT_REGIONS):
         if not stop():
-            best = max(best, regions.step(best.margins), key=lambda prices: prices.value)
+            best = regions.improved(best, stop) or best
     prices = arrays.costs + annealing.bids.finite(best.margins) * FIRST_BEST
     incumbent.offer(arrays.settle(np.arange(arrays.actions), everything, prices))
 
 
 def tiers(incumbent: DirectIncumbent, stop: Stop) -> None:
-    """Short menus, by smoothing."""
+    """Menus of a few contracts, by local search."""
     for place, size in enumerate(TIERS):
         own_stop = either(stop, incumbent.watch.after(1 / (len(TIERS) - place)))
         search = LocalSearch(incumbent.problem.market, Scheme(max_contracts=size), incumbent.problem.seed, True)
@@ -194,7 +202,8 @@ def lp_and_dive(incumbent: DirectIncumbent, stop: Stop) -> None:
         model = LeanModel(arrays, support(arrays, incumbent.guide, DOUBT))
     with suppress(SolverError):  # numbers too wild for an unscaled LP; the proof is scaled, and needs none of this
         relaxation = Relaxation(model, incumbent.cuts, stop)
-        bound, incumbent.cuts = relaxation.solve_root(), relaxation.binding
+        bound, binds = relaxation.bound()
+        incumbent.cuts = relaxation.cuts[binds[len(model.base.row_lower) :]]
         if relaxation.x is not None and model is incumbent.model:
             incumbent.tighten(bound)
             incumbent.root_point, incumbent.guide = relaxation.x, model.guide(relaxation.x)
@@ -203,14 +212,23 @@ def lp_and_dive(incumbent: DirectIncumbent, stop: Stop) -> None:
             incumbent.offer(found)
 
 
+def slice_cuts(incumbent: DirectIncumbent, stop: Stop) -> None:
+    """They can stall the simplex, so they get an LP of their own, and are kept only if they lower the bound."""
+    end = incumbent.watch.seconds + SLICE_SECONDS
+    with suppress(SolverError):
+        relaxation = Relaxation(incumbent.model, incumbent.cuts, lambda: stop() or incumbent.watch.seconds > end)
+        bound, slices = with_slices(relaxation)
+        if bound < 0.999 * incumbent.bound and relaxation.x is not None:
+            incumbent.tighten(bound)
+            incumbent.root_point, incumbent.slices = relaxation.x, slices if len(slices[1]) else None
+
+
 def improve(incumbent: DirectIncumbent, stop: Stop, patient: bool = False) -> None:
     """Re-solve a few related types at a time. Unless `patient`, end after a fruitless try for each type."""
-    arrays, idle = incumbent.arrays, 0
-    neighbourhoods = Neighbourhoods(arrays, incumbent.guide, incumbent.next_seed())
-    with suppress(SolverError):
-        while (patient or idle < arrays.types) and not stop():
-            found = neighbourhoods.step(before := incumbent.best, stop)
-            if found.value > before.value and incumbent.best is not before:  # another thread moved on meanwhile
+    arrays = incumbent.arrays
+    search = RelatedTypes(arrays, incumbent.guide, incumbent.next_seed()).search(incumbent.watch)
+    while (patient or search.idle < arrays.types) and not stop():
+        if found := search.improved(before := incumbent.best, stop):
+            if incumbent.best is not before:  # another thread moved on meanwhile
                 incumbent.offer(arrays.graft(incumbent.best, before, found))
             incumbent.offer(found)
-            idle = 0 if incumbent.best is not before else idle + 1

@@ -1,9 +1,9 @@
-"""Lets types choose by a softmax, which makes profit smooth in the prices, and cools it under L-BFGS."""
+"""Softmax annealing over the bids, of all prices or of those of a few related actions."""
 
 import numpy as np
 
-from ...support.optimise import descend
 from ...support.watch import Stop
+from ..logit import cooled, logit_choice
 from .bids import Bids, Prices
 
 # Temperatures, as shares of a typical type's best bid.
@@ -53,21 +53,15 @@ class Annealing:
         bids, prices = self.bids, np.clip(prices, 0, 1.5 * self.top)
         near = (np.bincount(bids.types, free[bids.actions]) > 0)[bids.types]  # the bids of types who want a free action
         bidders, types = np.unique(bids.types[near], return_inverse=True)
-        actions, amounts, starts = bids.actions[near], bids.amounts[near], np.flatnonzero(np.diff(types, prepend=-1))
-        weights = bids.weights[bidders] / bids.weights.mean()
+        actions, amounts, weights = bids.actions[near], bids.amounts[near], bids.weights[bidders] / bids.weights.mean()
+        bid_weights, upper = weights[types], 1.5 * self.top[free]
 
-        def loss(point: np.ndarray, temperature: float) -> tuple[float, np.ndarray]:
+        def profit(point: np.ndarray, temperature: float) -> tuple[float, np.ndarray]:
             prices[free] = point
             asked = prices[actions]
-            utility = (amounts - asked) / temperature
-            peak = np.maximum(np.maximum.reduceat(utility, starts), 0)
-            takes = np.exp(utility - peak[types])
-            takes /= (np.add.reduceat(takes, starts) + np.exp(-peak))[types]
-            earned = np.add.reduceat(takes * asked, starts)
-            slopes = weights[types] * takes * (1 - (asked - earned[types]) / temperature)
-            return -float(weights @ earned), -np.bincount(actions, slopes, bids.count)[free]
+            earned, by_gain, by_utility = logit_choice(amounts - asked, asked, (0, 0), temperature, types)
+            return float(weights @ earned), np.bincount(actions, bid_weights * (by_gain - by_utility), bids.count)[free]
 
-        for temperature in temperatures * self.typical:
-            upper = 1.5 * self.top[free]
-            prices[free] = descend(loss, prices[free], upper, self.stop, (temperature,), maxiter=iterations, maxcor=5)
+        temperatures = temperatures * self.typical
+        prices[free] = cooled(profit, prices[free], upper, temperatures, self.stop, maxiter=iterations, maxcor=5)
         return prices

@@ -1,9 +1,9 @@
 """Branch and bound over boxes of prices, for few actions and any number of buyers.
 
-Within a box, a buyer who makes the same choice throughout adds a term that is linear in the prices, and is dropped. So
+A buyer who makes the same choice throughout a box pays an amount that is linear in the prices, and is dropped. So
 the smaller a box, the fewer buyers it needs. Boxes with the highest bounds are halved, thousands at a time.
 
-Option 0 is not buying, whose bid and price are 0. A price here is a margin, as in `Bids`.
+Option 0 is not buying, whose bid and price are 0. A price here is a margin: what is charged less the cost.
 """
 
 import heapq
@@ -91,7 +91,7 @@ class BoxSearch:
         waiting = [*self.urgent, *(boxes for _, _, boxes in self.open[:1])]
         return max([self.closed_bound, *(float(boxes.bounds.max()) for boxes in waiting)])
 
-    def step(self, best: Prices, gap: float) -> Prices:
+    def halve(self, best: Prices, gap: float) -> Prices:
         """Halve the most promising boxes. Returns the best prices known after that."""
         batches = [Boxes.joined(parts) for _ in range(self.threads) if (parts := self._next_batch())]
         others = [in_background(lambda each=each: self._bounded(each.halved())) for each in batches[1:]]  # type: ignore[misc]

@@ -4,12 +4,14 @@ No type envies another's purchase. A fractional purchase is split over actions, 
 which there is envy is valid too, and much tighter.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
-from ...solvers.highs import IncrementalLp
 from ...solvers.program import Program
 from ...support.watch import Stop
+from ..cutting_planes import CuttingPlanes, Rows
 from .bids import Bids
 
 VIOLATION = 1e-5
@@ -17,20 +19,13 @@ VIOLATION = 1e-5
 
 def with_envy_cuts(bids: Bids, stop: Stop) -> tuple[Program, float]:
     """The program with the cuts that bind at its LP's optimum, and a valid bound."""
-    program = bids.program()
-    lp, own, previous = IncrementalLp(program, stop), len(program.row_lower), np.zeros(0)
-    while (x := lp.solve()) is not None and not np.array_equal(x, previous):
-        if not (count := (cuts := _violated(bids, previous := x)).shape[0]):
-            break
-        lp.add_rows(*(rows := (cuts, np.full(count, -np.inf), np.zeros(count))))
-        program = program.with_rows(*rows)
-    if lp.duals is None:
-        return program, np.inf
-    duals = np.pad(lp.duals, (0, len(program.row_lower) - len(lp.duals)))
-    return program.without_rows((abs(duals) <= 1e-9) & (np.arange(len(duals)) >= own)), program.dual_bound(duals)
+    lp = CuttingPlanes(program := bids.program(), partial(_violated, bids), stop)
+    bound, is_kept = lp.bound()
+    is_kept[: len(program.row_lower)] = True
+    return lp.program.without_rows(~is_kept), bound
 
 
-def _violated(bids: Bids, x: np.ndarray) -> sparse.csr_array:
+def _violated(bids: Bids, x: np.ndarray) -> Rows | None:
     """For each type, the cuts against the two purchases that it envies most."""
     count, types = len(bids.types), len(bids.weights)
     amounts = np.zeros((types, bids.count))
@@ -41,4 +36,5 @@ def _violated(bids: Bids, x: np.ndarray) -> sparse.csr_array:
     excess = np.add.reduceat(envy * counted, np.flatnonzero(np.diff(bids.types, prepend=-1)), axis=1) - x[-types:, None]
     u, t = np.nonzero((excess > VIOLATION) & (excess >= np.sort(excess)[:, -2:].min(axis=1, keepdims=True)))
     counted = counted[u] & (bids.types == t[:, None])
-    return sparse.csr_array(np.hstack([more[u] * counted, counted, np.zeros((len(u), bids.count)), -np.eye(types)[u]]))
+    cuts = np.hstack([more[u] * counted, counted, np.zeros((len(u), bids.count)), -np.eye(types)[u]])
+    return (sparse.csr_array(cuts), np.full(len(u), -np.inf), np.zeros(len(u))) if len(u) else None

@@ -18,7 +18,7 @@ from .annealing import Annealing
 from .bids import Bids, Prices
 from .boxes import FEW_PRICES, BoxSearch, suits_boxes
 from .cuts import with_envy_cuts
-from .regions import Regions
+from .regions import region_search
 
 FEW_ACTIONS = 30  # with no more actions than this, the local search suits a market better than annealing
 EASY = 100  # bids; below this the proof needs no help
@@ -111,7 +111,7 @@ def boxes(incumbent: FlatIncumbent, stop: Stop) -> None:
     search = BoxSearch(incumbent.bids, incumbent.scheme.max_contracts, problem.threads)
     has_budget = not problem.has_time_limit and (incumbent.has_solver or len(problem.market.types) > MOST_TYPES)
     while not (stop() or search.is_exhausted or (has_budget and search.pairs > MOST_PAIRS)):
-        incumbent.offer(search.step(incumbent.best, problem.settings.gap))
+        incumbent.offer(search.halve(incumbent.best, problem.settings.gap))
         incumbent.tighten(max(search.bound, incumbent.best.value))
     if problem.wants_the_solver and (incumbent.is_proved() or not incumbent.has_solver):
         incumbent.has_solver = False
@@ -119,10 +119,10 @@ def boxes(incumbent: FlatIncumbent, stop: Stop) -> None:
 
 
 def improve(incumbent: FlatIncumbent, stop: Stop) -> None:
-    regions = Regions(annealing := Annealing(incumbent.bids, stop, incumbent.next_seed()))
+    regions = region_search(annealing := Annealing(incumbent.bids, stop, incumbent.next_seed()), incumbent.watch)
     while not stop():
         incumbent.offer(annealing.reheat(incumbent.best.margins))
-        incumbent.offer(regions.step(incumbent.best.margins))
+        incumbent.offer(regions.improved(incumbent.best, stop) or incumbent.best)
 
 
 def envy_cuts(incumbent: FlatIncumbent, stop: Stop) -> None:
