@@ -42,7 +42,9 @@ def commands(page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_examples_run_and_links_resolve(page, cli):
+def test_examples_run_and_links_resolve(page, cli, request):
+    if page.name == "surveys.md":  # a curve warns if its time limit leaves it no menu
+        request.getfixturevalue("budget")
     need("gurobipy" not in page.read_text(encoding="utf-8") or "gurobi" in pm.installed_solvers(), "gurobi")
     shutil.copytree(ROOT / "examples", "examples")
     for name, content in re.findall(r"<!-- file: (\S+) -->\n\n```\w+\n(.*?)```", page.read_text("utf-8"), re.DOTALL):

@@ -17,7 +17,7 @@ def names(result):
 
 
 @pytest.mark.parametrize("rules", [[], ["max_bill(150)"]])
-def test_the_steps_account_for_the_result(automl, rules):
+def test_the_steps_account_for_the_result(budget, automl, rules):
     result = pm.solve(automl.replace(rules=rules))
     outer = [step for step in result.steps if step.depth == 0]
     assert sum(step.gain for step in outer) == approx(result.profit)
@@ -50,15 +50,14 @@ def test_a_step_of_ones_own_proposes_and_the_audit_judges(automl, monkeypatch):
 
 @pytest.mark.parametrize("name", OWN_RULES)
 @pytest.mark.slow
-def test_a_rule_needs_only_its_rows_and_its_check(name):
-    """With no time limit, so that a busy machine cannot decide it."""
+def test_a_rule_needs_only_its_rows_and_its_check(budget, name):
     market, plain = with_a_plain_menu(pm.random_market("uniform", 1010, 3, 2, 1), name, max_contracts=2)
-    result = pm.solve(market, max_contracts=2)
+    result = pm.solve(market, max_contracts=2, time_limit=1)
     assert pm.evaluate(market, result.menu).is_feasible and result.profit >= 0.99 * plain
 
 
 @pytest.mark.slow
-def test_with_no_limit_on_contracts_the_actions_left_get_their_best_menu():
+def test_with_no_limit_on_contracts_the_actions_left_get_their_best_menu(budget):
     market = pm.random_market("uniform", 16, 3, 3, 1)
     result = pm.solve(market.replace(rules=[AtMostActions(1)]))
     alone = (
@@ -107,11 +106,11 @@ class InFives(pm.Rule):
 
 
 @pytest.mark.slow
-def test_a_rule_that_no_gradual_change_keeps():
+def test_a_rule_that_no_gradual_change_keeps(budget):
     survey = pm.random_market("training", 3000, 4, 4, 1)
     free, ruled = pm.solve(survey, "upfront-only", gap=0.05), survey.replace(rules=[InFives()])
     rounded = pm.Menu([replace(contract, upfront=5 * (contract.upfront // 5)) for contract in free.menu])
-    assert pm.solve(ruled, "upfront-only", gap=0.05).profit >= 0.99 * pm.evaluate(ruled, rounded).profit
+    assert pm.solve(ruled, "upfront-only", gap=0.05, time_limit=3).profit >= 0.99 * pm.evaluate(ruled, rounded).profit
 
 
 @dataclass(frozen=True)
@@ -135,7 +134,7 @@ def test_a_step_cannot_sell_what_the_scheme_does_not(automl, monkeypatch, formul
     assert pm.solve(automl, formulation).profit == approx(best, rel=1e-4)
 
 
-def test_neighbourhoods_on_one_thread_give_way_to_the_solver():
+def test_neighbourhoods_on_one_thread_give_way_to_the_solver(budget):
     model = pm.build(market := pm.random_market("niche", 24, 2, 7, 1))
     model.idle = pyo.Constraint(expr=model.revenue <= 1000)
     result = pm.solve(model, threads=1, gap=0.02)
@@ -146,7 +145,7 @@ def test_neighbourhoods_on_one_thread_give_way_to_the_solver():
 def test_a_menu_that_an_edit_refuses_is_cut_back_to_one_action(monkeypatch):
     """The solver's own run is taken out, as if time were up by then."""
     monkeypatch.setattr(plan, "PLAN", tuple(step for step in plan.PLAN if step.name != "solve the model"))
-    m = pm.build(pm.random_market("training", 14, 4, 4, 7))
+    m = pm.build(pm.random_market("training", 14, 4, 4, 7))  # its best menu sells three actions
     m.on = pyo.Var(m.actions, domain=pyo.Binary)
     m.link = pyo.Constraint(m.types, m.actions, rule=lambda m, t, a: m.assign[t, a] <= m.on[a])
     m.one = pyo.Constraint(expr=sum(m.on.values()) <= 1)

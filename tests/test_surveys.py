@@ -51,7 +51,7 @@ def test_a_sample_finds_the_known_menu_of_its_population():
 
 
 def test_one_flat_price_is_the_best_by_enumeration():
-    market = pm.random_market("niche", TYPES, 1, 3, 2)
+    market = pm.random_market("niche", TYPES, 1, 3, 1)
     worths = market.full_values[:, 0]
     best = max((price - market.costs[0]) * market.weights[worths >= price].sum() for price in worths)
     result = pm.solve(market, "upfront-only")
@@ -66,12 +66,12 @@ def test_a_survey_result_is_audited_and_claims_no_proof(survey, priced):
 
 
 @pytest.mark.slow
-def test_rules_and_rivals_hold_in_a_survey(survey, priced):
+def test_rules_and_rivals_hold_in_a_survey(budget, survey, priced):
     cap, busiest = 0.8 * max(c.upfront for c in priced.menu), "a1"
     free_tier = pm.Contract("free", "a0", 0, {"q1": None, "q2": None})
     rules = [pm.rules.MaxUpfront(cap), pm.rules.Capacity(busiest, 0.1), pm.rules.Keep(free_tier)]
     market = survey.replace(rules=rules, rivals=[pm.Rival("rival", 70, survey.probabilities[1])])
-    result = pm.solve(market, max_contracts=3)
+    result = pm.solve(market, max_contracts=3, time_limit=1)
 
     taken = [result.menu[name].action if name else None for name in result.choices.values()]
     assert market.weights[np.array(taken) == busiest].sum() <= 0.1
@@ -103,7 +103,7 @@ def test_the_refusal_of_too_many_types_points_to_max_contracts(survey, keywords)
         pm.solve(survey, **keywords)
 
 
-def test_a_large_market_is_shown_by_contract(survey, priced, capsys):
+def test_a_large_market_is_shown_by_contract(budget, survey, priced, capsys):
     pm.show(priced)
     shown = capsys.readouterr().out
     assert "only first-best welfare" in shown and len(shown.splitlines()) < 25
@@ -169,10 +169,11 @@ def test_no_name_is_split_at_80_columns(cli, monkeypatch):
     ],
 )
 @pytest.mark.slow
-def test_a_rule_that_the_best_menu_cannot_be_bent_to_still_gets_a_menu(rules, formulation, size, known):
+def test_a_rule_that_the_best_menu_cannot_be_bent_to_still_gets_a_menu(budget, rules, formulation, size, known):
+    """Each known menu was found by hand, for this seed."""
     market = pm.random_market("uniform", 3000, 3, 4, 31).of_types(np.arange(TYPES)).replace(rules=rules)
     by_hand = pm.evaluate(market, pm.Menu([*market.kept, known]))
-    result = pm.solve(market, formulation, max_contracts=size)
+    result = pm.solve(market, formulation, max_contracts=size, time_limit=1)
     assert not by_hand.broken_rules and not pm.evaluate(market, result.menu).broken_rules
     assert result.profit >= by_hand.profit
 
@@ -186,8 +187,8 @@ def test_a_holdout_says_when_its_buyers_break_a_rule():
 
 
 @pytest.mark.slow
-def test_simpler_schemes_get_the_same_size_limit(survey, priced):
-    options = simpler_schemes(Basis(survey), priced, Budget({"time_limit": 3}, 3, 0))
+def test_simpler_schemes_get_the_same_size_limit(budget, survey, priced):
+    options = simpler_schemes(Basis(survey), priced, Budget({"time_limit": 1}, 3, 0))
     assert [each.title for each in options][::2] == [
         f"{k} prices only, up to 2 contracts" for k in ("Upfront", "Usage")
     ]

@@ -45,7 +45,7 @@ def test_a_fixed_cost_on_every_action(automl, solver, amount, best):
 
 @pytest.mark.parametrize("formulation", ["two-part", "upfront-only", "usage-only", "lottery", "mandatory"])
 def test_a_customers_value_is_a_lower_cost(formulation):
-    market = pm.random_market("niche", 5, 2, 3, 2)
+    market = pm.random_market("niche", 5, 2, 3, 1)
     valued = market.replace(costs=market.costs + 7, objective=[CustomerValue(7)])
     assert pm.solve(valued, formulation).objective_value == approx(pm.solve(market, formulation).profit, rel=2e-4)
 
@@ -63,7 +63,7 @@ def test_a_sale_below_cost_needs_a_strict_preference(formulation):
 @pytest.mark.parametrize("types", [300, 3000])
 @pytest.mark.parametrize("term", [CustomerValue(30), SurplusWeight(0.6), Commission(0.5), FixedCost("a0", 4)], ids=str)
 def test_one_flat_price_in_a_survey_against_enumeration(budget, term, types):
-    market = pm.random_market("uniform", types, 2, 3, 3).replace(objective=[term])
+    market = pm.random_market("uniform", types, 2, 3, 1).replace(objective=[term])
     prices = np.quantile(market.full_values, np.linspace(0, 0.99, 25)) * (1 - 1e-6)
     menus = (pm.Menu([pm.Contract("A", action, price)]) for action, price in product(market.actions, prices))
     best = max(pm.evaluate(market, menu).objective_value for menu in menus)
@@ -228,14 +228,16 @@ class Fee(pm.Term):
 
 
 @pytest.mark.slow
-def test_a_fee_on_a_survey_is_a_higher_cost():
+def test_a_fee_on_a_survey_is_a_higher_cost(budget):
     survey = pm.random_market("training", 1200, 3, 3, 1)
     dearer = pm.solve(survey.replace(costs=survey.costs / 0.4), max_contracts=2)
-    assert pm.solve(survey.replace(objective=[Fee(0.6)]), max_contracts=2).objective_value >= 0.99 * 0.4 * dearer.profit
+    result = pm.solve(survey.replace(objective=[Fee(0.6)]), max_contracts=2, time_limit=1)
+    assert result.objective_value >= 0.99 * 0.4 * dearer.profit
 
 
 @pytest.mark.slow
-def test_a_fee_on_upfront_prices_is_avoided():
+def test_a_fee_on_upfront_prices_is_avoided(budget):
     survey = pm.random_market("training", 1200, 3, 3, 1)
     by_use = pm.solve(survey, "usage-only", max_contracts=2).profit
-    assert pm.solve(survey.replace(objective=[Fee(0.5, True)]), max_contracts=2).objective_value >= 0.99 * by_use
+    result = pm.solve(survey.replace(objective=[Fee(0.5, True)]), max_contracts=2, time_limit=1)
+    assert result.objective_value >= 0.99 * by_use
