@@ -1,1 +1,1 @@
-"""Speed measurements. Nothing here runs in the tests but the market readers."""
+"""Speed measurements. The tests run only a few small cases."""

@@ -104,7 +104,7 @@ def _variations() -> Iterator[Case]:
             yield Case(VARIED, method, name, make, {"formulation": method, **limit}, against)
     for method, change in ruled.CHANGES.items():
         for name, make in markets.items():
-            yield Case(VARIED, method, name, partial(_changed, change, make), limit, "two-part")
+            yield Case(VARIED, method, name, partial(_changed, change, make, ruled.GOOD_MENUS[name]), limit, "two-part")
 
 
 def _flat_prices() -> Iterator[Case]:

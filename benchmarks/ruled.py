@@ -1,8 +1,8 @@
 """Variations on one market that the default's own search cannot take as they are."""
 
-from functools import cache, partial
+from functools import partial
+from typing import NamedTuple
 
-import numpy as np
 import pyomo.environ as pyo
 
 import pyomo_menus as pm
@@ -11,31 +11,45 @@ from pyomo_menus import rules, terms
 from .own_rules import AtMostActions
 
 
-def with_idle_row(market: pm.Market) -> pm.Model:
+class GoodMenu(NamedTuple):
+    """Figures of a good menu with no rules. They are fixed, so that every run and every release gets the same rules."""
+
+    profit: float
+    cost: float
+    median_payment: float
+    gross_margins: tuple[float, float]  # the lowest and the highest
+    busiest_action: str
+    its_share: float
+    most_barred: str
+
+
+GOOD_MENUS = {  # of each family's market of 50x6x20, on seed 101
+    "training": GoodMenu(32.5, 6.78, 123.3, (0.796, 0.88), "a5", 0.118, "q0"),
+    "uniform": GoodMenu(46.16, 2.793, 48.87, (0.709, 0.984), "a3", 0.424, "q7"),
+    "niche": GoodMenu(21.74, 1.834, 27.08, (0.0287, 0.992), "a4", 0.334, "q1"),
+}
+
+
+def with_idle_row(market: pm.Market, _menu: GoodMenu) -> pm.Model:
     model = pm.build(market)
     model.idle = pyo.Constraint(expr=model.revenue <= 10 * market.values.max())
     return model
 
 
-def with_binding_row(market: pm.Market) -> pm.Model:
+def with_binding_row(market: pm.Market, menu: GoodMenu) -> pm.Model:
     """Total cost is at most half of what a good menu spends."""
-    m, spent = pm.build(market), sum(buyer.weight * buyer.cost for buyer in _good_menu(market).buyers)
+    m, spent = pm.build(market), menu.cost
     m.budget = pyo.Constraint(expr=sum(m.weight[t] * m.cost[a] * m.assign[t, a] for t, a in m.assign) <= spent / 2)
     return m
 
 
-def with_idle_rule(market: pm.Market) -> pm.Market:
+def with_idle_rule(market: pm.Market, _menu: GoodMenu) -> pm.Market:
     return market.replace(rules=[rules.MaxBill(10 * market.values.max())])
 
 
-def with_binding_rule(market: pm.Market, name: str) -> pm.Market:
+def with_binding_rule(market: pm.Market, menu: GoodMenu, name: str) -> pm.Market:
     """A rule that a good menu of the market is well short of, a rival that tempts its buyers, or a term."""
-    menu = _good_menu(market)
-    sales = [buyer for buyer in menu.buyers if buyer.contract]
-    price = float(np.median([buyer.payment for buyer in sales]))
-    load = {a: sum(b.weight for b in sales if menu.menu[b.contract].action == a) for a in market.actions}
-    busiest, cheapest = max(load, key=load.get), int(market.costs.argmin())
-    bars = {q: sum(contract.usage_prices[q] is None for contract in menu.menu) for q in market.outcomes}
+    price, busiest, cheapest = menu.median_payment, menu.busiest_action, int(market.costs.argmin())
     if name == "rival":
         return market.replace(rivals=[pm.Rival("rival", 0.8 * price, market.probabilities.mean(axis=0))])
     term = {
@@ -50,11 +64,9 @@ def with_binding_rule(market: pm.Market, name: str) -> pm.Market:
         "max_upfront": rules.MaxUpfront(0.7 * price),
         "min_upfront": rules.MinUpfront(1.15 * price),
         "max_bill": rules.MaxBill(0.85 * price),
-        "always_free": rules.AlwaysFree(max(bars, key=bars.get)),
-        "min_gross_margin": rules.MinGrossMargin(
-            0.7 * min(shares := [b.profit / b.payment for b in sales]) + 0.3 * max(shares)
-        ),
-        "capacity": rules.Capacity(busiest, load[busiest] / 2),
+        "always_free": rules.AlwaysFree(menu.most_barred),
+        "min_gross_margin": rules.MinGrossMargin(0.7 * min(menu.gross_margins) + 0.3 * max(menu.gross_margins)),
+        "capacity": rules.Capacity(busiest, menu.its_share / 2),
         "must_serve": rules.MustServe(market.types[market.full_values.max(axis=1).argmin()]),
         "keep": rules.Keep(pm.Contract("old plan", market.actions[cheapest], 0.8 * price)),
     }[name]
@@ -66,11 +78,6 @@ def with_survey_rules(market: pm.Market) -> pm.Market:
     best_action = market.actions[(market.weights @ market.full_values - market.costs).argmax()]
     rival = pm.Rival("rival", 48, market.probabilities.mean(axis=0))
     return market.replace(rules=[rules.MaxUpfront(40), rules.Capacity(best_action, 0.3)], rivals=[rival])
-
-
-@cache
-def _good_menu(market: pm.Market) -> pm.Result:
-    return pm.solve(market, time_limit=1.5)
 
 
 BINDING = [
