@@ -69,11 +69,11 @@ def test_a_questionnaire_shows_no_worse_copy():
 
 
 @pytest.mark.slow
-def test_a_straight_demand_curve_gives_the_monopoly_price_from_totals():
+def test_a_straight_demand_curve_gives_the_monopoly_price_from_totals(budget):
     prices = np.arange(10, 100, 10)
     totals = [(x, won, 10_000 * (100 - x if won else x)) for x in prices for won in (True, False)]
     fit = pm.learn(one_action(40), pd.DataFrame(totals, columns=["price", "won", "count"]), **QUICK)
-    (contract,) = pm.solve(fit.market, max_contracts=1, time_limit=10).menu
+    (contract,) = pm.solve(fit.market, max_contracts=1, time_limit=1).menu
     assert (contract.upfront - 10) * (1 - contract.upfront / 100) > 0.97 * 45**2 / 100
     assert "9,000,000 choices by 9,000,000 buyers" in fit.market.description
 
@@ -121,7 +121,7 @@ def test_the_inverse_wishart_has_its_mean():
 
 
 @pytest.mark.slow
-def test_a_questionnaire_leads_to_better_prices_than_the_guess(automl):
+def test_a_questionnaire_leads_to_better_prices_than_the_guess(budget, automl):
     rng = np.random.default_rng(4)
     types = true_types(automl, rng)
     asked, fresh = buyers_of(types, 100, rng), buyers_of(types, 3000, rng)
@@ -132,8 +132,8 @@ def test_a_questionnaire_leads_to_better_prices_than_the_guess(automl):
     earlier, last = table[table["task"] < 7], table[table["task"] == 7]
     fit = pm.learn(automl, earlier, **QUICK)
 
-    def profit(market):  # with time to spare, so that a busy machine cannot decide it
-        return pm.evaluate(fresh, pm.solve(market, max_contracts=3, time_limit=15).menu).profit
+    def profit(market):
+        return pm.evaluate(fresh, pm.solve(market, max_contracts=3, time_limit=1).menu).profit
 
     assert profit(fit.market) > max(0.9 * profit(fresh), profit(automl))
     known, strangers = (fit.predict(rows) for rows in (last, last.assign(buyer=last["buyer"] + 500)))
@@ -234,7 +234,7 @@ def test_a_fit_that_adds_nothing_says_so():
 
 
 @pytest.mark.slow
-def test_rules_and_terms_reach_the_fitted_market_and_the_next_test(automl):
+def test_rules_and_terms_reach_the_fitted_market_and_the_next_test(budget, automl):
     old = pm.Contract("old", "quick", 11.11)
     rules = [pm.rules.MustServe("student"), pm.rules.MaxUpfront(120), pm.rules.Keep(old)]
     market = automl.replace(rules=rules, objective=["customer_value(1)"])

@@ -38,7 +38,7 @@ def first_screen(page):
     return words(page.partition("<h2>")[0])
 
 
-def test_the_first_screen_has_the_decision(automl):
+def test_the_first_screen_has_the_decision(budget, automl):
     published = pm.publish(automl, pm.solve(automl), step=1, value_error=0.05)
     page = pm.report(automl, result=published, current=TODAY, currency="$", time_limit=1)
     top, gain = first_screen(page), published.expected_profit - pm.stress(automl, TODAY).expected_profit
@@ -64,7 +64,7 @@ def test_rules_their_costs_and_rivals(cli):
     assert "Today's prices break a rule" in text
 
 
-def test_a_solve_that_was_cut_off_says_so_and_bounds_its_simpler_schemes():
+def test_a_solve_that_was_cut_off_says_so_and_bounds_its_simpler_schemes(budget):
     market = pm.random_market("uniform", 30, 4, 6, 1)
     result = replace(pm.solve(market, time_limit=0.5), status="time_limit")
     page = pm.report(market, result=result, time_limit=1)
