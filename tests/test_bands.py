@@ -14,7 +14,7 @@ def odds(scores, values=(10, 30), heading="score", **options):
 
 
 @pytest.mark.parametrize("bands", [[5, 2], [2, 5]])
-def test_lower_is_better(bands):
+def test_where_lower_is_better_the_highest_scores_are_the_worst_outcome(bands):
     scores = [9, 5, 4, 2, 1, 0, 0, None]
     assert odds(scores, (1, 2, 3), "loss", lower_is_better=True, bands=bands) == [1 / 8, 1 / 8, 2 / 8, 4 / 8]
 
@@ -35,7 +35,7 @@ def test_a_name_that_does_not(heading):
     assert odds([1, 2, 2, 2], heading=heading) == [0.25, 0.75]
 
 
-def test_values_that_fall():
+def test_values_that_fall_get_a_warning_unless_the_direction_is_stated():
     for direction, remedy in ((None, "lower_is_better=True"), (True, "worst first")):
         with pytest.warns(pm.MenuWarning, match=f"values fall from 'q0' to 'q1'.*{remedy}"):
             odds([1, 2], (30, 10), lower_is_better=direction)

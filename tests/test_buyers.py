@@ -21,7 +21,7 @@ def read(tmp_path):
     return read
 
 
-def test_a_working_sheet():
+def test_a_working_sheets_count_and_average_get_warnings():
     sheet = INPUTS / "buyers_with_a_count.csv"
     with pytest.warns(pm.MenuWarning) as caught:
         pm.estimate(RUNS, sheet)
@@ -49,7 +49,7 @@ def test_a_running_number_is_questioned(read):
         read("name,weight,good,ref\n" + "".join(f"t{k},1,{k % 2},{100 + k}\n" for k in range(5)))
 
 
-def test_a_survey(cli):
+def test_a_survey_with_other_columns_needs_its_values_named(cli):
     RUNS.to_csv("runs.csv")
     arguments = ["estimate", "runs.csv", INPUTS / "respondents.csv", "--json"]
     assert "'Respondent ID', 'Country' may not be values. Name the columns of values with values= (--values)" in (
@@ -76,7 +76,7 @@ def test_a_survey_of_nothing_but_values(read, content):
     assert (market.outcomes, market.values.tolist()) == (("poor", "good"), [[1.5, 2.5], [3, 4.5]])
 
 
-def test_skipped_questions(read):
+def test_a_respondent_who_skipped_a_question_is_left_out(read):
     with pytest.warns(pm.MenuWarning, match=r"left out \(1 of 3, the first in row 3\)"):
         assert read("poor,good\n1,2\n,5\n3,4\n").values.tolist() == [[1, 2], [3, 4]]
 
@@ -105,7 +105,7 @@ def test_summaries_by_other_names(read):
 
 
 @pytest.mark.parametrize("heading", ["headcount", "#", "No.", "%", "Customer", "frequency", "pct", "userid", "pweight"])
-def test_more_stray_columns(read, heading):
+def test_a_stray_column_read_as_an_outcome_gets_a_warning(read, heading):
     with pytest.warns(pm.MenuWarning, match="was read as an outcome"):
         read(f"name,weight,poor,good,{heading}\nlab,3,10,30,2100\nbank,1,0,90,700\n")
 

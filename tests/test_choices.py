@@ -53,7 +53,7 @@ def test_one_table_however_it_is_written(text, encoding):
 
 
 @pytest.mark.parametrize("layout", [{}, {"chosen": "won", "upfront": "price"}])
-def test_quotes(layout):
+def test_quotes_are_read_as_choices(layout):
     tasks = read((INPUTS / "quotes.csv").read_text(), action="quick", **layout).tasks
     assert (tasks.buyers, tasks.upfront[0, tasks.chosen > 0].tolist()) == (6, [10, 20, 15, 25])
 

@@ -27,7 +27,7 @@ def test_solve_then_evaluate_publish_and_transform(cli):
         )
 
 
-def test_formulation_options(cli):
+def test_flags_reach_the_formulation(cli):
     assert len(cli("solve", "automl.json", "--max-contracts", "1", "--json").json["menu"]["contracts"]) == 1
     cli("example", "partition", "--numbers", "1,1,4", "-o", "p.toml")
     assert cli("solve", "p.toml", "-f", "fptas", "--epsilon", "0.01", "--json").json["profit"] == approx(13)
@@ -44,7 +44,7 @@ def test_a_template_in_each_format(cli, suffix):
     assert cli("solve", f"m.{suffix}", "--json").json["profit"] == approx(pm.solve(pm.example("llm-coding")).profit)
 
 
-def test_listings(cli):
+def test_formulations_solvers_and_examples_are_listed(cli):
     assert [row["name"] for row in cli("formulations", "--json").json] == pm.formulation_names()
     assert [row["name"] for row in cli("solvers", "--json").json if row["installed"]] == pm.installed_solvers()
     assert "incentive\\_compatibility" in cli("formulations", "big-m").out

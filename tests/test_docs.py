@@ -209,7 +209,7 @@ def test_the_recording_script_writes_a_usable_log(tmp_path):
         ("reproduce_paper.py", "A.6"),
     ],
 )
-def test_scripts(script, expected):
+def test_the_example_scripts_print_their_answers(script, expected):
     run = subprocess.run([sys.executable, ROOT / "examples" / script], capture_output=True, text=True, check=True)
     assert re.search(expected, run.stdout)
 

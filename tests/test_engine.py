@@ -31,7 +31,7 @@ def test_as_written_only_the_model_runs(automl):
     assert names(pm.solve(automl, accelerate=False)) == ["build the model", "solve the model", "load the menu"]
 
 
-def test_explain(cli):
+def test_explain_lists_the_steps(cli):
     assert "LP and dive" in cli("solve", "automl.json", "--explain").out
     assert "LP and dive" not in cli("solve", "automl.json").out
     run = cli("solve", "automl.json", "--explain", "--json").json
@@ -94,7 +94,7 @@ def test_disjunctive_has_the_optimum_of_big_m_and_its_hull_the_tighter_bound(see
     assert plain.profit - 1e-6 <= hull.lp_bound <= big_m.lp_bound + 1e-6
 
 
-def test_an_unknown_reformulation():
+def test_an_unknown_reformulation_is_refused():
     with pytest.raises(pm.InputError, match="'bigm' or 'hull'"):
         pm.solve(pm.known_market("A.6"), "disjunctive", reformulation="convex")
 

@@ -25,12 +25,12 @@ def test_odds_and_costs_by_hand():
     assert market.values.tolist() == [[0, 1, 5], [0, 2, 9]]
 
 
-def test_quantile_bands():
+def test_the_default_bands_are_quantiles():
     runs = pd.DataFrame({"action": "a", "score": np.arange(100), "cost": 1})
     assert pm.estimate(runs, BUYERS).probabilities.tolist() == [[0.5, 0.5]]
 
 
-def test_warnings():
+def test_few_runs_and_untimed_failures_get_warnings():
     with pytest.warns(pm.MenuWarning, match=r"few runs.*'b / 4' \(2\)"):
         pm.estimate(RUNS, BUYERS, **OPTIONS | {"min_runs": 3})
     with pytest.warns(pm.MenuWarning, match="1 failed runs have no time"):
@@ -51,12 +51,12 @@ def test_warnings():
         (RUNS[:0], {}, "no runs"),
     ],
 )
-def test_bad_logs(runs, options, message):
+def test_a_bad_log_is_refused_with_the_cause(runs, options, message):
     with pytest.raises(pm.InputError, match=message):
         pm.estimate(runs, BUYERS, **OPTIONS | options)
 
 
-def test_the_openml_benchmark(outside_data, cli):
+def test_the_openml_benchmark_becomes_a_market(outside_data, cli):
     log = outside_data / "amlb_2019_runs.csv"
     assumed = {
         "name": ["hobby", "team", "bank"],

@@ -210,7 +210,7 @@ def test_tokens_as_they_are_billed(usage, cost):
         },
     ],
 )
-def test_public_price_tables(document):
+def test_public_price_tables_price_tokens(document):
     Path("prices.json").write_text(json.dumps(document))
     assert estimate("cache_apart.jsonl", **LLM, token_prices="prices.json")["small"][0] == approx(0.06153)
 
@@ -311,7 +311,7 @@ def test_a_score_that_is_null_throughout():
         estimate(RUNS.assign(score=None), bands=[0.5])
 
 
-def test_surveys(cli):
+def test_exported_surveys_are_read(cli):
     assert buyers("one_column_survey.csv").values.ravel().tolist() == [1.25, 2.5, 3.75, 4.5, 9.99]
     assert buyers("monkey_textboxes.csv", values=["poor", "good"]).values.tolist() == [[10, 30], [5, 50], [7, 41]]
     files, heading = (EXPORTS / "runs.csv", EXPORTS / "comma_in_heading.csv"), "If it works, what would you pay?"

@@ -138,7 +138,7 @@ def test_cbcs_eight_digits_are_cleaned(formulation, seed):
 
 
 @pytest.mark.parametrize("name", ["highs", "cbc"])
-def test_a_ruled_model(name):
+def test_a_menu_is_extracted_from_a_model_with_rules(name):
     rules = ["always_free(q1)", "must_serve(t2)", "max_bill(6)"]
     odds, values = [[0.5, 0.5], [0.5, 0.5], [0.2, 0.8]], [[2, 10], [8, 2], [12, -4], [0, -4]]
     market = pm.Market.from_arrays([3, 1, 5, 3], [1, 3, 0], odds, values, rules=rules)

@@ -105,7 +105,7 @@ def test_the_decimal_mark_can_be_named(read):
     ],
     ids=range(6),
 )
-def test_broken_documents(read, name, content, message):
+def test_a_broken_document_is_refused_with_the_cause(read, name, content, message):
     with pytest.raises(pm.InputError, match=message):
         read(content, name)
 
@@ -118,7 +118,7 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["json", "toml", "csv", "tsv", "xlsx"])
-def test_round_trip(tmp_path, suffix):
+def test_a_market_with_awkward_names_reads_back(tmp_path, suffix):
     market = MARKET.replace(
         types=["=1+1", "'=x"], actions=['a,"b";\nc'], outcomes=["cost", "@中 [\n1 ]"], costs=[1.125]
     )
@@ -126,7 +126,7 @@ def test_round_trip(tmp_path, suffix):
     assert pm.read_market(tmp_path / f"market.{suffix}") == market
 
 
-def test_a_data_frame(tmp_path):
+def test_a_market_is_read_from_a_data_frame(tmp_path):
     pm.write_market(MARKET, tmp_path / "m.csv")
     frame = pd.read_csv(tmp_path / "m.csv", dtype={"name": str}, keep_default_na=False)
     assert pm.read_market(frame) == pm.read_market(frame.set_index("kind")) == MARKET
@@ -153,7 +153,7 @@ def workbook(tmp_path):
         (datetime.date(2026, 1, 2), "not a number"),
     ],
 )
-def test_workbook_cells(workbook, value, message):
+def test_a_bad_cell_of_a_workbook_is_located(workbook, value, message):
     book, read = workbook
     book["market"]["F3"] = value
     with pytest.raises(pm.InputError, match=f"sheet 'market', row 3, column F .*{message}"):

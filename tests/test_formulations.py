@@ -33,7 +33,7 @@ def optimum(market, formulation="two-part", **keywords):
 
 @pytest.mark.parametrize("accelerate", [True, False])
 @pytest.mark.parametrize("name", KNOWN)
-def test_known_answers(name, accelerate):
+def test_known_markets_have_their_known_optima(name, accelerate):
     for formulation, answer in zip(["two-part", "upfront-only", "usage-only"], KNOWN[name], strict=False):
         assert optimum(pm.known_market(name), formulation, accelerate=accelerate) == approx(answer, abs=1e-9)
 
@@ -55,12 +55,12 @@ def test_big_m_forms_reach_the_known_answers(name, formulation):
         ("A.6", "single-parameter-profit", 7 / 6),
     ],
 )
-def test_other_known_answers(name, formulation, answer):
+def test_the_other_formulations_reach_their_known_optima(name, formulation, answer):
     assert optimum(pm.known_market(name), formulation) == approx(answer)
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_against_brute_force(seed):
+def test_formulations_reach_the_brute_force_optimum(seed):
     market = awkward_market(seed)
     best = best_free_or_barred(market)
     assert [optimum(market, name, accelerate=False) for name in FULL] == approx([best] * 3, abs=1e-9)
@@ -99,7 +99,7 @@ def test_few_upfront_contracts_are_the_best_subset_of_actions(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_theorem_4_5(seed):
+def test_mandatory_use_earns_what_upfront_prices_do_as_in_theorem_4_5(seed):
     market = awkward_market(seed, types=4, lowest=0)
     upfront, mandatory, best = (optimum(market, name) for name in ("upfront-only", "mandatory", "two-part"))
     assert upfront == approx(mandatory, abs=1e-9)
@@ -137,7 +137,7 @@ def test_degenerate_markets_are_ordinary(formulation, weights, cost, odds, value
 
 
 @pytest.mark.parametrize("formulation", sorted(set(pm.formulation_names()) - {"single-parameter"}))
-def test_nothing_worth_selling(formulation):
+def test_with_nothing_worth_selling_the_menu_is_empty(formulation):
     result = pm.solve(pm.Market.from_arrays([1, 1], [50], [[0.5, 0.5]], [[1, 2], [2, 4]]), formulation)
     assert (result.profit, result.bound, result.gap, len(result.menu)) == (0, 0, 0, 0)
 

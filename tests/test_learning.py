@@ -287,6 +287,6 @@ def test_from_a_questionnaire_to_a_market_by_command(cli, automl):
     ("keywords", "message"),
     [({"value_error": 0}, "above 0"), ({"types": 0}, "types is 0"), ({"types": 99}, "at most 50")],
 )
-def test_bad_settings(automl, keywords, message):
+def test_a_bad_setting_is_refused_with_the_cause(automl, keywords, message):
     with pytest.raises(pm.InputError, match=message):
         pm.learn(automl, "unread.csv", **keywords)

@@ -184,6 +184,6 @@ def test_enumeration_agrees_with_the_solver(number):
         (lambda: Lesson(1).hint(1, 4), "no hint 4"),
     ],
 )
-def test_bad_numbers(call, message):
+def test_a_bad_number_is_refused_with_the_cause(call, message):
     with pytest.raises(pm.InputError, match=message):
         call()

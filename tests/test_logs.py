@@ -231,7 +231,7 @@ def cost_of(duration, heading="time", rate=1, **options):
         *[("25:00:00", 90000), ("0:00:01,5", 1.5), ("2:03.5", 123.5), (pd.Timedelta(minutes=2), 120), (7, 7)],
     ],
 )
-def test_durations(duration, seconds):
+def test_durations_are_read_as_seconds(duration, seconds):
     assert cost_of(duration) == approx(seconds)
 
 
@@ -255,7 +255,7 @@ def test_units_of_rates_and_of_plain_numbers():
         (5, {"rate": "cheap"}, "rate is 'cheap'"),
     ],
 )
-def test_bad_durations(duration, options, message):
+def test_a_bad_duration_is_refused_with_the_cause(duration, options, message):
     with pytest.raises(pm.InputError, match=message):
         cost_of(duration, **options)
 
@@ -276,7 +276,7 @@ def test_a_crashed_run_with_a_score():
     assert estimate(runs, bands=[5], status="State").probabilities.tolist() == [[0.25, 0.25, 0.5]]
 
 
-def test_stated_costs():
+def test_stated_costs_stand_in_for_the_logs():
     runs = pd.DataFrame({"action": ["a", "b"], "score": [0, 1], "cost": [None, 5]})
     assert estimate(runs, costs={"A": 2}).costs.tolist() == [2, 5]
     assert estimate(runs.drop(columns="cost"), costs={"a": 2, "b": 0}).costs.tolist() == [2, 0]
@@ -321,7 +321,7 @@ def test_more_kinds_of_token():
         ("model,input per million\nmini,1\nTotal,1\n", "row of totals"),
     ],
 )
-def test_bad_token_prices(file, prices, message):
+def test_bad_token_prices_are_refused_with_the_cause(file, prices, message):
     with pytest.raises(pm.InputError, match=message):
         estimate(JUDGED, **TOKENS | {"token_prices": file(prices)})
 

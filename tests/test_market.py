@@ -47,7 +47,7 @@ def changed(section=None, **fields):
         ([], "give an object"),
     ],
 )
-def test_bad_markets(document, message):
+def test_a_bad_market_is_refused_with_the_cause(document, message):
     with pytest.raises(pm.InputError, match=message):
         pm.Market.from_dict(document)
 
@@ -95,6 +95,6 @@ def test_ragged_arrays_and_size_limit():
         ),
     ],
 )
-def test_bad_menus(menu, message):
+def test_a_bad_menu_is_refused_with_the_cause(menu, message):
     with pytest.raises(pm.InputError, match=message):
         pm.evaluate(pm.Market.from_dict(DOCUMENT), menu)

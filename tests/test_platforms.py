@@ -133,7 +133,7 @@ def test_a_helper_does_not_wait_on_descriptor_0():
         worker.close()
 
 
-def test_a_decimal_comma(tmp_path, monkeypatch):
+def test_a_locale_with_a_decimal_comma_changes_no_answer(tmp_path, monkeypatch):
     need(shutil.which("localedef") and Path("/usr/share/i18n/locales/de_DE").exists(), "the locales package")
     subprocess.run(["localedef", "-i", "de_DE", "-f", "ISO-8859-1", tmp_path / "de_DE"], check=True)
     market = pm.random_market("uniform", 6, 3, 5, seed=1)

@@ -49,7 +49,7 @@ def read(tmp_path):
     return read
 
 
-def test_todays_price_list(cli):
+def test_todays_price_list_is_read_and_evaluated(cli):
     menu = pm.read_menu(path=INPUTS / "prices.csv")
     assert [(c.name, c.action, c.upfront, c.usage_prices["excellent"]) for c in menu] == [
         ("Basic", "quick", 29, 0),
@@ -85,7 +85,7 @@ def test_the_dialect_can_be_named(read, tmp_path):
     assert pm.read_menu(tmp_path / "two.xlsx", sheet="new") == PLAIN
 
 
-def test_frames_and_dicts():
+def test_a_menu_is_read_from_frames_and_dicts():
     frame = pd.read_csv(io.StringIO(CSV))
     for source in (frame, frame.set_index("contract"), frame.to_dict("list"), PLAIN.to_dict(), PLAIN):
         assert pm.read_menu(source) == PLAIN
@@ -119,7 +119,7 @@ def test_the_shapes_that_we_print(read):
         ('{"version": 1, "rows": []}', "comparison or a sweep"),
     ],
 )
-def test_bad_price_lists(read, content, message):
+def test_a_bad_price_list_is_refused_with_the_cause(read, content, message):
     with pytest.raises(pm.InputError, match=message):
         read(content)
 

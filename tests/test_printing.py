@@ -55,7 +55,7 @@ def on_screen(thing, capsys):
 
 @pytest.mark.parametrize("formulation", FORMULATIONS)
 @pytest.mark.parametrize("name", MARKETS)
-def test_the_screen(name, formulation, capsys):
+def test_the_menu_on_screen_earns_the_profit_shown(name, formulation, capsys):
     market = MARKETS[name]
     result = pm.solve(market, formulation)
     for thing in (result, result.evaluation, pm.Result.from_dict(result.to_dict())):
@@ -66,7 +66,7 @@ def test_the_screen(name, formulation, capsys):
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e-3, 1e6, 1e14])
-def test_any_currency(automl, unit, capsys):
+def test_the_menu_on_screen_keeps_its_buyers_in_any_currency(automl, unit, capsys):
     market = automl.replace(values=automl.values * unit, costs=automl.costs * unit)
     header, rows, totals = on_screen(result := pm.solve(market), capsys)
     replay = pm.evaluate(market, typed_back(header, rows, result.menu))
@@ -80,7 +80,7 @@ def test_the_readmes_menu_is_in_cents_and_json_stays_exact(automl):
 
 
 @pytest.mark.parametrize("formulation", ["two-part(max_contracts=2)", "usage-only", "lottery"])
-def test_spreadsheets(automl, tmp_path, formulation):
+def test_the_menu_in_a_spreadsheet_earns_the_profit_shown(automl, tmp_path, formulation):
     result = pm.solve(automl, formulation)
     for suffix in ("csv", "xlsx"):
         pm.save(result, tmp_path / f"result.{suffix}")

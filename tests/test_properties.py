@@ -9,12 +9,12 @@ import pyomo_menus as pm
 
 # The later seeds each showed a fault.
 @pytest.mark.parametrize("seed", [*range(128), 459, 1265, 2177, 2959, 3067, 3325, 3426, 3609, 3856, 5748, 6841, 9733])
-def test_on_highs(seed):
+def test_a_drawn_market_has_every_property_on_highs(seed):
     check(seed)
 
 
 @pytest.mark.parametrize("seed", [128, 129, 142])
-def test_on_every_solver(solver, seed):
+def test_a_drawn_market_has_every_property_on_every_solver(solver, seed):
     check(seed, solver)
 
 

@@ -129,7 +129,7 @@ def test_a_rules_cost_from_an_unfinished_search_is_a_range(automl):
     assert f"A single contract beside those kept {pm.solve(market, max_contracts=2).profit:.2f}" in text
 
 
-def test_totals(cli):
+def test_a_count_of_buyers_gives_totals(cli):
     pm.write_market(pm.Market.from_arrays([1, 3], [4], [[1]], [[50], [1]]), "m.json")
     assert "holds buyers' values" in cli("report", "m.json", "--buyers", 4000).err
     top = first_screen(Path("report.html").read_text(encoding="utf-8"))

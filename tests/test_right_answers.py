@@ -111,7 +111,7 @@ FIGURES = {
 
 @pytest.mark.parametrize("style", FIGURES)
 @pytest.mark.parametrize("number", [2, 3, 4, 6, 7, 8])
-def test_figures(number, style):
+def test_right_figures_pass_in_any_style(number, style):
     right = solution(number, 1)
     first = next(iter(right))
     assert (verdict := Lesson(number).check(1, FIGURES[style](right))), verdict
@@ -119,7 +119,7 @@ def test_figures(number, style):
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 4, 5, 8])
-def test_lists_of_numbers(number):
+def test_right_lists_of_numbers_pass_in_any_form(number):
     lesson, cells = Lesson(number), np.array(solution(number, 3), dtype=float)
     market = lesson.market
     labels = {1: market.outcomes, 2: market.types[1:], 3: market.types[:2], 4: market.actions, 5: "ab"}

@@ -166,13 +166,13 @@ def test_an_empty_menu_says_why(automl, keywords, reason):
 
 
 @pytest.mark.parametrize("error", [-0.1, 5, "5%"])
-def test_a_bad_error(automl, error):
+def test_a_bad_value_error_is_refused(automl, error):
     for function in (pm.stress, pm.publish):
         with pytest.raises(pm.InputError, match="value_error is"):
             function(automl, pm.Menu(), value_error=error)
 
 
-def test_the_commands(cli):
+def test_the_commands_stress_a_menu_and_suggest_a_value_error(cli):
     last = cli("solve", "automl.json", "-o", "result.json").out.strip().splitlines()[-1]
     assert ("--value-error" in last, "64%" in last or "65%" in last) == (True, True)
     assert "--value-error" in cli("solve", "automl.json", "--json").err

@@ -56,7 +56,7 @@ def cases(rows):
 
 @cases(KNOWN)
 @pytest.mark.parametrize("formulation", ["two-part", "big-m"])
-def test_known_answers(automl, given, profit, formulation):
+def test_rules_give_their_known_optima(automl, given, profit, formulation):
     result = pm.solve(market := under(automl, given), formulation)
     assert (result.status, result.profit) == ("optimal", approx(profit, abs=1e-3))
     assert profit_of(market, result.menu) == approx(result.profit)
@@ -203,7 +203,7 @@ def test_a_kept_contract_counts_toward_the_limit(automl):
 
 @cases(KNOWN)
 @pytest.mark.parametrize("grid", [{"step": 1}, {"step": 0.5, "margin": 0.25}, {}], ids=str)
-def test_publishing_keeps_them(automl, given, profit, grid):
+def test_publishing_keeps_the_rules(automl, given, profit, grid):
     market = under(automl, given)
     published = pm.publish(market, pm.solve(market), **grid)
     assert 0.9 * profit < profit_of(market, published.menu) == approx(published.profit)
@@ -255,7 +255,7 @@ def test_a_built_model_has_them_for_any_solver(automl, tmp_path):
 
 
 @pytest.mark.parametrize("formulation", ["two-part", "usage-only(max_contracts=2)", "repricing"])
-def test_their_maths(automl, formulation):
+def test_the_maths_shows_the_rows_of_the_rules(automl, formulation):
     from formulations import Repricing
 
     chosen = Repricing(pm.solve(automl, "usage-only").menu, step=1) if formulation == "repricing" else formulation
@@ -303,7 +303,7 @@ def test_who_goes_to_a_rival_is_shown(automl, capsys):
 
 
 @pytest.mark.parametrize("suffix", ["json", "toml", "csv", "tsv", "xlsx"])
-def test_round_trip(automl, tmp_path, suffix):
+def test_rules_and_rivals_read_back_from_a_file(automl, tmp_path, suffix):
     odd = 'a "b", (c) = 1'
     market = automl.replace(description="", actions=["quick", "standard", odd, "exhaustive"], costs=[3, 6, 14, 40])
     market = market.replace(probabilities=[[0.25, 0.25, 0.25, 0.125, 0.125]] * 4)  # a workbook holds 16 digits
@@ -323,7 +323,7 @@ def test_round_trip(automl, tmp_path, suffix):
         ("must_serve(\u201c007\u201d)", MustServe("007")),
     ],
 )
-def test_rules_as_text(text, rule):
+def test_a_rule_reads_back_from_its_label(text, rule):
     assert pm.rules.read_rule(text) == rule == pm.rules.read_rule(rule.label)
 
 

@@ -80,7 +80,7 @@ def test_a_wrong_formulation_fails_the_audit():
             pm.solve(TWO, formulation)
 
 
-def test_price_cap():
+def test_a_price_cap_added_to_the_model_holds():
     model = pm.build(TWO, "upfront-only")
     model.cap = pyo.Constraint(expr=model.upfront["enterprise"] <= 40)
     result = pm.solve(model)
@@ -88,14 +88,14 @@ def test_price_cap():
     assert model.upfront["enterprise"].value == approx(38)
 
 
-def test_capacity():
+def test_a_capacity_added_to_the_model_holds():
     model = pm.build(TWO, "upfront-only")
     model.capacity = pyo.Constraint(expr=sum(model.assign[t, "slow"] for t in model.types) == 0)
     assert pm.solve(model).profit == approx(26)
 
 
 @pytest.mark.parametrize("formulation", ["two-part", "big-m", "mandatory", "lottery"])
-def test_welfare_objective(formulation):
+def test_a_welfare_objective_reaches_the_first_best(formulation):
     model = pm.build(TWO, formulation)
     model.objective.deactivate()
     model.goal = pyo.Objective(expr=model.welfare, sense=pyo.maximize)
@@ -136,7 +136,7 @@ def test_an_infeasible_lp_and_crossed_bounds(solver):
     assert pm.solve(model, solver=solver).conflicts == ("upfront[startup] >= 1000",)
 
 
-def test_an_unbounded_objective(solver):
+def test_an_unbounded_objective_is_refused(solver):
     model = pm.build(TWO)
     model.gift = pyo.Var(domain=pyo.NonNegativeReals)
     model.objective.expr += model.gift
@@ -174,7 +174,7 @@ def test_edits_that_cannot_be_solved_are_refused(edit, message):
         ({"formulation": "fptas", "epsilon": 2}, "epsilon is 2"),
     ],
 )
-def test_bad_options(keywords, message):
+def test_a_bad_option_is_refused_with_the_cause(keywords, message):
     with pytest.raises(pm.InputError, match=message):
         pm.solve(TWO, **keywords)
 
@@ -210,7 +210,7 @@ def test_compare_gives_an_option_to_those_that_take_it():
         pm.compare(TWO, ["two-part"], epsilon=0.2)
 
 
-def test_size_curve(automl):
+def test_a_size_curve_rises_from_one_contract_to_the_optimum(automl):
     profits = pm.size_curve(automl).to_frame().profit.tolist()
     assert profits == sorted(profits)
     assert profits[0] == approx(pm.solve(automl, max_contracts=1).profit)

@@ -45,7 +45,7 @@ def hard_model():
 @pytest.mark.parametrize(
     "formulation", ["two-part", "big-m", "big-m-textbook", "usage-only", "lottery", "hidden-action"]
 )
-def test_same_answer(solver, formulation):
+def test_every_solver_gives_the_same_answer(solver, formulation):
     result = pm.solve(SMALL, formulation, solver=solver, gap=0, seed=None if solver == "glpk" else 3, threads=1)
     assert (result.status, result.solver) == ("optimal", solver)
     assert checked_profit(SMALL, result) == approx(pm.solve(SMALL, formulation, gap=0).profit, rel=1e-7)
@@ -102,7 +102,7 @@ def test_a_time_out_keeps_the_menu_and_a_valid_bound(solver):
 
 
 @pytest.mark.parametrize("formulation", ["two-part", "big-m-textbook", "usage-only", "lottery"])
-def test_no_time_at_all(solver, formulation):
+def test_with_no_time_at_all_the_menu_and_the_bound_are_valid(solver, formulation):
     market = pm.random_market("uniform", 4, 3, 4, 1)
     result = pm.solve(market, formulation, solver=solver, time_limit=1e-4)
     assert (
@@ -169,7 +169,7 @@ def test_unknown_options_are_never_silent(solver):
         pm.solve(SMALL, solver=solver, solver_options={"nonsense": 1})
 
 
-def test_threads(solver):
+def test_threads_are_honoured_or_get_a_warning(solver):
     if solver in ("glpk", "scip"):
         with pytest.warns(pm.MenuWarning, match=f"{solver} cannot honour threads"):
             pm.solve(SMALL, solver=solver, threads=2)

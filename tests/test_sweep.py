@@ -56,7 +56,7 @@ def test_a_range_on_any_executor(vary, values, profits):
         )
 
 
-def test_dask(cli):
+def test_a_sweep_runs_on_dask(cli):
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster) as client,
@@ -136,6 +136,6 @@ def test_a_file_from_other_inputs_is_refused_and_kept(tmp_path):
         pm.sweep(EXCLUSION, output=path)
 
 
-def test_a_misspelt_parameter():
+def test_a_misspelt_parameter_gets_a_suggestion():
     with pytest.raises(pm.InputError, match="Did you mean 'cost:a0'"):
         pm.sweep(EXCLUSION, vary="cost:a", values=[1])

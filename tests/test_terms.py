@@ -27,7 +27,7 @@ EVERY_TERM = [FixedCost("exhaustive", 3), CustomerValue(20), SurplusWeight(0.25)
 
 
 @pytest.mark.parametrize(("seed", "terms"), list(enumerate(TERMS * 3)))
-def test_against_brute_force(seed, terms):
+def test_terms_reach_the_brute_force_optimum(seed, terms):
     market = tiny_market(seed).replace(objective=terms, costs=tiny_market(seed).costs * (1 + 2 * (seed % 2)))
     for name in [*list(SCHEMES)[seed % 2 :: 2], "disjunctive"]:
         result, best = pm.solve(market, name, gap=0), best_on_a_grid(market, **SCHEMES.get(name, {}))
@@ -158,7 +158,7 @@ def test_a_built_model_has_them(automl):
 
 
 @pytest.mark.parametrize("suffix", ["json", "toml", "csv", "xlsx"])
-def test_round_trip(tmp_path, suffix):
+def test_terms_read_back_from_a_file(tmp_path, suffix):
     market = pm.known_market("4.4").replace(description="", objective=TERMS[3][1:] + TERMS[0], rules=["max_bill(3)"])
     pm.write_market(market, tmp_path / f"market.{suffix}")
     assert pm.read_market(tmp_path / f"market.{suffix}") == market
@@ -175,7 +175,7 @@ def test_files_of_format_version_3_open_whole():
     assert profit_of(market, result.menu) == approx(result.objective_value) == result.evaluation.objective_value
 
 
-def test_the_commands(cli):
+def test_the_commands_take_terms(cli):
     term = "--term", "customer_value(amount=20)"
     solved = cli("solve", "automl.json", *term, "--json", "-o", "result.json").json
     evaluated = cli("evaluate", "automl.json", "result.json", *term, "--json").json

@@ -31,7 +31,7 @@ def surpluses(market, menu):
 
 @pytest.mark.parametrize("epsilon", [0.5, 0.1, 0.01])
 @pytest.mark.parametrize("seed", range(12))
-def test_fptas_guarantee(seed, epsilon):
+def test_the_fptas_keeps_its_guarantee(seed, epsilon):
     market = pm.random_market(["uniform", "niche"][seed % 2], 2 + seed % 3 // 2, 2, 6 - seed % 3, seed)
     thin = seed % 4 == 0  # costs that leave a sliver of margin
     costs = 0.97 * market.full_values.min(axis=0) if thin else market.costs
@@ -67,7 +67,7 @@ def test_fptas_refuses_early(size):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_transformations(seed):
+def test_a_transformed_menu_keeps_each_buyers_surplus(seed):
     market = awkward_market(seed, types=4)
     menu = random_menu(market, seed)
     folded = pm.to_free_or_barred(market, menu)
@@ -163,7 +163,7 @@ def test_proposition_4_2_is_tight_for_any_weights(weights):
 
 
 @pytest.mark.parametrize("numbers", [[1, 2, 3], [1, 1, 4], [7], [3, 4, 5, 6, 8], [5, 5, 5], [2, 9, 4, 7, 13]])
-def test_partition(numbers):
+def test_the_optimum_decides_a_partition_problem(numbers):
     result = pm.solve(pm.partition(numbers), gap=0)
     halves = any(2 * sum(part) == sum(numbers) for size in range(6) for part in itertools.combinations(numbers, size))
     one, other = pm.partition_split(numbers, result.menu)
