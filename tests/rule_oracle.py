@@ -1,6 +1,7 @@
 """Menus judged under rules, rivals and terms, written from their definitions. It shares only the Market's data."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 
@@ -101,6 +102,11 @@ def profit_of(market, menu):
     return profit
 
 
+@cache
+def every_menu(contracts, size):
+    return np.array(list(itertools.combinations_with_replacement(range(contracts), size)))
+
+
 def best_on_a_grid(market, upfront=True, usage=True, bars=True, size=3, **kind):
     """The best of all menus of two or three contracts, at whole and half prices or a hair off them."""
     size -= len(market.kept)
@@ -116,6 +122,6 @@ def best_on_a_grid(market, upfront=True, usage=True, bars=True, size=3, **kind):
     best = profits(market, [], np.zeros((1, 0), int), **kind).max()
     for upfronts, usages, most in families if size > 0 else ():
         contracts = sorted(([a, w, *x] for a in range(2) for w in set(upfronts) for x in usages), key=lambda c: c[1])
-        menus = np.array(list(itertools.combinations_with_replacement(range(len(contracts)), min(most, size))))
+        menus = every_menu(len(contracts), min(most, size))
         best = max(best, profits(market, contracts, menus, **kind).max())
     return best

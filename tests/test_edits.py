@@ -289,6 +289,7 @@ def test_a_bar_that_a_row_demands_is_not_merged_away():
 
 
 def test_merging_contracts_gives_the_seller_no_reason_to_shirk():
+    """With this seed, each of two actions has two contracts that differ only in their usage prices."""
     model = pm.build(pm.random_market("uniform", 4, 3, 3, 43), "hidden-action")
     model.upfront.fix(0)
     assert solve_quietly(model).profit == approx(42.2616, abs=1e-3)

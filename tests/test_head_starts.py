@@ -93,7 +93,7 @@ def test_a_menu_is_brought_within_each_rule(rule):
 
 
 def test_a_start_on_which_the_seller_would_shirk_is_not_used(budget):
-    market = pm.random_market("uniform", 12, 2, 3, 52)
+    market = pm.random_market("uniform", 12, 2, 3, 52)  # a1 is its cheaper action, so the kept contract is honest
     market = market.replace(rules=[pm.rules.Keep(pm.Contract("old", "a1", 68.23))])
     assert not pm.evaluate(market, pm.solve(market, "hidden-action", time_limit=0.5).menu).shirking
 
@@ -106,7 +106,7 @@ def test_a_hidden_action_under_a_rule_earns_what_a_flat_price_does(budget, rule)
 
 
 def test_progress_shows_only_bounds_that_hold(starts_for_all, monkeypatch):
-    """The stand-in has only the cheapest action, and its bound is below the optimum."""
+    """The stand-in has only the cheapest action, and with this seed its bound is below the optimum."""
     shown, show = [], pm.Watch.show
     monkeypatch.setattr(pm.Watch, "show", lambda watch, *a, **k: (show(watch, *a, **k), shown.append(watch.bound)))
     result = pm.solve(pm.random_market("training", 4, 3, 4, 31), "hidden-action")

@@ -24,13 +24,13 @@ def ctrl_c():
 
 
 class OneCtrlC:
-    """A `progress` function that presses it once a solve has a bound and has run for a while."""
+    """A `progress` function that presses it once a solve has a bound and a menu that earns something."""
 
     def __init__(self):
         self.pressed = False
 
     def __call__(self, state):
-        if not self.pressed and state.bound is not None and state.seconds > 0.5:
+        if not self.pressed and state.bound is not None and state.best:
             self.pressed = True
             ctrl_c()
 

@@ -38,7 +38,7 @@ def first_screen(page):
     return words(page.partition("<h2>")[0])
 
 
-def test_the_first_screen_has_the_decision(budget, automl):
+def test_the_first_screen_has_the_decision(automl):
     published = pm.publish(automl, pm.solve(automl), step=1, value_error=0.05)
     page = pm.report(automl, result=published, current=TODAY, currency="$", time_limit=1)
     top, gain = first_screen(page), published.expected_profit - pm.stress(automl, TODAY).expected_profit

@@ -97,7 +97,7 @@ def test_identical_buyers_are_not_split(solver):
 
 @pytest.mark.parametrize("formulation", ["usage-only", "hidden-action", "mandatory", "two-part(max_contracts=2)"])
 def test_a_bill_is_capped_on_the_rarest_outcomes(formulation):
-    market = pm.random_market("training", 3, 3, 6, 5).replace(rules=[MaxBill(45)])
+    market = pm.random_market("training", 3, 3, 6, 5).replace(rules=[MaxBill(45)])  # a seed with tiny odds
     assert market.probabilities.min() < 1e-6
     result = pm.solve(market, formulation)
     assert (result.status, profit_of(market, result.menu)) == ("optimal", approx(result.profit))

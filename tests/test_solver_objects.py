@@ -15,7 +15,7 @@ from pyomo_menus.solvers.interfaces import held_options
 from pyomo_menus.solvers.portable import portable
 
 EXCLUSION = pm.known_market("exclusion")  # its best profit is 2
-HARD = pm.random_market("uniform", 7, 4, 4, 3)
+HARD = pm.random_market("uniform", 7, 4, 4, 3)  # the first solution that HiGHS finds is not proved
 
 
 @pytest.mark.parametrize(

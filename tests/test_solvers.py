@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
 import highspy
 import numpy as np
@@ -29,6 +30,12 @@ BEST = best_free_or_barred(SMALL)
 HARD = pm.random_market("uniform", 6, 3, 6, 1)  # for the textbook model, yet within every free licence
 
 
+@cache
+def optimum(formulation, *shape):
+    """By HiGHS, once for all the solvers."""
+    return pm.solve(pm.random_market("uniform", *shape, 1), formulation, gap=0).profit
+
+
 def hard_model():
     """A market split problem: tiny, and beyond any solver for minutes. The constant offset is the profit."""
     model, rng = pm.build(SMALL), np.random.default_rng(1)
@@ -48,7 +55,7 @@ def hard_model():
 def test_every_solver_gives_the_same_answer(solver, formulation):
     result = pm.solve(SMALL, formulation, solver=solver, gap=0, seed=None if solver == "glpk" else 3, threads=1)
     assert (result.status, result.solver) == ("optimal", solver)
-    assert checked_profit(SMALL, result) == approx(pm.solve(SMALL, formulation, gap=0).profit, rel=1e-7)
+    assert checked_profit(SMALL, result) == approx(optimum(formulation, *SMALL.shape), rel=1e-7)
 
 
 @pytest.mark.parametrize("unit", [1e-10, 1e-4, 1e7, 1e14])
@@ -105,11 +112,8 @@ def test_a_time_out_keeps_the_menu_and_a_valid_bound(solver):
 def test_with_no_time_at_all_the_menu_and_the_bound_are_valid(solver, formulation):
     market = pm.random_market("uniform", 4, 3, 4, 1)
     result = pm.solve(market, formulation, solver=solver, time_limit=1e-4)
-    assert (
-        checked_profit(market, result)
-        <= pm.solve(market, "big-m" if "big" in formulation else formulation).profit + 1e-9
-    )
-    assert result.bound >= pm.solve(market, "big-m" if "big" in formulation else formulation).profit - 1e-9
+    best = optimum("big-m" if "big" in formulation else formulation, 4, 3, 4)
+    assert checked_profit(market, result) - 1e-9 <= best <= result.bound + 1e-9
 
 
 def test_the_limit_cuts_building_short(capfd):
@@ -220,7 +224,7 @@ def test_the_log_is_shown_on_request_only(solver, capfd):
 def test_a_large_log_does_not_hang_scip():
     need("scip" in pm.installed_solvers(), "scip")
     log = io.StringIO()
-    result = pm.solve(hard_model(), solver="scip", time_limit=4, log=log, solver_options={"display/freq": 1})
+    result = pm.solve(hard_model(), solver="scip", log=log, solver_options={"display/freq": 1, "limits/nodes": 1000})
     assert result.has_menu
     assert len(log.getvalue()) > 65_536  # more than a pipe holds
 

@@ -4,6 +4,7 @@ import pickle
 import runpy
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 
@@ -29,8 +30,9 @@ EVERY_TERM = [FixedCost("exhaustive", 3), CustomerValue(20), SurplusWeight(0.25)
 @pytest.mark.parametrize(("seed", "terms"), list(enumerate(TERMS * 3)))
 def test_terms_reach_the_brute_force_optimum(seed, terms):
     market = tiny_market(seed).replace(objective=terms, costs=tiny_market(seed).costs * (1 + 2 * (seed % 2)))
+    best_with = cache(partial(best_on_a_grid, market))
     for name in [*list(SCHEMES)[seed % 2 :: 2], "disjunctive"]:
-        result, best = pm.solve(market, name, gap=0), best_on_a_grid(market, **SCHEMES.get(name, {}))
+        result, best = pm.solve(market, name, gap=0), best_with(**SCHEMES.get(name, {}))
         assert (result.status, result.objective) == ("optimal", "profit with terms")
         assert profit_of(market, result.menu) == approx(result.objective_value)
         assert profit_of(market.replace(objective=[]), result.menu) == approx(result.profit)
