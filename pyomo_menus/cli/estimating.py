@@ -133,6 +133,8 @@ def estimate(
     price_files = [given for given in costing.values() if isinstance(given, Path)]
     check_output(output, *runs, types, *price_files, suffixes=MARKET_SUFFIXES)
     market = pm.estimate(runs, types, **scoring, **selecting, **costing, **buyers, **dialect)
+    if output:  # first, since a closed pipe ends the command
+        pm.save(market, output)
     actions, buyer_table = market.tables()[:2]
     if json:
         print_json(market.to_dict())
@@ -141,8 +143,6 @@ def estimate(
     typer.echo("".join(f"{printable(line)}\n" for line in market.description.split("\n")), err=json)
     if not json:
         pm.show(actions)
-    if output:
-        pm.save(market, output)
 
 
 def _one_or_list(given: list[str] | None) -> str | list[str] | None:

@@ -119,6 +119,9 @@ def learn(
             best = best if step is None else pm.publish(fit.market, best, step=step, **settings)
             menu = best.printed.menu
         forecast, lists = fit.forecast(menu), fit.next_test(next_test, max_contracts) if next_test else []
+        if report:
+            pm.report(fit, report, result=best, seed=seed, simplest=False, time_limit=SEARCH_SECONDS)
+            wrote_values(report)
         if json:
             print_json(
                 fit.to_dict() | {"forecast": forecast.to_dict(), "next_test": [each.to_dict() for each in lists]}
@@ -130,9 +133,6 @@ def learn(
             for place, each in enumerate(lists, 1):
                 typer.echo(f"Price list {place} to try next")
                 pm.show(each)
-        if report:
-            pm.report(fit, report, result=best, seed=seed, simplest=False, time_limit=SEARCH_SECONDS)
-            wrote_values(report)
 
 
 @group(flags.reading)
