@@ -23,8 +23,8 @@ def test_logit_choice_gives_the_expected_gain_and_its_derivatives(as_list):
     def options(table):
         return table[1:].T.ravel() if as_list else table[1:]
 
-    buyers = np.arange(5).repeat(3) if as_list else None
-    earned, by_gain, by_utility = logit_choice(options(utility), options(gain), (utility[0], gain[0]), 0.7, buyers)
+    groups = (np.arange(5).repeat(3), np.arange(0, 15, 3)) if as_list else None
+    earned, by_gain, by_utility = logit_choice(options(utility), options(gain), (utility[0], gain[0]), 0.7, groups)
     assert earned == approx(expected(utility, gain))
     for derivative, moved in [
         (by_gain, expected(utility, gain + 1e-6 * direction)),

@@ -12,17 +12,18 @@ import numpy as np
 from ..support.optimise import descend
 from ..support.watch import Stop
 
+Groups = tuple[np.ndarray, np.ndarray]  # each option's buyer, in order, and the place of each buyer's first option
+
 
 def logit_choice(
-    utility: np.ndarray, gain: np.ndarray, outside: Any, temperature: float, buyers: np.ndarray | None = None
+    utility: np.ndarray, gain: np.ndarray, outside: Any, temperature: float, groups: Groups | None = None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The seller's expected gain from each buyer, with its derivatives in each option's gain and in its utility.
 
-    Options are a table [contract, buyer], or a flat list whose sorted `buyers` says whose each one is. `outside` is the
+    Options are a table [contract, buyer], or a flat list with `groups` to say whose each one is. `outside` is the
     utility and the seller's gain when a buyer takes none of them.
     """
-    starts = None if buyers is None else np.flatnonzero(buyers != np.append(-1, buyers[:-1]))
-    each = slice(None) if buyers is None else buyers
+    each, starts = groups or (slice(None), None)
 
     def by_buyer(combine: np.ufunc, figures: np.ndarray) -> np.ndarray:
         return combine.reduce(figures) if starts is None else combine.reduceat(figures, starts)

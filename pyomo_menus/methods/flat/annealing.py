@@ -54,12 +54,13 @@ class Annealing:
         near = (np.bincount(bids.types, free[bids.actions]) > 0)[bids.types]  # the bids of types who want a free action
         bidders, types = np.unique(bids.types[near], return_inverse=True)
         actions, amounts, weights = bids.actions[near], bids.amounts[near], bids.weights[bidders] / bids.weights.mean()
+        groups = types, np.flatnonzero(np.diff(types, prepend=-1))
         bid_weights, upper = weights[types], 1.5 * self.top[free]
 
         def profit(point: np.ndarray, temperature: float) -> tuple[float, np.ndarray]:
             prices[free] = point
             asked = prices[actions]
-            earned, by_gain, by_utility = logit_choice(amounts - asked, asked, (0, 0), temperature, types)
+            earned, by_gain, by_utility = logit_choice(amounts - asked, asked, (0, 0), temperature, groups)
             return float(weights @ earned), np.bincount(actions, bid_weights * (by_gain - by_utility), bids.count)[free]
 
         temperatures = temperatures * self.typical
