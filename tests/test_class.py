@@ -6,6 +6,7 @@ import re
 import shutil
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import psutil
@@ -121,12 +122,14 @@ def test_marks_come_from_our_checks_on_the_students_market(cli):
         assert note in row["notes"]
 
 
-def test_a_notebook_that_hangs_is_stopped_and_installs_nothing(tmp_path):
+def test_a_notebook_that_hangs_is_stopped_and_installs_nothing(tmp_path, monkeypatch):
+    """The first cell has a minute, and then the clock jumps to leave the others a second each."""
     record = tmp_path / "pid"
+    monkeypatch.setattr(kernel, "time", SimpleNamespace(monotonic=lambda: 59 if record.exists() else 0))
     start = f"import os, pathlib; pathlib.Path({str(record)!r}).write_text(str(os.getpid()))"
     install = f"!pip --version \\\n  > {tmp_path / 'ran'}"
-    with pytest.raises(Lost, match="limit of 2 seconds"):
-        collect_answers([start, install, "while True: print('still here')"], 1, 0, time_limit=2)
+    with pytest.raises(Lost, match="limit of 60 seconds"):
+        collect_answers([start, install, "while True: print('still here')"], 1, 0, time_limit=60)
     assert not psutil.pid_exists(int(record.read_text()))
     assert not (tmp_path / "ran").exists()
 

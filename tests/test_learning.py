@@ -163,14 +163,14 @@ def test_a_price_far_from_those_tried_is_questioned(log_normal):
         assert log_normal.forecast(at(400)).warnings
 
 
-def test_solve_says_when_a_stored_fit_is_priced_outside_the_prices_tried(cli):
+def test_solve_says_when_a_stored_fit_is_priced_outside_the_prices_tried(budget, cli):
     pd.DataFrame({"price": np.linspace(20, 30, 15), "won": np.arange(15) != 7}).to_csv("quotes.csv", index=False)
     pm.save(one_action(90), "guess.json")
     pm.save(at(25), "today.csv")
     learn = ["learn", "guess.json", "quotes.csv", "--prices", "today.csv", "--iterations", 1, "-o"]
     assert "cannot hold the prices tried" in cli(*learn, "fit.csv").err
     cli(*learn, "fit.json")
-    run = cli("solve", "fit.json", "--max-contracts", 1, "--time-limit", 0.5, "--json")
+    run = cli("solve", "fit.json", "--max-contracts", 1, "--time-limit", 0.2, "--json")
     assert "price for 'job' lies above those tried, which went from 20.00 to 30.00" in run.err
     assert "above those tried" in run.json["warnings"][0]
 
@@ -234,7 +234,8 @@ def test_a_fit_that_adds_nothing_says_so():
 
 
 @pytest.mark.slow
-def test_rules_and_terms_reach_the_fitted_market_and_the_next_test(budget, automl):
+def test_rules_and_terms_reach_the_fitted_market_and_the_next_test(budget, monkeypatch, automl):
+    monkeypatch.setattr("budget.ITERATIONS_A_SECOND", 150)  # `next_test` gives each of its solves a second
     old = pm.Contract("old", "quick", 11.11)
     rules = [pm.rules.MustServe("student"), pm.rules.MaxUpfront(120), pm.rules.Keep(old)]
     market = automl.replace(rules=rules, objective=["customer_value(1)"])

@@ -13,7 +13,7 @@ def test_a_drawn_market_has_every_property_on_highs(seed):
     check(seed)
 
 
-@pytest.mark.parametrize("seed", [128, 129, 142])
+@pytest.mark.parametrize("seed", [128, 129, 142])  # whole numbers, measured ones, and terms
 def test_a_drawn_market_has_every_property_on_every_solver(solver, seed):
     check(seed, solver)
 

@@ -38,8 +38,13 @@ def first_screen(page):
     return words(page.partition("<h2>")[0])
 
 
-def test_the_first_screen_has_the_decision(automl):
-    published = pm.publish(automl, pm.solve(automl), step=1, value_error=0.05)
+@pytest.fixture(scope="module")
+def published():
+    automl = pm.example("automl")
+    return pm.publish(automl, pm.solve(automl), step=1, value_error=0.05)
+
+
+def test_the_first_screen_has_the_decision(automl, published):
     page = pm.report(automl, result=published, current=TODAY, currency="$", time_limit=1)
     top, gain = first_screen(page), published.expected_profit - pm.stress(automl, TODAY).expected_profit
     assert all(f"{contract.name}: ${contract.upfront:.2f} upfront" in top for contract in published.menu)
@@ -172,11 +177,8 @@ def test_a_price_above_the_estimate_still_sells():
     assert re.search(r"expect a profit of 5\.\d+ .* Taken only if", first_screen(pm.report(market, value_error=0.15)))
 
 
-def test_a_published_menu_is_judged_on_the_market_given(automl):
-    published, dearer = (
-        pm.publish(automl, pm.solve(automl), step=1, value_error=0.05),
-        automl.replace(costs=2 * automl.costs),
-    )
+def test_a_published_menu_is_judged_on_the_market_given(automl, published):
+    dearer = automl.replace(costs=2 * automl.costs)
     assert f"profit of {pm.stress(dearer, published).expected_profit:.2f}" in first_screen(
         pm.report(dearer, result=published, time_limit=1)
     )
