@@ -151,3 +151,11 @@ def test_a_menu_that_an_edit_refuses_is_cut_back_to_one_action(monkeypatch):
     m.one = pyo.Constraint(expr=sum(m.on.values()) <= 1)
     result = pm.solve(m)
     assert result.profit > 0 and len({contract.action for contract in result.menu}) == 1
+
+
+def test_a_bare_model_that_ends_unproved_hands_over_to_the_formulations_own(automl, monkeypatch):
+    best = pm.solve(automl, accelerate=False).profit
+    monkeypatch.setattr(plan, "DIRECT", ())
+    result = pm.solve(automl)
+    assert (result.status, result.profit) == ("optimal", approx(best, rel=1e-4))
+    assert {"the bare model", "solve the model"} <= set(names(result))
