@@ -97,6 +97,10 @@ class Buyers:
         shape = len(prices), -1, len(actions)
         return worth.reshape(shape).swapaxes(1, 2), paid.reshape(shape).swapaxes(1, 2)
 
+    def earnings(self, prices: np.ndarray) -> np.ndarray:
+        """[row of prices, action, buyer]: usage payments less cost. A seller who cannot commit takes the largest."""
+        return self.use(np.arange(len(self.market.actions)), prices)[1] - self.costs
+
     def use_of(self, contract: Contract) -> tuple[np.ndarray, np.ndarray]:
         """[buyer]: `use`, for any contract. The first is Definition 6.9."""
         draws = []

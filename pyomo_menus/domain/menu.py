@@ -1,6 +1,7 @@
 """Contracts, and the menu that lists them."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -227,6 +228,15 @@ def direct_menu(
         names[id(contract)] = listed[terms].name
     choices = {buyer: None if contract is None else names[id(contract)] for buyer, contract in offers.items()}
     return Menu(tuple(listed.values()), usage, commitment), choices
+
+
+def action_shares(menu: Menu, shares: Mapping[str, Any]) -> defaultdict[str, Any]:
+    """The share of buyers who get each action, from the share who take each contract."""
+    found: defaultdict[str, Any] = defaultdict(float)
+    for contract in menu:
+        for draw in contract.draws:
+            found[draw.action] += draw.probability * shares[contract.name]
+    return found
 
 
 def open_only(outcomes: Iterable[str], is_open: Iterable[object]) -> dict[str, float | None]:

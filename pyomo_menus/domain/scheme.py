@@ -33,6 +33,11 @@ class Scheme:
         """The kinds of price, as the option `charges` takes them."""
         return "+".join(kind for kind, has in zip(CHARGES, (self.upfront, self.usage_prices), strict=True) if has)
 
+    @property
+    def may_bar(self) -> bool:
+        """Whether a usage price can keep a buyer from using an outcome."""
+        return self.usage_prices and self.usage == "voluntary"
+
     def allows(self, menu: Menu, market: Market) -> bool:
         """Whether the menu has an allowed size and allowed kinds of price, and no lottery."""
         return not self.breaches(menu, market) and not any(contract.mixture for contract in menu)

@@ -1,14 +1,18 @@
 """Terms of the objective: what the seller counts besides profit. Each has its expression and its score side by side."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from ..errors import InputError
+from ..support import checks
 from ..support.display import in_full
 from .declaration import Declaration, Evaluation, Expression, Market, Model, forget_claims
+from .menu import action_shares
 from .notation import read_declaration
+
+LinearPart = tuple[float | Mapping[str, float], float]
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,9 @@ class Term(Declaration):
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
         forget_claims(cls, "expression", "about_choices", "needs_usage_prices", "counts_types")
+        latest = next(c for c in cls.__mro__ if {"expression", "score", "linear_part"} & vars(c).keys())
+        if "linear_part" not in vars(latest):  # a parent's statement was about its own expression and score
+            cls.linear_part = Term.linear_part  # type: ignore[method-assign]
 
     def expression(self, m: Model, rows: Model) -> Expression:
         """What it adds, in the model's variables. Any variables and constraints of its own go in the block `rows`.
@@ -41,6 +48,13 @@ class Term(Declaration):
     def score(self, evaluation: Evaluation) -> float:
         """What it adds when buyers make these choices."""
         raise InputError(f"The term {type(self).__name__} must define score(self, evaluation).")
+
+    def linear_part(self, market: Market) -> LinearPart | None:
+        """Optional: what one sale adds, as a number or as a dict by action, and what a unit of buyers' surplus adds.
+
+        It only guides the local search, which otherwise estimates the two from `score`.
+        """
+        return None
 
 
 @dataclass(frozen=True)
@@ -68,6 +82,9 @@ class FixedCost(Term):
     def score(self, evaluation: Evaluation) -> float:
         return -self.amount * any(draw.action == self.action for each in evaluation.menu for draw in each.draws)
 
+    def linear_part(self, market: Market) -> LinearPart:
+        return 0.0, 0.0
+
 
 @dataclass(frozen=True)
 class CustomerValue(Term):
@@ -84,8 +101,10 @@ class CustomerValue(Term):
         return self.amount * sum(m.weight[t] * m.terms.gets(t, a) for t in m.types for a in m.actions)
 
     def score(self, evaluation: Evaluation) -> float:
-        serves = {contract.name: sum(draw.probability for draw in contract.draws) for contract in evaluation.menu}
-        return self.amount * sum(serves[name] * share for name, share in evaluation.shares.items())
+        return self.amount * sum(action_shares(evaluation.menu, evaluation.shares).values())
+
+    def linear_part(self, market: Market) -> LinearPart:
+        return self.amount, 0.0
 
 
 @dataclass(frozen=True)
@@ -117,6 +136,21 @@ class SurplusWeight(Term):
 
     def score(self, evaluation: Evaluation) -> float:
         return self.share * evaluation.surplus
+
+    def linear_part(self, market: Market) -> LinearPart:
+        return 0.0, self.share
+
+
+def checked_linear_part(term: Term, stated: Any, actions: Sequence[str]) -> tuple[list[float], float]:
+    """What `term.linear_part` returned, with a number for each action."""
+    where = f"{type(term).__name__}.linear_part"
+    if not (isinstance(stated, tuple | list) and len(stated) == 2):
+        raise InputError(f"{where} gave {checks.shown(stated)}; give what a sale adds and what a unit of surplus adds.")
+    by_sale = stated[0] if isinstance(stated[0], Mapping) else dict.fromkeys(actions, stated[0])
+    for action in by_sale.keys() - set(actions):
+        raise checks.unknown("action", action, actions, where)
+    *sales, surplus = (checks.number(x, where) for x in [*(by_sale.get(a, 0) for a in actions), stated[1]])
+    return sales, surplus
 
 
 def read_term(given: Term | Mapping[str, Any] | str) -> Term:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..audit.evaluation import audit
+from ..domain.scheme import Scheme
 from ..modeling.formulation import Formulation
 from ..modeling.objectives import PROFIT
 from ..support.optimise import one_blas_thread
@@ -82,11 +83,11 @@ def local_search(incumbent: Incumbent, stop: Stop, on_sample: bool = False) -> N
     market, scheme = guidance.market.present(), guidance.scheme
     scheme = replace(scheme, usage=problem.formulation.usage, commitment=problem.formulation.commitment)
     market = sample_of(market, SURVEY_SAMPLE, np.random.default_rng(problem.seed)) if on_sample else market
-    # A usage price is no different from an upfront one where nothing can be barred, and tempts a seller to shirk.
-    if scheme.upfront and not (problem.formulation.commitment and (can_bar(market) or market.limits)):
+    # With commitment, a usage price is no different from an upfront one where nothing can be barred.
+    if scheme.upfront and scheme.commitment and not ((scheme.may_bar and can_bar(market)) or market.limits):
         scheme = replace(scheme, usage_prices=False)
     with one_blas_thread(), problem.watch.finishing():
-        if not (starts or scheme.usage_prices or scheme.max_contracts) and len(market.actions) > FEW_ACTIONS:
+        if not starts and scheme == Scheme(usage_prices=False) and len(market.actions) > FEW_ACTIONS:
             bids = Bids.of(market)  # they leave kept contracts out, and tuning allows for those
             starts = [bids.menu(market, Annealing(bids, stop, problem.seed).start().margins)] if len(bids.types) else []
         menu = good_menu(market, scheme, starts, problem.watch, problem.seed)

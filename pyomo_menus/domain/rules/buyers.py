@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..declaration import Evaluation, Expression, Model
+from ..menu import action_shares
 from .rule import TOLERANCE, Rule
 
 
@@ -45,8 +46,7 @@ class Capacity(Rule):
             return sum(m.weight[t] * m.terms.gets(t, self.action) for t in m.types) <= self.share + TOLERANCE
 
     def excess(self, evaluation: Evaluation) -> dict[str, float]:
-        odds = {c.name: sum(d.probability for d in c.draws if d.action == self.action) for c in evaluation.menu}
-        return {self.action: sum(odds[name] * share for name, share in evaluation.shares.items()) - self.share}
+        return {self.action: action_shares(evaluation.menu, evaluation.shares)[self.action] - self.share}
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,8 @@
-"""Exact moves: each gives a price, or one contract, its best value with the rest of the menu held."""
+"""Coordinate moves: each gives one price, or one contract, its best value while the rest of the menu is fixed.
+
+A buyer's *threshold* is the highest value of a price at which the buyer still pays it. A *step* is the smallest change
+of a price, and a *margin* is a payment less the seller's cost.
+"""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -7,6 +11,7 @@ import numpy as np
 
 from ...domain.buyers import Option
 from ...support.watch import Stop
+from .incentives import indifference_prices
 from .pricing import Pricing, Tariff, Tariffs
 
 CANDIDATES = 40  # usage prices tried for one outcome at a time
@@ -17,11 +22,11 @@ ENOUGH = 1e-4  # a sweep that adds less than this share of the objective is the 
 def best_price(
     thresholds: np.ndarray, gains: np.ndarray, slopes: np.ndarray, step: float | None = None, most: float = np.inf
 ) -> tuple[int, float, float]:
-    """The best value of one price, exactly, by one sort. With several rows of buyers, the best of any row.
+    """The best value of one price, found exactly by sorting the buyers' thresholds.
 
-    While the price is at most its threshold, a buyer brings `gain + slope * price` more than it would otherwise, both
-    weighted already. So the best price is a threshold, rounded down to any `step`. This returns the row, the price and
-    what it adds. The price is infinite if none adds anything.
+    A buyer who pays the price adds `gain + slope * price` to the objective; both include the buyer's weight. So the
+    best price is a threshold, rounded down to any `step`. Each row of `thresholds` and `gains` is one candidate
+    contract. This returns the best row, its price and what it adds. The price is infinite if none adds anything.
     """
     prices = np.minimum(thresholds, most).reshape(-1, len(slopes))
     prices = prices if step is None else np.floor(prices / step + 1e-9) * step
@@ -36,20 +41,27 @@ def best_price(
 
 
 def best_tariff(pricing: Pricing, actions: np.ndarray, usages: np.ndarray, other: Option) -> tuple[float, Tariff]:
-    """Of these actions and rows of usage prices, the one that adds most at its best upfront price, and what it adds."""
-    buyers, most = pricing.buyers, np.inf if pricing.scheme.upfront else 0.0
-    free = buyers.option(actions, *buyers.use(actions, usages))
+    """Of these actions and rows of usage prices, the contract that adds most at its best upfront price.
+
+    `other` is what buyers would do without it. This returns what it adds to the objective, and the contract.
+    """
+    buyers, scheme = pricing.buyers, pricing.scheme
+    # Under mandatory usage, the same sum on every usage price does the job of an upfront price (Lemma 4.6).
+    by_use = scheme.usage == "mandatory" and not scheme.upfront
+    usages = usages - usages.min(axis=1, keepdims=True) if by_use else usages
+    free, most = pricing.options(actions, usages), np.inf if scheme.upfront or by_use else 0.0
     thresholds, slopes = _thresholds(pricing, free, other), buyers.shares * (1 - buyers.surplus_weight)
     place, price, added = best_price(thresholds, buyers.shares * (free.gain - other.gain), slopes, most=most)
     row, a = divmod(place, len(actions))
-    if not added:  # smoothing may yet find it buyers, if it starts out tempting a few
+    if not added:  # a price that tempts a few buyers, from which later moves may yet find a gain
         price = min(max(float(np.sort(thresholds[row, a])[int(0.95 * len(slopes))]), 0.0), most)
     option = buyers.dearer(Option(*(part[row, a] for part in free)), price)
-    return added, Tariff(pricing.market, int(actions[a]), price, usages[row], option)
+    upfront, usage = (0.0, usages[row] + price) if by_use else (price, usages[row])
+    return added, Tariff(pricing.market, int(actions[a]), upfront, usage, option)
 
 
 def best_replies(pricing: Pricing, tariffs: Tariffs, random: np.random.Generator, stop: Stop) -> Tariffs:
-    """For few buyers: each contract in turn reprices each outcome, and its upfront price with it, until none gains."""
+    """Reprice each contract in turn, one usage price at a time with its upfront price, until none gains."""
     before = -np.inf
     while (gain := pricing.gain(tariffs)) > before + 1e-5 * pricing.scale:
         before = gain
@@ -63,16 +75,17 @@ def best_replies(pricing: Pricing, tariffs: Tariffs, random: np.random.Generator
 
 
 def _reply(pricing: Pricing, tariff: Tariff, other: Option, random: np.random.Generator) -> tuple[float, Tariff]:
-    action, odds = np.array([tariff.action]), pricing.market.probabilities[tariff.action]
-    if not pricing.scheme.usage_prices:
+    buyers, a, action = pricing.buyers, tariff.action, np.array([tariff.action])
+    if not pricing.scheme.may_bar:
         return best_tariff(pricing, action, tariff.usage[None], other)
-    for q in np.flatnonzero(odds):
-        values, now = pricing.buyers.values[0, :, q], tariff.usage[q]
-        just_tempting = np.minimum(values, now) + (tariff.option.utility - other.utility) / odds[q]
+    for q in np.flatnonzero(buyers.odds[0, a]).tolist():
+        values, now, is_q = buyers.values[0, :, q], tariff.usage[q], np.arange(len(tariff.usage)) == q
+        just_tempting = np.minimum(values, now) + (tariff.option.utility - other.utility) / buyers.chances(a, q)
         kinks = np.unique(np.clip(np.append(values, just_tempting), 0, pricing.highest_values[q]))
         prices = np.concatenate([[now, 0, np.inf], random.permutation(kinks)[:CANDIDATES]])
-        usages = np.where(np.arange(len(odds)) == q, prices[:, None], tariff.usage)
-        added, tariff = best_tariff(pricing, action, usages, other)
+        if not pricing.scheme.commitment:
+            prices = np.append(prices, random.permutation(indifference_prices(buyers, a, q, tariff.usage))[:CANDIDATES])
+        added, tariff = best_tariff(pricing, action, np.where(is_q, prices[:, None], tariff.usage), other)
     return added, tariff
 
 
@@ -93,7 +106,7 @@ def tuned(pricing: Pricing, tariffs: Tariffs, stop: Stop) -> Tariffs:
 
 
 def _without_costly_actions(pricing: Pricing, tariffs: Tariffs, stop: Stop) -> Tariffs:
-    """A term can make an action cost more than it brings, which no change of price would show."""
+    """Withdraw each action that a term, such as a fixed cost, makes unprofitable. No change of price would show it."""
     for action in {tariff.action for tariff in tariffs}:
         shorter = [tariff for tariff in tariffs if tariff.action != action]
         if not stop() and pricing.value(shorter) > pricing.value(tariffs) and pricing.is_feasible(shorter):
@@ -102,12 +115,12 @@ def _without_costly_actions(pricing: Pricing, tariffs: Tariffs, stop: Stop) -> T
 
 
 def _price_moves(pricing: Pricing, tariffs: Tariffs) -> Iterator[Callable[[Tariffs, Stop], Tariffs]]:
-    """Each upfront price; the dearest ones together, since one holds up the next; each usage price."""
+    """The moves of a sweep: each upfront price, all those above some level together, and each usage price."""
     by_price = sorted(range(len(tariffs)), key=lambda k: tariffs[k].upfront)
     groups = [*([k] for k in range(len(tariffs))), *(by_price[first:] for first in range(len(tariffs) - 1))]
     for group in groups if pricing.scheme.upfront else ():
         yield partial(_shift_upfront, pricing, group)
-    for k, tariff in enumerate(tariffs) if pricing.scheme.usage == "voluntary" else ():
+    for k, tariff in enumerate(tariffs) if pricing.scheme.usage == "voluntary" or pricing.scheme.usage_prices else ():
         may_move = pricing.scheme.usage_prices | (tariff.usage > 0) & np.isfinite(tariff.usage)
         for q in np.flatnonzero(may_move & pricing.buyers.odds[:, tariff.action].all(axis=0)).tolist():
             yield partial(_set_usage_price, pricing, k, q)
@@ -129,28 +142,23 @@ def _shift_upfront(pricing: Pricing, group: list[int], tariffs: Tariffs, stop: S
 
 def _set_usage_price(pricing: Pricing, k: int, q: int, tariffs: Tariffs, stop: Stop) -> Tariffs:
     buyers, tariff, weight = pricing.buyers, tariffs[k], pricing.buyers.surplus_weight
-    values = buyers.values[..., q].ravel()
-    odds = np.broadcast_to(buyers.odds[:, tariff.action, q, None], buyers.types.shape).ravel()
-    now, other = (
-        min(tariff.usage[q], too_dear := _above(pricing, values)),
-        pricing.outcome(tariffs[:k] + tariffs[k + 1 :]),
-    )
-    # As if the outcome were barred.
-    kept = odds * np.maximum(values - now, 0)
-    lead, gain = (
-        tariff.option.utility - kept - other.utility,
-        tariff.option.gain - odds * now * (values >= now) - weight * kept,
-    )
-    # Past its threshold, a buyer who leads even so rejects the outcome. Any other leaves the contract.
+    values, odds = buyers.values[..., q].ravel(), buyers.chances(tariff.action, q)
+    other = pricing.outcome(tariffs[:k] + tariffs[k + 1 :])
+    if buyers.usage == "mandatory":  # as if each valued the outcome so highly that it would leave the contract first
+        values = tariff.usage[q] + np.maximum(tariff.option.utility - other.utility, 0) / odds + pricing.step
+    now = min(tariff.usage[q], too_dear := _above(pricing, values))
+    # With the outcome barred: by how much each buyer would prefer this contract, and what it would add.
+    surplus = odds * np.maximum(values - now, 0)
+    lead = tariff.option.utility - surplus - other.utility
+    gain = tariff.option.gain - odds * now * (values >= now) - weight * surplus
+    # Past its threshold, a buyer who would still prefer the contract rejects the outcome. Any other leaves.
     stays = (lead > buyers.tolerance) | (lead >= -buyers.tolerance) & (gain >= other.gain)
-    thresholds, gains = (
-        values + np.minimum(lead, 0) / odds,
-        weight * odds * values + np.where(stays, 0, gain - other.gain),
-    )
+    thresholds = values + np.minimum(lead, 0) / odds
+    gains = weight * odds * values + np.where(stays, 0, gain - other.gain)
     _, price, _ = best_price(thresholds, buyers.shares * gains, buyers.shares * odds * (1 - weight), pricing.step)
 
     def priced(to: float) -> Tariffs:
-        is_barred = pricing.scheme.usage_prices and to > too_dear - pricing.step / 2
+        is_barred = pricing.scheme.may_bar and to > too_dear - pricing.step / 2
         usage = np.where(np.arange(len(tariff.usage)) == q, np.inf if is_barred else pricing.on_grid(to), tariff.usage)
         return [*tariffs[:k], pricing.repriced(tariff, tariff.upfront, usage), *tariffs[k + 1 :]]
 

@@ -1,6 +1,7 @@
-"""A menu as the local search holds it, and how that is scored and checked.
+"""How the local search holds a menu, scores it and checks it.
 
-Rules and terms are black boxes here. The search knows a rule by its check, and a term by its score.
+The search knows a business rule only by its check, and a term of the objective only by its score and its linear part.
+On this page a *step* is the smallest change of a price, such as a cent.
 """
 
 import math
@@ -17,17 +18,19 @@ import numpy as np
 from ...audit.evaluation import Evaluation, evaluate
 from ...domain.buyers import Buyers, Option
 from ...domain.market import Market
-from ...domain.menu import Contract, Menu
+from ...domain.menu import Contract, Menu, action_shares
 from ...domain.prices import price_vector
 from ...domain.scheme import Scheme
+from ...domain.terms import checked_linear_part
 
-FITTING_TYPES, FITTING_MENUS = 300, 24  # on which the linear part of the terms is measured
+FITTING_TYPES = 300  # on which a term's linear part is measured, if the term does not state it
+FITTING_MENUS = 24
 _names = count()
 
 
 @dataclass(frozen=True, eq=False)
 class Tariff:
-    """A new contract as numbers, with what it gives each buyer."""
+    """A contract that the search may change: its action and prices as numbers, and what it gives each buyer."""
 
     market: Market
     action: int
@@ -49,20 +52,24 @@ Tariffs = list[Tariff]
 
 
 class Pricing:
-    """Menus of one scheme, for one set of buyers. Rules and terms are judged on `buyers.market`.
+    """Scores and checks menus of one scheme for one set of buyers. Rules and terms are judged on `buyers.market`.
 
-    With `only_reprices`, the contracts keep their actions and bars, and every price stays on the grid of `step`.
+    With `only_reprices`, contracts keep their actions and barred outcomes, and every price is a multiple of `step`.
     """
 
     def __init__(self, buyers: Buyers, scheme: Scheme, step: float | None = None, only_reprices: bool = False) -> None:
         self.market = market = buyers.market
         self.buyers = replace(buyers, usage=scheme.usage)
         if market.objective and buyers.bonus is None:
-            self.buyers = replace(self.buyers, **linear_part_of_terms(market, scheme.usage, scheme.upfront))
+            self.buyers = replace(self.buyers, **linear_part_of_terms(market, scheme))
         self.scheme, self.step = scheme, step or last_digit(market)
         self.only_reprices = only_reprices
+        # Without commitment, a sale on which the seller would rather take another action lowers the gain.
+        self.penalises_shirking = not (scheme.commitment or only_reprices)
+        if self.penalises_shirking and self.buyers.bonus is None:
+            self.buyers = replace(self.buyers, bonus=np.zeros(len(market.actions)))
         self.fallback = self.buyers.choose([self.buyers.outside, *map(self.buyers.contract, market.kept)])[1]
-        # Each gives a violation, or 0. Those that need no buyers' choices are far quicker, and come first.
+        # Each check returns its violation, or 0. Those that read only the menu are far quicker, and come first.
         rules = sorted(market.limits, key=lambda rule: rule.about_choices)
         self.checks: list[Callable[[Any], float]] = [partial(rule.violation, market=market) for rule in rules]
         self.checks += [lambda evaluation: len(evaluation.shirking)] * (not scheme.commitment)
@@ -70,23 +77,32 @@ class Pricing:
     @cached_property
     def scale(self) -> float:
         """About the most that the objective can gain."""
-        market, bonus = self.market, 0 if self.buyers.bonus is None else self.buyers.bonus
-        gains = market.full_values - market.costs + bonus - market.outside[:, None]
-        return float(market.weights @ gains.max(axis=1, initial=0))
+        buyers, bonus = self.buyers, 0 if self.buyers.bonus is None else self.buyers.bonus[:, None]
+        gains = buyers.full_values - buyers.costs + bonus - buyers.outside.utility
+        return float(buyers.shares @ gains.max(axis=0, initial=0))
 
     @cached_property
     def highest_values(self) -> np.ndarray:
-        """[outcome]: nobody pays a higher usage price."""
+        """[outcome]: no buyer who may refuse the outcome pays more for it."""
         return self.buyers.values.max(axis=(0, 1)).clip(0)
 
     @cached_property
     def _bare(self) -> Market:
         return self.market.bare()
 
+    def options(self, actions: np.ndarray, usages: np.ndarray) -> Option:
+        """[row of usage prices, action, buyer]: what comes of each such contract, with no upfront price."""
+        buyers = self.buyers
+        option = buyers.option(actions, *buyers.use(actions, usages))
+        if not self.penalises_shirking:
+            return option
+        earnings = buyers.earnings(usages)
+        shirks = earnings.max(axis=1, keepdims=True) - earnings[:, actions] > buyers.tolerance / 2
+        return option._replace(gain=option.gain - shirks * 2 * self.scale / buyers.shares)  # more than any menu gains
+
     def tariff(self, action: int, upfront: float, usage: np.ndarray, **more: Any) -> Tariff:
-        worth, paid = self.buyers.use(np.array([action]), usage[None])
-        option = self.buyers.option(action, worth[0, 0] - upfront, paid[0, 0] + upfront)
-        return Tariff(self.market, action, float(upfront), usage, option, **more)
+        free = Option(*(part[0, 0] for part in self.options(np.array([action]), usage[None])))
+        return Tariff(self.market, action, float(upfront), usage, self.buyers.dearer(free, upfront), **more)
 
     def repriced(self, tariff: Tariff, upfront: float, usage: np.ndarray | None = None) -> Tariff:
         if usage is not None and not tariff.mixture and not np.array_equal(usage, tariff.usage):
@@ -98,7 +114,7 @@ class Pricing:
         )
 
     def tariffs(self, menu: Menu) -> Tariffs:
-        """Those of its contracts that are not kept."""
+        """The menu's contracts, but for those that a `keep` rule fixes."""
 
         def tariff(c: Contract) -> Tariff:
             action, usage = self.market.actions.index(c.draws[0].action), price_vector(self.market, c.usage_prices)
@@ -107,7 +123,7 @@ class Pricing:
         return [tariff(contract) for contract in menu if not self.market.is_kept(contract)]
 
     def adopt(self, tariffs: Tariffs) -> Tariffs:
-        """The same contracts, from other buyers to these."""
+        """The same contracts, worked out again for these buyers."""
         return [self.tariff(each.action, each.upfront, each.usage, name=each.name) for each in tariffs]
 
     def menu(self, tariffs: Tariffs) -> Menu:
@@ -123,18 +139,19 @@ class Pricing:
 
     def value(self, tariffs: Tariffs) -> float:
         """The objective: `gain`, plus what the terms score beyond their linear part."""
-        if self.buyers.bonus is None:
+        if not self.market.objective:
             return self.gain(tariffs)
         evaluation = evaluate(self.market.without_limits(), self.menu(tariffs))
-        shares, surplus, _ = _figures(evaluation)
-        linear = shares @ self.buyers.bonus + self.buyers.surplus_weight * surplus
+        shares = action_shares(evaluation.menu, evaluation.shares)
+        sales = np.array([shares[action] for action in self.market.actions])
+        linear = np.sum(sales * self.buyers.bonus) + self.buyers.surplus_weight * evaluation.surplus
         return self.gain(tariffs) + evaluation.objective_value - evaluation.profit - linear
 
     def violation(self, tariffs: Tariffs, check: int) -> float:
         return self.checks[check](_Unreplayed(self._bare, self.menu(tariffs)))
 
     def excesses(self, tariffs: Tariffs) -> dict[str, float]:
-        """In money, by the name of what breaks a rule."""
+        """By how much each contract or type breaks a rule that is measured in money."""
         evaluation: Any = _Unreplayed(self._bare, self.menu(tariffs))
         rules = self.market.limits
         return dict(ChainMap(*(rule.breaches(evaluation, self.market) for rule in rules if rule.unit == "money")))
@@ -178,7 +195,7 @@ class _Unreplayed:
 
 
 def last_digit(market: Market) -> float:
-    """A cent, or less in a market of small sums."""
+    """The default step: a cent, or another power of ten in a market of very small or very large sums."""
     size = math.floor(math.log10(market.first_best or market.largest_value or 1))
     return float(f"1e{np.clip(-2, size - 8, size - 3)}")
 
@@ -191,37 +208,42 @@ def sample_of(market: Market, size: int, random: np.random.Generator) -> Market:
     return market.of_types(np.union1d(drawn, market.named_types()).astype(int))
 
 
-def linear_part_of_terms(market: Market, usage: str, upfront: bool) -> dict[str, Any]:
-    """What a sale of each action and a unit of surplus add to the terms, by least squares on random price lists.
-
-    Those have upfront prices or else usage prices. A share of revenue is folded in, by scaling the rest against it.
-    """
-    random, rows = np.random.default_rng(0), []
-    sample, actions = sample_of(market.present().without_limits(), FITTING_TYPES, random), len(market.actions)
-    for _ in range(FITTING_MENUS):
-        listed, level = [], random.uniform(0.2, 1.2)
-        for a, t in enumerate(random.integers(len(sample.types), size=actions)):
-            prices = level * random.uniform(0.8, 1.2) * sample.values[t].clip(0)
-            name, action = f"new {next(_names)}", market.actions[a]
-            flat, by_use = prices @ market.probabilities[a], dict(zip(market.outcomes, prices, strict=True))
-            listed.append(Contract(name, action, flat) if upfront else Contract(name, action, 0, by_use))
-        shares, surplus, added = _figures(evaluation := evaluate(sample, Menu([*market.kept, *listed], usage)))
-        money = np.array([surplus, evaluation.revenue]) / (market.largest_value or 1)
-        rows.append([shares.sum(), *(1e-3 * shares), *money, added])
-    # The small factor makes the fit prefer one bonus for all actions, where the data cannot tell.
-    centred = np.array(rows) - np.mean(rows, axis=0)
-    common, *own, by_surplus, by_revenue = np.linalg.lstsq(centred[:, :-1], centred[:, -1], rcond=1e-9)[0]
-    by_surplus, by_revenue = np.array([by_surplus, by_revenue]) / (market.largest_value or 1)
+def linear_part_of_terms(market: Market, scheme: Scheme) -> dict[str, Any]:
+    """What a sale of each action and a unit of surplus add to the terms, for each unit that revenue adds."""
+    by_sale, by_surplus, by_revenue, unstated = np.zeros(len(market.actions)), 0.0, 0.0, []
+    for term in market.objective:
+        if (stated := term.linear_part(market)) is None:
+            unstated.append(term)
+        else:
+            sale, surplus = checked_linear_part(term, stated, market.actions)
+            by_sale, by_surplus = by_sale + sale, by_surplus + surplus
+    if unstated:
+        random = np.random.default_rng(0)
+        sample = sample_of(market.present().without_limits(), FITTING_TYPES, random).replace(objective=unstated)
+        fitted, surplus, by_revenue = fitted_linear_part(sample, scheme, random)
+        by_sale, by_surplus = by_sale + fitted, by_surplus + surplus
     retained = max(1 + by_revenue, 0.01)
-    bonus = (common + 1e-3 * np.array(own) + by_revenue * market.costs) / retained
+    bonus = (by_sale + by_revenue * market.costs) / retained
     return {"bonus": bonus, "surplus_weight": min(by_surplus / retained, 0.999)}
 
 
-def _figures(evaluation: Evaluation) -> tuple[np.ndarray, float, float]:
-    """The share of buyers who get each action, their surplus, and what the terms add."""
-    assert evaluation.market
-    actions, shares = evaluation.market.actions, np.zeros(len(evaluation.market.actions))
-    for contract in evaluation.menu:
-        for draw in contract.draws:
-            shares[actions.index(draw.action)] += draw.probability * evaluation.shares[contract.name]
-    return shares, evaluation.surplus, sum(value for _, value in evaluation.term_values)
+def fitted_linear_part(market: Market, scheme: Scheme, random: np.random.Generator) -> tuple[np.ndarray, float, float]:
+    """What a sale of each action, a unit of surplus and a unit of revenue add to the market's terms.
+
+    It serves terms that do not state their linear part, by least squares on their scores for random menus.
+    """
+    rows, unit = [], market.largest_value or 1
+    for _ in range(FITTING_MENUS):
+        listed, level = list(market.kept), random.uniform(0.2, 1.2)
+        for a, t in zip(market.actions, random.integers(len(market.types), size=len(market.actions)), strict=True):
+            name, prices = f"trial of {a}", level * random.uniform(0.8, 1.2) * market.values[t].clip(0)
+            flat, by_use = prices @ market.odds_of(a), dict(zip(market.outcomes, prices, strict=True))
+            listed.append(Contract(name, a, flat) if scheme.upfront else Contract(name, a, 0, by_use))
+        trial = evaluate(market, Menu(listed, scheme.usage))
+        shares = action_shares(trial.menu, trial.shares)
+        sales, score = np.array([shares[a] for a in market.actions]), sum(value for _, value in trial.term_values)
+        # The small factor makes the fit prefer one figure for all actions, where the data cannot tell.
+        rows.append([sales.sum(), *(1e-3 * sales), trial.surplus / unit, trial.revenue / unit, score])
+    centred = np.array(rows) - np.mean(rows, axis=0)
+    common, *own, by_surplus, by_revenue = np.linalg.lstsq(centred[:, :-1], centred[:, -1], rcond=1e-9)[0]
+    return common + 1e-3 * np.array(own), by_surplus / unit, by_revenue / unit

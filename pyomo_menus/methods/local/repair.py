@@ -1,7 +1,7 @@
 """Makes a menu feasible, knowing nothing of the rules but the size of each violation.
 
-A remedy changes some contracts in one plausible way, by a strength from 0 to 1. Bisection finds the least strength that
-does all that it can, and remedies are applied in the order of what they cost for the violation that they remove.
+A *remedy* changes some contracts in one plausible way, by a strength from 0 to 1. Bisection finds the least strength
+that does as much good as strength 1. The remedy that loses least for the violation that it removes is applied first.
 """
 
 from collections.abc import Callable, Iterator
@@ -13,9 +13,9 @@ import numpy as np
 from ...support.watch import Stop
 from .pricing import Pricing, Tariff, Tariffs
 
-MOST_GROUPS = 8  # of each kind, on which every remedy is tried
+MOST_GROUPS = 8  # the most actions, contracts or types that are each given remedies of their own
 BISECTIONS = 12
-REMEMBERED = 4  # the best remedies of each full trial, which are the first to be tried the next time
+REMEMBERED = 4  # whenever all remedies are tried, this many of the best are tried first from then on
 Prices = tuple[float, np.ndarray]  # upfront and by use
 Change = Callable[[Tariffs, float], Tariffs]
 
@@ -28,20 +28,17 @@ class Remedy:
 
 
 class Repair:
-    """It remembers which remedies have worked, since a search breaks the same rules again and again."""
+    """Repairs menus. It remembers which remedies have worked, since a search often breaks the same rules again."""
 
     def __init__(self) -> None:
         self.remembered: set[tuple[object, ...]] = set()
 
     def __call__(self, pricing: Pricing, tariffs: Tariffs, stop: Stop) -> Tariffs | None:
-        """None if no remedy helps, or time runs out. Mending a rule may break a later one, but no earlier."""
+        """A feasible menu, or None if no remedy helps in time. Rules are mended in order, and stay mended."""
         while (check := pricing.first_broken(tariffs)) is not None:
             remedies = list(_remedies(pricing, tariffs))
-            if not (
-                ranked := _ranked(
-                    pricing, tariffs, check, [r for r in remedies if (check, r.key) in self.remembered], stop
-                )
-            ):
+            known = [remedy for remedy in remedies if (check, remedy.key) in self.remembered]
+            if not (ranked := _ranked(pricing, tariffs, check, known, stop)):
                 ranked = _ranked(pricing, tariffs, check, remedies, stop)
                 self.remembered |= {(check, remedy.key) for remedy, _ in ranked[:REMEMBERED]}
             if not ranked:
@@ -99,12 +96,12 @@ def _remedies(pricing: Pricing, tariffs: Tariffs) -> Iterator[Remedy]:
     for q in range(len(market.outcomes)) if pricing.scheme.usage_prices else ():
         yield Remedy(("free", q), partial(_repriced, pricing, partial(_free, q), groups["all"]), has_strength=False)
     for t in market.named_types()[:MOST_GROUPS] if may_redesign else ():
-        for a in np.argsort(market.costs - market.full_values[t])[:MOST_GROUPS].tolist():
+        for a in np.argsort((pricing.buyers.costs - pricing.buyers.full_values)[:, t])[:MOST_GROUPS].tolist():
             yield Remedy(("serve", t, a), partial(_serving, pricing, t, a))
 
 
 def _groups(tariffs: Tariffs) -> dict[object, set[str]]:
-    """The names of all the contracts, of those of each action, and in a short menu of each one."""
+    """Sets of contracts to change together: all, those of each action, and in a short menu each one alone."""
     groups: dict[object, set[str]] = {"all": {tariff.name for tariff in tariffs}}
     if len(actions := sorted({tariff.action for tariff in tariffs})) > 1:
         groups |= {("action", a): {tariff.name for tariff in tariffs if tariff.action == a} for a in actions}
@@ -115,8 +112,10 @@ def _groups(tariffs: Tariffs) -> dict[object, set[str]]:
 
 
 def _price_changes(pricing: Pricing, tariffs: Tariffs) -> dict[str, Callable[[Tariff, float], Prices]]:
-    """A contract's new prices at the strength s."""
+    """The ways to change prices. Each gives a contract's new prices at the strength s."""
     top, highest = 1.001 * pricing.market.largest_value, 1.001 * pricing.highest_values
+    if pricing.scheme.usage == "mandatory":  # a price may then exceed every value
+        highest = np.max([highest + top, *(tariff.usage for tariff in tariffs)], axis=0)
     mean, outcome = np.mean([tariff.upfront for tariff in tariffs] or 0), pricing.outcome(tariffs)
 
     def capped(usage: np.ndarray, cap: float) -> np.ndarray:
@@ -127,12 +126,15 @@ def _price_changes(pricing: Pricing, tariffs: Tariffs) -> dict[str, Callable[[Ta
         return upfront, capped(t.usage, cap - upfront)
 
     def paid_by_use(t: Tariff, s: float) -> Prices:
-        """What the cap cuts is spread over the outcomes, as far as most of the contract's buyers would use them."""
+        """Cap the upfront price, and move the excess to usage prices that most of the contract's buyers would pay."""
         takers = np.flatnonzero(t.option.utility >= outcome.utility - pricing.buyers.tolerance)[:200]
         values = np.sort(pricing.buyers.values.reshape(-1, len(highest))[takers], axis=0)
         room = np.maximum(values[len(takers) // 10] - t.usage, 0) if len(takers) else 0 * highest
+        room = room if pricing.scheme.usage == "voluntary" else np.full(len(highest), top)
         cut = max(t.upfront - (1 - s) * top, 0)
-        return t.upfront - cut, t.usage + room * min(cut / (pricing.market.probabilities[t.action] @ room or 1), 1)
+        return t.upfront - cut, t.usage + room * min(
+            cut / (pricing.market.odds_of(pricing.market.actions[t.action]) @ room or 1), 1
+        )
 
     upfront: dict[str, Callable[[Tariff, float], Prices]] = {
         "raise": lambda t, s: (t.upfront + s * top, t.usage),
@@ -177,8 +179,8 @@ def _by_excess(pricing: Pricing, sign: int, menu: Tariffs, _strength: float) -> 
 
 
 def _moved(pricing: Pricing, action: int, names: set[str], menu: Tariffs, _strength: float) -> Tariffs:
-    """To another action, with each upfront price the same share of the average buyer's worth."""
-    worths = pricing.market.weights @ pricing.market.full_values
+    """Give these contracts another action. Each upfront price stays the same share of the action's mean worth."""
+    worths = pricing.buyers.full_values.clip(0) @ pricing.buyers.shares
     return [
         pricing.tariff(action, t.upfront * worths[action] / (worths[t.action] or np.inf), t.usage, name=t.name)
         if t.name in names and t.action != action
@@ -188,11 +190,12 @@ def _moved(pricing: Pricing, action: int, names: set[str], menu: Tariffs, _stren
 
 
 def _serving(pricing: Pricing, t: int, action: int, menu: Tariffs, strength: float) -> Tariffs:
-    """With a contract that leaves type t this share of what the action is worth, in place of another if need be."""
-    market = pricing.market
+    """Add a contract that leaves type t this share of the action's worth. On a full menu it replaces the first."""
+    market, worth = pricing.market, max(pricing.buyers.full_values[action, t], 0)
     if pricing.scheme.upfront:
-        added = pricing.tariff(action, (1 - strength) * market.full_values[t, action], np.zeros(len(market.outcomes)))
+        added = pricing.tariff(action, (1 - strength) * worth, np.zeros(len(market.outcomes)))
     else:
-        added = pricing.tariff(action, 0, (1 - strength) * np.maximum(market.values[t], 0))
+        whole = pricing.buyers.usable_values[t] if pricing.scheme.may_bar else np.full(len(market.outcomes), worth)
+        added = pricing.tariff(action, 0, (1 - strength) * whole)
     is_full = len(menu) + len(market.kept) >= (pricing.scheme.max_contracts or np.inf)
     return menu if is_full and not menu else [*menu[is_full:], added]
