@@ -3,7 +3,8 @@
 The variable is the expected payment, price times reach, which keeps the model linear. Rejected outcomes are barred.
 """
 
-from pyomo_menus import Expression, Market, Model, Scheme, StandIn
+from pyomo_menus import Expression, Guidance, Market, Model
+from pyomo_menus.modeling.options import scheme_of
 
 from .parts.acceptance import Accepting, add_acceptance
 from .parts.usage import add_usage_prices, read_usage_prices, size_of_usage_prices, worth_at_usage_prices
@@ -33,5 +34,5 @@ class BigM(Accepting):
     def size(self, market: Market) -> int:
         return super().size(market) + size_of_usage_prices(market)
 
-    def stand_in(self, market: Market) -> StandIn:
-        return StandIn(Scheme(), market, bounds=True)
+    def guidance(self, market: Market) -> Guidance:
+        return Guidance.for_whole_scheme(scheme_of(self), market)

@@ -9,11 +9,13 @@ from pyomo_menus import Choices, Expression, Formulation, Market, Menu, Model
 from pyomo_menus.modeling.formulation import ROW_SIZE
 from pyomo_menus.support import checks
 
+from .mandatory import in_place_of
 from .parts.acceptance import uses
+from .parts.limit import Frozen
 
 
 @dataclass(frozen=True)
-class BigMTextbook(Formulation):
+class BigMTextbook(Frozen):
     """Real usage prices with one global big-M. For teaching, and the speed baseline.
 
     big_m: by default the largest value, which no useful price exceeds.
@@ -28,7 +30,11 @@ class BigMTextbook(Formulation):
             checks.positive(self.big_m, "big_m")
 
     def caveat(self, market: Market) -> str | None:
-        if self.big_m is not None and self.big_m < (needed := market.present().values.max()):
+        if (
+            self.usage == "voluntary"
+            and self.big_m is not None
+            and self.big_m < (needed := market.present().values.max())
+        ):
             return f"big_m={self.big_m:g} is below the largest value, {needed:g}, so it may cut off the best menu."
         return None
 
@@ -68,6 +74,8 @@ class BigMTextbook(Formulation):
 
         add_product(m, "worth_if", "V_{uta}", "y_{ta}", r"\sum_q p_{aq} g_{utq}", worth_factors)
         add_product(m, "revenue_if", "R_{ta}", "y_{ta}", r"\sum_q p_{aq} e_{tq}", revenue_factors)
+        if self.max_contracts or not self.commitment:  # their rows need the price under each action
+            add_product(m, "price_if", "x_{taq}", "y_{ta}", "e_{tq}", lambda t, a, q: (m.assign[t, a], m.paid[t, q]))
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
         r"""$V(u;t) = \sum_a V_{uta}$"""
@@ -82,6 +90,15 @@ class BigMTextbook(Formulation):
 
     def usage_payment(self, m: Model, t: str, a: str, q: str) -> Expression:
         return m.probability[a, q] * m.paid[t, q]
+
+    def accepts_outcome(self, m: Model, t: str, q: str) -> Expression:
+        return m.accept[t, q]
+
+    def price_by_action(self, m: Model, t: str, a: str, q: str) -> Expression:
+        return m.price_if[t, a, q]
+
+    def under_mandatory_usage(self) -> Formulation | None:
+        return in_place_of(self, BigMTextbook)
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
         return {q: min(m.usage_price[t, q].value, m.value[t, q]) if m.accept[t, q].value else None for q in m.outcomes}

@@ -8,16 +8,19 @@ from dataclasses import dataclass
 import pyomo.environ as pyo
 from pyomo.gdp import Disjunct, Disjunction
 
-from pyomo_menus import Choices, Expression, Formulation, InputError, Market, Menu, Model, Scheme, StandIn
+from pyomo_menus import Choices, Expression, Formulation, Guidance, InputError, Market, Menu, Model
 from pyomo_menus.modeling.formulation import ROW_SIZE
+from pyomo_menus.modeling.options import scheme_of
 
+from .mandatory import in_place_of
 from .parts.acceptance import uses
+from .parts.limit import Frozen
 
 REFORMULATIONS = ("bigm", "hull")
 
 
 @dataclass(frozen=True)
-class Disjunctive(Formulation):
+class Disjunctive(Frozen):
     """Real usage prices, with each buyer's acceptance as a Pyomo.GDP disjunction. The same optimum as big-m.
 
     reformulation: "bigm" or "hull". The hull has more variables, and a far tighter LP bound.
@@ -76,6 +79,15 @@ class Disjunctive(Formulation):
     def barred(self, m: Model, t: str, a: str, q: str) -> Expression:
         return m.assign[t, a] - m.accepts[t, a, q].binary_indicator_var
 
+    def accepts_outcome(self, m: Model, t: str, q: str) -> Expression:
+        return sum(m.accepts[t, a, q].binary_indicator_var for a in m.actions)
+
+    def price_by_action(self, m: Model, t: str, a: str, q: str) -> Expression:
+        return m.usage_price[t, a, q]
+
+    def under_mandatory_usage(self) -> Formulation | None:
+        return in_place_of(self, Disjunctive)
+
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
         accepted = {q for q in m.outcomes if m.accepts[t, a, q].binary_indicator_var.value > 0.5}
         return {q: m.usage_price[t, a, q].value if q in accepted else None for q in m.outcomes}
@@ -92,8 +104,8 @@ class Disjunctive(Formulation):
         types, actions, outcomes = market.shape
         return types**2 * actions * outcomes * ROW_SIZE * (30 if self.reformulation == "hull" else 10)
 
-    def stand_in(self, market: Market) -> StandIn:
-        return StandIn(Scheme(), market, bounds=True)
+    def guidance(self, market: Market) -> Guidance:
+        return Guidance.for_whole_scheme(scheme_of(self), market)
 
 
 def _accepts_or_rejects(m: Model, t: str, a: str, q: str) -> list[Disjunct]:

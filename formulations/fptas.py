@@ -16,6 +16,7 @@ class Fptas(Formulation):
     name = "fptas"
     has_model = False
     why_no_rules = "its guarantee holds only where prices are free and the alternative to buying is nothing"
+    why_no_options = "its guarantee rests on Theorem 5.1, which holds only for the widest scheme"
     epsilon: float = 0.1
 
     def __post_init__(self) -> None:

@@ -21,6 +21,7 @@ class Lottery(Accepting):
     name = "lottery"
     allows_any_choice = True
     why_no_rules = "as an LP it cannot tell a type that buys from one that stays away"
+    why_no_options = "its contracts are random, and an LP can neither count them nor hold the seller to one action"
 
     def declare(self, m: Model) -> None:
         add_acceptance(m)

@@ -3,10 +3,10 @@
 Usage prices are variables here, so Theorem 4.5 (they add nothing) is observed rather than assumed.
 """
 
-import numpy as np
-import pyomo.environ as pyo
+from pyomo_menus import Expression, Formulation, Guidance, Market, Model
+from pyomo_menus.modeling.options import scheme_of
 
-from pyomo_menus import Expression, Formulation, Market, Model, Scheme, StandIn
+from .parts.usage import add_mandatory_payments, read_usage_prices
 
 
 class Mandatory(Formulation):
@@ -17,16 +17,11 @@ class Mandatory(Formulation):
     usage = "mandatory"
 
     def declare(self, m: Model) -> None:
-        m.big_m = pyo.Param(m.types, initialize=lambda m, t: m.ceiling[t], doc=r"M_t = \bar{V}_t")
-        m.paid = pyo.Var(m.types, m.outcomes, bounds=lambda m, t, q: (0, m.big_m[t]), doc="e_{tq}")
+        add_mandatory_payments(m)
 
         @m.Param(m.types, m.actions, doc=r"V_{ta} = \sum_q p_{aq} v_{tq}")
         def full_value(m: Model, t: str, a: str) -> float:
             return sum(m.probability[a, q] * m.value[t, q] for q in m.outcomes)
-
-        @m.Constraint(m.types, m.outcomes, doc=r"e_{tq} \leq M_t \sum_{a: p_{aq} > 0} y_{ta}")
-        def pay_if_possible(m: Model, t: str, q: str) -> Expression:
-            return m.paid[t, q] <= m.big_m[t] * sum(m.assign[t, a] for a in m.actions if m.probability[a, q] > 0)
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
         r"""$V(u;t) = \sum_a V_{ua} y_{ta} - R(t)$"""
@@ -40,14 +35,16 @@ class Mandatory(Formulation):
         return m.paid[t, q]
 
     def usage_prices(self, m: Model, t: str, a: str) -> dict[str, float | None]:
-        return {q: m.paid[t, q].value / m.probability[a, q] if m.probability[a, q] else 0.0 for q in m.outcomes}
+        return read_usage_prices(m, t, a)
 
-    def stand_in(self, market: Market) -> StandIn | None:
-        """Lemma 4.6: flat prices lose nothing. Where a value is negative, each action stands for its expected value."""
-        if (market.values >= 0).all():
-            return StandIn(Scheme(usage_prices=False), market, bounds=True, within_two_part=False)
-        if market.declarations or market.rivals:
-            return None
-        expected = market.values @ market.probabilities.T
-        certain = market.replace(outcomes=market.actions, probabilities=np.eye(len(market.actions)), values=expected)
-        return StandIn(Scheme(usage_prices=False), certain, bounds=True, within_two_part=False)
+    def guidance(self, market: Market) -> Guidance:
+        return Guidance.for_whole_scheme(scheme_of(self), market)
+
+
+def in_place_of(formulation: Formulation, cls: type[Formulation]) -> Formulation | None:
+    """For a class whose rows only encode a buyer's refusals, which mandatory usage does away with.
+
+    A subclass with rows of its own would lose them, so it gets None.
+    """
+    hooks = ("formulate", "declare", "worth", "usage_revenue", "usage_prices", "contract", "read")
+    return Mandatory() if all(getattr(type(formulation), hook) is getattr(cls, hook) for hook in hooks) else None

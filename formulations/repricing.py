@@ -48,6 +48,8 @@ class Repricing(Formulation):
 
     name = "repricing"
     allows_any_choice = True
+    changes_objective = False
+    why_no_options = "it takes its scheme from its menu"
     menu: Menu
     step: float | None = None
     margin: float = 0.0

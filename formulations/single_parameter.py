@@ -12,6 +12,8 @@ class SingleParameter(Formulation):
     name = "single-parameter"
     objective = "revenue"
     why_no_rules = "Lemma 7.4 fixes its prices, and assumes that the alternative to buying is nothing"
+    why_no_options = "Lemma 7.4 fixes its prices, and it has no contract for each type"
+    changes_objective = False
 
     def check(self, market: Market) -> None:
         Ladder.of(market)

@@ -32,8 +32,8 @@ SECTIONS = {
     "Studies": "compare Comparison size_curve sweep Sweep rule_costs RuleCosts publish Published best_prices",
     "Views": "show report explore plot_menu plot_split plot_envy plot_comparison plot_curve plot_fragility plot_fit",
     "Writing a formulation, a rule or a term": (
-        "Formulation register Rule Term Model Expression Choices open_only direct_menu Offer Guidance Scheme StandIn "
-        "Solution Watch"
+        "Formulation OptionalHooks register register_option Rule Term Model Expression Choices open_only direct_menu "
+        "Guidance Scheme Solution Watch StandIn Offer"
     ),
     "The paper": (
         "known_market CATALOGUE proposition_4_2 proposition_4_4 partition partition_split h_mu approximate envy_graph "

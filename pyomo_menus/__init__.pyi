@@ -39,15 +39,13 @@ from .files.menus import read_menu as read_menu
 from .files.saving import read_result as read_result, save as save
 from .methods.steps import StepRun as StepRun
 from .modeling.base import Expression as Expression, Model as Model
-from .modeling.formulation import (
-    Formulation as Formulation,
-    Guidance as Guidance,
-    Solution as Solution,
-    StandIn as StandIn,
-)
+from .modeling.formulation import Formulation as Formulation
+from .modeling.guidance import Guidance as Guidance, Solution as Solution
+from .modeling.hooks import OptionalHooks as OptionalHooks
 from .modeling.maths import Maths as Maths, maths as maths
+from .modeling.options import register_option as register_option
 from .modeling.registry import formulation_names as formulation_names, register as register
-from .modeling.ties import Offer as Offer
+from .modeling.released import Offer as Offer, StandIn as StandIn
 from .runner.extract import extract as extract
 from .runner.result import Result as Result, Steps as Steps
 from .runner.solve import build as build, solve as solve

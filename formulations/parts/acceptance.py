@@ -1,4 +1,4 @@
-"""Which outcomes a type accepts, and what it expects to pay for them."""
+"""Which outcomes a type accepts."""
 
 import pyomo.environ as pyo
 
@@ -13,7 +13,14 @@ class Accepting(Formulation):
         return m.assign[t, a] - m.accept[t, a, q]
 
     def usage_payment(self, m: Model, t: str, a: str, q: str) -> Expression:
-        return m.paid[t, q] if m.component("pay_if_accepted") is not None else None
+        return m.paid[t, q] if has_payments(m) else None
+
+    def accepts_outcome(self, m: Model, t: str, q: str) -> Expression:
+        return sum(m.accept[t, a, q] for a in m.actions)
+
+    def under_mandatory_usage(self) -> Formulation:
+        """The base block then bars nothing, and `parts/usage.py` lets prices exceed values."""
+        return self
 
     def suggest(self, m: Model, menu: Menu, choices: Choices) -> None:
         super().suggest(m, menu, choices)
@@ -21,9 +28,14 @@ class Accepting(Formulation):
             m.accept[t, a, q].value = int(m.assign[t, a].value and uses(m, menu[str(choices[t])], t, q))
 
 
+def has_payments(m: Model) -> bool:
+    """Whether the model has usage prices, from `add_usage_payments`."""
+    return hasattr(m, "pay_if_accepted") or hasattr(m, "pay_if_possible")
+
+
 def uses(m: Model, contract: Contract, t: str, q: str) -> bool:
     price = contract.usage_prices.get(q, 0.0)
-    return price is not None and accepts(m.value[t, q], price)
+    return m.formulation.usage == "mandatory" or (price is not None and accepts(m.value[t, q], price))
 
 
 def likeliest(m: Model, q: str) -> float:
@@ -42,13 +54,3 @@ def add_acceptance(m: Model) -> None:
     @m.Constraint(m.types, m.outcomes, doc=r"r_{tq} = \sum_a p_{aq} z_{taq}")
     def reach_odds(m: Model, t: str, q: str) -> Expression:
         return m.reach[t, q] == sum(m.probability[a, q] * m.accept[t, a, q] for a in m.actions)
-
-
-def add_usage_payments(m: Model) -> None:
-    """`paid[t, q]` is price times reach. No type pays more than its value, so that is the smallest valid M."""
-    m.big_m = pyo.Param(m.types, m.outcomes, initialize=lambda m, t, q: m.value[t, q], doc="M_{tq} = v_{tq}")
-    m.paid = pyo.Var(m.types, m.outcomes, bounds=lambda m, t, q: (0, m.big_m[t, q] * likeliest(m, q)), doc="e_{tq}")
-
-    @m.Constraint(m.types, m.outcomes, doc=r"e_{tq} \leq M_{tq} r_{tq}")
-    def pay_if_accepted(m: Model, t: str, q: str) -> Expression:
-        return m.paid[t, q] <= m.big_m[t, q] * m.reach[t, q]

@@ -10,6 +10,7 @@ import numpy as np
 from ..domain.market import Market
 from ..domain.menu import Choices, Contract, Menu
 from ..domain.rules import BrokenRule, read_rule
+from ..domain.scheme import Scheme
 from ..errors import AuditError, warn
 from ..support import checks
 from ..support.display import Cell, Table, Tabular, close_amount
@@ -285,11 +286,23 @@ def evaluate(market: Market, menu: Menu | Mapping[str, Any], *, ties: str = "sel
 
 
 def audit(market: Market, menu: Menu, choices: Choices) -> Evaluation:
-    """Confirm the claimed choices, and that the market's rules hold when buyers choose freely."""
+    """Confirm the claimed choices, the seller's incentive, and that the rules hold when buyers choose freely."""
     evaluation = confirm(market, menu, choices)
-    if market.rules and (broken := evaluate(market, menu).broken_rules):
+    if broken := [*evaluation.shirking[:5], *(evaluate(market, menu).broken_rules if market.rules else ())]:
         raise AuditError(f"The menu failed the audit: {'; '.join(map(str, broken))}.")
     return evaluation
+
+
+def scheme_objections(evaluation: Evaluation, scheme: Scheme) -> list[str]:
+    """How a menu breaks a scheme: by its count of contracts, kinds of price, usage or the seller's incentive."""
+    menu, market = evaluation.menu, evaluation.market
+    assert market
+    objections = [*scheme.breaches(menu, market), *evaluation.shirking]
+    if scheme.usage == "mandatory" != menu.usage:
+        objections.append("the menu lets buyers refuse an outcome, and usage is mandatory")
+    if menu.commitment and not scheme.commitment:
+        objections.append("the menu needs a seller who can commit to its actions")
+    return objections
 
 
 def confirm(market: Market, menu: Menu, choices: Choices) -> Evaluation:
@@ -297,7 +310,7 @@ def confirm(market: Market, menu: Menu, choices: Choices) -> Evaluation:
     replay = Replay(market, menu)
     chosen = _columns(replay, choices)
     evaluation = _evaluation(replay, chosen)
-    if objections := [*replay.buyer_objections(chosen), *evaluation.shirking]:
+    if objections := replay.buyer_objections(chosen):
         raise AuditError(f"The menu failed the audit: {'; '.join(objections[:5])}.")
     return evaluation
 

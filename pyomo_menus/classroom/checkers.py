@@ -7,12 +7,12 @@ from ..audit.evaluation import Evaluation, audit, evaluate
 from ..domain.envy import shortest_path_prices
 from ..domain.market import Market
 from ..domain.menu import Choices, Menu
+from ..domain.scheme import Scheme
 from ..errors import MenuError, silenced
 from ..modeling.base import Model
-from ..modeling.formulation import Scheme
 from ..modeling.registry import DEFAULT, find_formulation
 from ..runner.solve import FormulationLike, solve
-from ..studies.compare import lp_bound
+from ..studies.compare import relaxation
 from ..support.display import amount
 from .verdict import Verdict
 
@@ -39,7 +39,7 @@ def check_menu(
     chosen = find_formulation(formulation, **options)
     if mine.menu.usage != chosen.usage and chosen.usage == "voluntary":
         return Verdict(False, "your menu makes usage mandatory, and here buyers may refuse an outcome.")
-    if breach := _breach(mine.menu, chosen.scheme() or Scheme()):
+    if breach := _breach(mine.menu, chosen.binding_scheme()):
         return Verdict(False, breach)
     best = solve(market, formulation, gap=0, **options)
     earned, possible = (getattr(each, best.objective) for each in (mine, best))
@@ -87,7 +87,9 @@ def check_model(
     if abs(mine.profit - target) > CLOSE * abs(target):
         fault = "cuts off menus that it should allow" if mine.profit < target else "allows menus that it should not"
         return Verdict(False, f"your model earns {amount(mine.profit)}, not {amount(target)}, so it {fault}.")
-    if tightest_lp_bound is not None and (relaxed := lp_bound(result) or 0.0) > tightest_lp_bound * (1 + 1e-6):
+    if tightest_lp_bound is not None and (relaxed := relaxation(result)["lp_bound"] or 0.0) > tightest_lp_bound * (
+        1 + 1e-6
+    ):
         return Verdict(
             False,
             f"the menu is right, but your LP bound is {amount(relaxed)} where {amount(tightest_lp_bound)} is "

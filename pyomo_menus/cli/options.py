@@ -102,10 +102,22 @@ def reading(
 
 def options(
     max_contracts: Annotated[int | None, Option(help="The most contracts on the menu.")] = None,
+    charges: Annotated[
+        str | None, Option(help="The kinds of price: upfront, usage or upfront+usage.  [default: upfront+usage]")
+    ] = None,
+    usage: Annotated[
+        str | None, Option(help="voluntary, or mandatory if buyers pay for every outcome.  [default: voluntary]")
+    ] = None,
+    no_commitment: Annotated[
+        bool, Option("--no-commitment", help="The seller must also want to take each contract's action.")
+    ] = False,
     epsilon: Annotated[float | None, Option(help="The share of profit that fptas may lose.")] = None,
     option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Any option of the formulation.")] = None,
 ) -> dict[str, Any]:
-    return _given(max_contracts=max_contracts, epsilon=epsilon) | _pairs(option)
+    scheme = _given(
+        max_contracts=max_contracts, charges=charges, usage=usage, commitment=False if no_commitment else None
+    )
+    return scheme | _given(epsilon=epsilon) | _pairs(option)
 
 
 def settings(

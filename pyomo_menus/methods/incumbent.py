@@ -3,21 +3,21 @@
 import math
 import threading
 import time
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, Protocol, TypeVar
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from ..audit.evaluation import Evaluation, evaluate
+from ..audit.evaluation import evaluate
 from ..domain.menu import Menu
 from ..solvers.program import Program
 from ..solvers.request import Answer, Hooks, Request, Settings
+from .answers.points import Points
+from .findings import SEARCH, Candidate, Findings
 from .problem import Problem
 from .steps import StepRun, credit
 from .tidy import tidy
-
-if TYPE_CHECKING:
-    from .exact.points import Points
 
 SOLVER_GAP = 2e-7  # the relative gap that solvers' tolerances leave, even when asked for 0
 
@@ -60,7 +60,7 @@ class Best(Generic[S]):
         return is_better
 
     def tighten(self, bound: float) -> None:
-        """The caller vouches that it is valid."""
+        """Keep this bound if it is tighter. The caller must be sure that it is valid."""
         with self._lock:
             if (gain := self.sign * (self.bound - bound)) > 0:
                 credit(bound_gain=self.unit * gain if gain < math.inf else 0.0)
@@ -73,6 +73,7 @@ class Best(Generic[S]):
         answer = self.problem.solver.solve(Request(program, settings, time.time() + seconds, start), hooks)
         for warning in answer.warnings:
             self.watch.warn(warning)
+        self.watch.startup_seconds += answer.startup_seconds
         if answer.nodes is not None:
             self.watch.nodes.append(answer.nodes)
         return answer
@@ -87,15 +88,6 @@ class Best(Generic[S]):
         return self.must_stop() or self.is_proved()
 
 
-@dataclass(frozen=True)
-class Candidate:
-    """An audited menu and the objective's value on it."""
-
-    evaluation: Evaluation
-    value: float
-    x: np.ndarray | None = None  # the point of the model that it was read from
-
-
 class Incumbent(Best[Any]):
     """Of the user's problem. Its best is a `Candidate`, so it has passed the audit, or None."""
 
@@ -108,9 +100,34 @@ class Incumbent(Best[Any]):
         self.points: Points | None = None  # the model, once it is built
         self.point: np.ndarray | None = None  # its best point, which may not be cleaned and audited yet
         self.has_search_bound = False
-        self.allowance = 0.0  # what it cost to make a tie strict, where the best value is a supremum
+        self.tie_costs = [0.0]  # of making ties strict, where the best value is a supremum that no menu attains
         self.expects_proof = False  # whether a gap that is left needs a warning
-        self.facts: dict[str, Any] = {}  # for the result, by the name of its field
+        self.findings = Findings()
+
+    def offer(self, solution: Candidate, by: float = 0.0, source: str | None = None) -> bool:
+        """Keep it if it is better by more than `by`. It counts as the search's unless `source` names another."""
+        if is_better := super().offer(solution, by):
+            self.findings.menu_from = source or self._search
+        return is_better
+
+    def tighten(self, bound: float, source: str | None = None) -> None:
+        if self.sign * (self.bound - bound) > self.problem.rounding_error:
+            self.findings.bound_from = source or self._search
+        super().tighten(bound)
+
+    @property
+    def _search(self) -> str:
+        return f"{SEARCH} on {lender}" if (lender := self.problem.borrows_from) else SEARCH
+
+    @contextmanager
+    def searching(self) -> Iterator[None]:
+        """For a step of the search. Work on another formulation's problem adds nothing to this one's time and nodes."""
+        watch, self.findings.accelerated = self.watch, True
+        began, runs = watch.seconds - watch.startup_seconds, len(watch.nodes)
+        yield
+        if self.problem.borrows_from:
+            self.findings.borrowed_seconds += watch.seconds - watch.startup_seconds - began
+            del watch.nodes[runs:]
 
     def propose(self, menu: Menu) -> bool:
         """Audit a menu, and keep it if it is the best so far. Returns whether it is feasible."""
@@ -140,7 +157,8 @@ class Incumbent(Best[Any]):
             if (tidied := tidy(market, menu, lifts_bars)).is_feasible and tidied.objective_value >= least:
                 found = [tidied]
                 break
-        if (scheme := problem.formulation.scheme()) and not scheme.allows(found[0].menu, market):
+        scheme, sold = problem.exact_scheme, found[0].menu
+        if (scheme and not scheme.allows(sold, market)) or problem.formulation.binding_scheme().breaches(sold, market):
             return None
         score = problem.objective.score
         return Candidate(found[0], score(found[0]) if score else found[0].profit)
@@ -148,7 +166,7 @@ class Incumbent(Best[Any]):
     def proves(self, candidate: Candidate | None, bound: float) -> bool:
         if candidate is None or math.isinf(bound):
             return False
-        room = (self.problem.settings.gap + SOLVER_GAP) * max(abs(bound), abs(candidate.value)) + self.allowance
+        room = (self.problem.settings.gap + SOLVER_GAP) * max(abs(bound), abs(candidate.value)) + max(self.tie_costs)
         return self.sign * (bound - candidate.value) <= max(room, self.problem.rounding_error)
 
     def is_proved(self) -> bool:

@@ -7,17 +7,20 @@ from functools import cached_property
 from ..domain.fallbacks import beside_kept
 from ..domain.market import Market
 from ..domain.menu import Menu
+from ..domain.scheme import Scheme
 from ..errors import TooLargeError
 from ..modeling.base import Model
-from ..modeling.formulation import MOST_TYPES, Formulation, Guidance
-from ..modeling.objectives import PROFIT, Objective, probed_objective, stated_objective
+from ..modeling.formulation import MOST_TYPES, Formulation
+from ..modeling.guidance import Guidance
+from ..modeling.objectives import PROFIT, Objective, stated_objective
+from ..modeling.released import probed_objective
 from ..modeling.ties import ties_matter
 from ..solvers.request import Hooks, Settings
 from ..solvers.solver import Solver
 from ..support.watch import Watch, cores
 
 WORTH_A_START = 12  # types; a smaller model finds its own menus at once
-WORTH_BUILDING = 300_000  # terms for each second left; a larger model would not be built and solved in time
+WORTH_BUILDING = 300_000  # of `size` for each second left; a larger model would not be built and solved in time
 
 
 @dataclass
@@ -32,7 +35,7 @@ class Problem:
     model: Model | None = None  # the user's own, perhaps edited
     objective: Objective = PROFIT
     guidance: Guidance | None = None  # None keeps the search out
-    is_as_stated: bool = True  # whether nothing but the formulation and the market's terms has a say in the objective
+    is_as_stated: bool = True  # false if a rule, a subclass or an edit has changed the objective
 
     def guided(self) -> "Problem":
         """With its objective, and with as much of the formulation's guidance as holds for that."""
@@ -44,14 +47,25 @@ class Problem:
         guidance = formulation.guidance(market) if self.accelerate else None
         if guidance and not is_as_stated:
             guidance = Guidance(guidance.scheme, guidance.market)
-        is_small = len(market.types) < WORTH_A_START
-        if (
-            guidance
-            and is_small
-            and not (guidance.is_exact or (guidance.is_allowed and market.limits and ties_matter(self)))
-        ):
-            guidance = None
+        if guidance and len(market.types) < WORTH_A_START and not guidance.is_exact:
+            # Under rules, ties can take a model many rounds to settle, and a start saves those.
+            guidance = guidance if guidance.is_allowed and market.limits and ties_matter(self) else None
         return replace(self, objective=objective or stated, guidance=guidance, is_as_stated=is_as_stated)
+
+    @cached_property
+    def exact_scheme(self) -> Scheme | None:
+        """The scheme, if the model allows just its menus. That holds whether or not the search is on."""
+        guidance = self.formulation.guidance(self.market)
+        return guidance.scheme if guidance and guidance.is_exact else None
+
+    @property
+    def borrows_from(self) -> str | None:
+        """The formulation whose problem the search works on, if that is another one."""
+        if self.guidance is None or self.exact_scheme:
+            return None
+        scheme = self.guidance.scheme
+        is_flat = not scheme.usage_prices or scheme.usage == "mandatory"
+        return "usage-only" if not scheme.upfront else "upfront-only" if is_flat else "two-part"
 
     @cached_property
     def merged(self) -> Market:

@@ -8,19 +8,21 @@ from functools import partial
 import numpy as np
 
 from ..audit.evaluation import evaluate
-from ..domain.market import Market
-from ..domain.menu import Menu
-from ..modeling.formulation import MOST_TYPES, Scheme
+from ..domain.market import Market, Rival
+from ..domain.menu import Contract, Menu
+from ..domain.scheme import Scheme
+from ..modeling.formulation import MOST_TYPES
+from ..modeling.guidance import Guidance
 from ..modeling.objectives import PROFIT
 from ..solvers.solver import BUILT_IN
 from ..support.optimise import one_blas_thread
 from ..support.watch import Stop
+from .answers.duals import duals_of_formulation
 from .direct.arrays import can_bar, fits_arrays
 from .direct.steps import DirectIncumbent
-from .exact.duals import duals_of_formulation
 from .flat.boxes import suits_boxes
 from .flat.steps import FEW_ACTIONS, MOST_BIDS, FlatIncumbent
-from .incumbent import Candidate, Incumbent
+from .incumbent import Incumbent
 from .local.pricing import sample_of
 from .problem import Problem
 from .steps import Step, run_plan
@@ -42,29 +44,49 @@ def merge_types(incumbent: Incumbent, _stop: Stop, solve: Solve) -> None:
     with problem.watch.at_most(1.0 if is_exact else 0.5):
         merged = solve(replace(problem, market=problem.merged))
     incumbent.steps += merged.steps
+    incumbent.findings.accelerated = True
     if not is_exact:
-        incumbent.facts["accelerated"] = True
         if merged.best:
             incumbent.propose(merged.best.evaluation.menu)
         return
     problem.objective, incumbent.bound = merged.problem.objective, merged.bound
     if best := merged.best:
         incumbent.offer(replace(best, evaluation=evaluate(market, best.evaluation.menu)))
-    for name in ("program", "stopped", "allowance", "expects_proof"):
+    for name in ("program", "stopped", "tie_costs", "expects_proof"):
         setattr(incumbent, name, getattr(merged, name))
-    find_duals = merged.facts.get("find_duals") and partial(duals_of_formulation, market, problem.formulation)
-    incumbent.facts, incumbent.is_final = merged.facts | {"accelerated": True, "find_duals": find_duals}, True
+    find_duals = merged.findings.find_duals and partial(duals_of_formulation, market, problem.formulation)
+    # The model that was solved has fewer types than the user's, so its size and nodes say nothing of that one.
+    incumbent.findings = replace(merged.findings, accelerated=True, solved_model=False, find_duals=find_duals)
+    incumbent.is_final = True
+
+
+def bare_market(guidance: Guidance) -> Market:
+    """Without rules and terms, and such that its best voluntary menu with commitment is at least the scheme's best."""
+    market, scheme = guidance.market.bare(), guidance.scheme
+    if scheme.usage == "mandatory" and (market.values < 0).any():
+        # Lemma 4.6: flat prices lose nothing. So each offer can be one certain outcome, worth its expected value.
+        offers = np.column_stack([market.values @ market.probabilities.T, market.outside])
+        certain, rival = np.eye(len(market.actions) + 1)[:-1], Rival("best", 0, np.eye(len(market.actions) + 1)[-1])
+        market = market.replace(outcomes=None, probabilities=certain, values=offers, rivals=[rival], rules=())
+    if not (scheme.commitment or scheme.usage_prices):  # nothing rewards the seller for more than its cheapest action
+        market = _with_actions(market, market.costs == market.costs.min())
+    return market.merged()
+
+
+def _with_actions(market: Market, is_allowed: np.ndarray) -> Market:
+    """The others cost more than any buyer would pay."""
+    return market.replace(costs=np.where(is_allowed, market.costs, 2 * market.largest_value + market.costs))
 
 
 def is_flat(market: Market, scheme: Scheme) -> bool:
-    return not (scheme.usage_prices and can_bar(market))
+    return scheme.usage == "mandatory" or not (scheme.usage_prices and can_bar(market))
 
 
-def can_solve_directly(market: Market, scheme: Scheme) -> bool:
+def can_solve_directly(guidance: Guidance) -> bool:
     """Whether the scheme comes down to a price for each action, or to a contract for each type."""
-    (types, actions, _), flat = market.shape, is_flat(market, scheme)
-    if not scheme.upfront or market.kept:
+    if not ((scheme := guidance.scheme).upfront or scheme.usage == "mandatory") or guidance.market.kept:
         return False
+    (types, actions, _), flat = (market := bare_market(guidance)).shape, is_flat(market, scheme)
     if flat and (actions == 1 or (suits_boxes(market, scheme.max_contracts) and types <= SURVEY_SAMPLE)):
         return True
     if (scheme.max_contracts or math.inf) < (min(types, actions) if flat else types):
@@ -78,7 +100,7 @@ def suits_direct(incumbent: Incumbent) -> bool:
     guidance = incumbent.problem.guidance
     if guidance is None or (incumbent.points and incumbent.best):  # the user's model holds a solution already
         return False
-    return can_solve_directly(guidance.market.bare().merged(), guidance.scheme)
+    return can_solve_directly(guidance)
 
 
 def has_spare_actions(incumbent: Incumbent) -> bool:
@@ -97,10 +119,10 @@ def without_rules(
     """The best menu for profit alone. Rules only lower that, so the bound holds for them, but not under terms."""
     problem, guidance, watch = incumbent.problem, incumbent.problem.guidance, incumbent.watch
     assert guidance
-    market, is_exact = guidance.market.bare().merged(), problem.search_is_exact and not on_sale_only
+    market, is_exact = bare_market(guidance), problem.search_is_exact and not on_sale_only
     if on_sale_only and incumbent.best:
         on_sale = np.isin(market.actions, [str(contract.action) for contract in incumbent.best.evaluation.menu])
-        market = market.replace(costs=np.where(on_sale, market.costs, 2 * market.largest_value))
+        market = _with_actions(market, on_sale)
     bound_holds = guidance.bounds and problem.objective is PROFIT and not on_sale_only
     reduced = replace(problem, market=market, objective=PROFIT)
     if not is_exact:  # the user's solver and its options are for the user's model
@@ -116,7 +138,7 @@ def without_rules(
 
     def propose() -> bool:
         del incumbent.proposals[earlier:]  # each replaces this plan's last
-        return incumbent.propose(_on_own_outcomes(problem.market, found.menu()))
+        return incumbent.propose(_as_sold(problem.market, guidance.scheme, found.menu()))
 
     def is_accepted() -> bool:
         """By the audit, and by the rows of the user's model."""
@@ -126,9 +148,9 @@ def without_rules(
     if problem.has_checks or incumbent.points:
         wait = min(FIRST_CHECK * watch.remaining, math.prod(market.shape) / 100)
         found.check_now_and_then(is_accepted, after=wait)
-    with one_blas_thread():
+    with incumbent.searching(), one_blas_thread():
         run_plan((flat_plan if flat else direct_plan) if market.first_best else (), found)
-    is_feasible, incumbent.facts["accelerated"] = propose() and not found.is_final, True
+    is_feasible = propose() and not found.is_final
     if bound_holds:
         incumbent.tighten(found.bound * found.unit if market.first_best else 0.0)
         incumbent.has_search_bound = True
@@ -139,11 +161,16 @@ def without_rules(
         incumbent.stopped, incumbent.is_final, incumbent.expects_proof = found.stopped, True, bool(program)
 
 
-def _on_own_outcomes(market: Market, menu: Menu) -> Menu:
-    """The guidance's market may have outcomes of its own. Its prices are then flat."""
-    if set(menu.outcomes) <= set(market.outcomes):
+def _as_sold(market: Market, scheme: Scheme, menu: Menu) -> Menu:
+    """A menu for the bare market, on the real outcomes. Under mandatory usage, each can carry the whole price."""
+    if scheme.usage == "voluntary" and set(menu.outcomes) <= set(market.outcomes):
         return menu
-    return replace(menu, contracts=[replace(c, usage_prices=dict.fromkeys(market.outcomes, 0.0)) for c in menu])
+
+    def restated(flat: Contract) -> Contract:
+        upfront, by_use = (flat.upfront, 0.0) if scheme.upfront else (0.0, flat.upfront)
+        return replace(flat, upfront=upfront, usage_prices=dict.fromkeys(market.outcomes, by_use))
+
+    return replace(menu, contracts=list(map(restated, menu)))
 
 
 def needs_sample(incumbent: Incumbent) -> bool:
@@ -160,29 +187,24 @@ def solve_sample(incumbent: Incumbent, _stop: Stop, solve: Solve) -> None:
     problem, random = incumbent.problem, np.random.default_rng(incumbent.problem.seed)
     sample = sample_of(problem.market.present(), SAMPLE_TYPES, random)
     settings, watch = replace(problem.settings, options={}, gap=0.01), problem.watch.apart(0.5, SAMPLE_SECONDS)
-    found = solve(
-        replace(problem, market=sample, solver=BUILT_IN, settings=settings, watch=watch, accelerate=False, model=None)
-    )
+    sampled = replace(problem, market=sample, solver=BUILT_IN, settings=settings, watch=watch, model=None)
+    with incumbent.searching():
+        found = solve(replace(sampled, accelerate=False))
     incumbent.steps += found.steps
-    if isinstance(best := found.best, Candidate):
-        incumbent.propose(best.evaluation.menu)
+    if found.best:
+        incumbent.propose(found.best.evaluation.menu)
 
 
 def check_size(problem: Problem) -> None:
     """A model too large to build is no obstacle to a search that needs none."""
     if problem.model is not None or problem.has_copies or (refusal := problem.size_refusal) is None:
         return
-    guidance = problem.guidance
-    if guidance and guidance.is_exact:
-        scheme = guidance.scheme
-        if (
-            scheme.max_contracts
-            or not scheme.usage_prices
-            or can_solve_directly(problem.market.bare().merged(), scheme)
-        ):
+    if (guidance := problem.guidance) and guidance.is_allowed:
+        scheme, is_small = guidance.scheme, len(problem.merged.types) <= MOST_TYPES
+        if scheme.max_contracts or not scheme.usage_prices:
             return
-    elif guidance and guidance.is_allowed and len(problem.merged.types) <= MOST_TYPES and problem.has_time_limit:
-        return
-    if not problem.accelerate and problem.formulation.scheme():
+        if can_solve_directly(guidance) if guidance.is_exact else is_small and problem.has_time_limit:
+            return
+    if not problem.accelerate and problem.exact_scheme:
         raise type(refusal)(f"{refusal} A survey needs the search, which accelerate=False turns off.")
     raise refusal

@@ -12,13 +12,14 @@ from ..modeling.formulation import Formulation
 from ..modeling.objectives import PROFIT
 from ..support.optimise import one_blas_thread
 from ..support.watch import Stop
+from .answers.duals import duals_of_formulation
 from .direct.arrays import Arrays, can_bar, fits_arrays
 from .direct.lagrangian import Lagrangian
-from .exact.duals import duals_of_formulation
+from .findings import Candidate
 from .flat.annealing import Annealing
 from .flat.bids import Bids
 from .flat.steps import FEW_ACTIONS
-from .incumbent import Candidate, Incumbent
+from .incumbent import Incumbent
 from .local.pricing import sample_of
 from .local.search import good_menu
 from .reductions import SURVEY_SAMPLE
@@ -43,13 +44,16 @@ def shortcut(incumbent: Incumbent, _stop: Stop) -> None:
         return
     menu = solution.menu
     evaluation = audit(market, menu, solution.choices) if solution.choices else tidy(market, menu, lifts_bars=True)
-    incumbent.offer(Candidate(evaluation, (problem.objective.score or (lambda each: each.profit))(evaluation)))
-    incumbent.tighten(solution.bound)
+    incumbent.offer(
+        Candidate(evaluation, (problem.objective.score or (lambda each: each.profit))(evaluation)), source="algorithm"
+    )
+    incumbent.tighten(solution.bound, "algorithm")
     incumbent.is_final = incumbent.expects_proof = True
     if formulation.has_model:
-        incumbent.facts |= {"accelerated": True, "find_duals": partial(duals_of_formulation, market, formulation)}
+        incumbent.findings.accelerated = True
+        incumbent.findings.find_duals = partial(duals_of_formulation, market, formulation)
     if solution.approximate:
-        incumbent.facts["status"] = "approximate"
+        incumbent.findings.status = "approximate"
 
 
 def has_own_start(incumbent: Incumbent) -> bool:
@@ -81,17 +85,15 @@ def local_search(incumbent: Incumbent, stop: Stop, on_sample: bool = False) -> N
     problem, guidance, starts = incumbent.problem, incumbent.problem.guidance, incumbent.proposals[-1:]
     assert guidance
     market, scheme = guidance.market.present(), guidance.scheme
-    scheme = replace(scheme, usage=problem.formulation.usage, commitment=problem.formulation.commitment)
     market = sample_of(market, SURVEY_SAMPLE, np.random.default_rng(problem.seed)) if on_sample else market
     # With commitment, a usage price is no different from an upfront one where nothing can be barred.
     if scheme.upfront and scheme.commitment and not ((scheme.may_bar and can_bar(market)) or market.limits):
         scheme = replace(scheme, usage_prices=False)
-    with one_blas_thread(), problem.watch.finishing():
+    with incumbent.searching(), one_blas_thread(), problem.watch.finishing():
         if not starts and scheme == Scheme(usage_prices=False) and len(market.actions) > FEW_ACTIONS:
             bids = Bids.of(market)  # they leave kept contracts out, and tuning allows for those
             starts = [bids.menu(market, Annealing(bids, stop, problem.seed).start().margins)] if len(bids.types) else []
         menu = good_menu(market, scheme, starts, problem.watch, problem.seed)
-    incumbent.facts["accelerated"] = True
     if menu is not None:
         incumbent.propose(menu)
 
@@ -109,7 +111,7 @@ def lagrangian_bound(incumbent: Incumbent, stop: Stop) -> None:
     problem = incumbent.problem
     assert problem.guidance
     arrays = Arrays(problem.market.bare().merged(), problem.guidance.scheme.usage_prices)
-    with one_blas_thread():
+    with incumbent.searching(), one_blas_thread():
         for bound, _ in Lagrangian(arrays).descend(stop):
             incumbent.tighten(bound * arrays.unit)
 

@@ -1,21 +1,26 @@
 """The base block that formulations share: a market layer, and an incentive layer on top of it."""
 
 import operator
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyomo.environ as pyo
 
 from ..domain.fallbacks import Fallbacks
 from ..domain.market import Market
-from .components import MarketData
-
-if TYPE_CHECKING:
-    from .formulation import Formulation
+from .components import MarketData, MenuModel, SchemeRows
 
 Model: TypeAlias = Any  # a pyo.ConcreteModel; Pyomo has no type information
 Expression: TypeAlias = Any
 ACCOUNTS = ("payment", "revenue", "profit", "profit_with_terms", "welfare")  # each is built from those before it
+
+
+def new_model(formulation: Any, market: Market, writer: Any) -> Model:
+    """A model with the market's data. `writer` is the formulation whose hooks give its rows, usually the same one."""
+    m = MenuModel(formulation.name)
+    m.market, m.formulation, m.writer, m.scheme_rows = market, formulation, writer, SchemeRows(m)
+    add_market(m, market.present(), formulation.usage)
+    return m
 
 
 def add_market(m: Model, market: Market, usage: str) -> None:
@@ -51,7 +56,7 @@ def add_variables(m: Model) -> None:
     m.surplus = pyo.Var(m.types, bounds=surplus_bounds, doc="s_t")
 
 
-def add_incentives(m: Model, formulation: "Formulation", compares_contracts: bool = True) -> None:
+def add_incentives(m: Model, formulation: Any, compares_contracts: bool = True) -> None:
     """One contract per type, IC, IR and profit. The formulation says what a contract is worth and earns."""
     if falls_back := bool(m.market.rivals or m.market.declarations):
         add_fallbacks(m, formulation.usage)

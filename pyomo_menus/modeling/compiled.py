@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,10 @@ class Compiled:
     """The model's objective is `sign * program.gains @ x + constant`.
 
     With `linear_rows_only` there is no objective, and the rows that are not linear are listed in `left_out`.
+    `more_rows` are compiled beside the active ones.
     """
 
-    def __init__(self, model: Model, linear_rows_only: bool = False) -> None:
+    def __init__(self, model: Model, linear_rows_only: bool = False, more_rows: Iterable[Any] = ()) -> None:
         self.objective: Any = None if linear_rows_only else _the_objective(model)
         self.sign = 1 if self.objective is None or self.objective.sense == pyo.maximize else -1
         self.constraints: list[Any] = []
@@ -38,7 +40,7 @@ class Compiled:
 
         announce(lambda: f"reading the model: {len(self.constraints):,} rows so far")
         starts, columns, entries, lower, upper = [0], [], [], [], []
-        for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        for constraint in chain(model.component_data_objects(pyo.Constraint, active=True), more_rows):
             least, body, most = _sides(constraint)
             if (linear := linear_terms(body)) is None and linear_rows_only:
                 self.left_out.append(constraint)

@@ -1,4 +1,4 @@
-"""Three of Pyomo's classes, adjusted to what users expect of a model."""
+"""Some of Pyomo's classes, adjusted to what users expect of a model."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
 from pyomo.core.base.block import ScalarBlock
 from pyomo.core.base.initializer import InitializerBase
 from pyomo.core.base.param import IndexedParam
@@ -37,6 +38,22 @@ def progress_of(model: MenuModel) -> str:
         parts = list(model.component_objects((pyo.Var, pyo.Constraint), descend_into=False))
         return f"building: {sum(map(len, parts)):,} variables and rows so far"
     return "building"
+
+
+class SchemeRows:
+    """The components that the scheme's options add to a model. One is renamed if the formulation has taken its name."""
+
+    def __init__(self, model: MenuModel) -> None:
+        vars(self)["_model"] = model
+
+    def __setattr__(self, name: str, component: Any) -> None:
+        model = vars(self)["_model"]
+        model.add_component(unique_component_name(model, name), component)
+        vars(self)[name] = component
+
+    def Constraint(self, *sets: Any, doc: str) -> Callable[..., None]:
+        """A decorator, like that of a Pyomo block."""
+        return lambda rule: setattr(self, rule.__name__, pyo.Constraint(*sets, rule=rule, doc=doc))
 
 
 class RuleRows(ScalarBlock):

@@ -1,6 +1,6 @@
 """What a user has changed in a model since it was built."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -92,17 +92,21 @@ class Edits:
             for price, built in self.variables
             if id(price) in prices and (price.fixed or (price.has_ub() and price.ub < built.bounds[1]))
         ]
-        totals = {id(payment): 0 for payment in model.payment.values()}
         rows = [*self.rows, *(active_objectives(model) if self.changed_expressions else ())]
-        for row in rows:
-            terms = generate_standard_repn(
-                replace_expressions(row.expr if row.ctype is pyo.Objective else row.body, totals)
-            )
-            signs = {c > 0 for x, c in zip(terms.linear_vars, terms.linear_coefs, strict=True) if id(x) in prices}
-            resists_rise, resists_fall = _resistance(row)
-            if (True in signs and resists_rise) or (False in signs and resists_fall):
-                names.append(row.parent_component().local_name)
-        return list(dict.fromkeys(names))
+        return list(dict.fromkeys([*names, *(row.parent_component().local_name for row in upfront_caps(model, rows))]))
+
+
+def upfront_caps(model: Model, rows: Iterable[Any]) -> Iterator[Any]:
+    """The rows that hold an upfront price down, other than as a part of what its buyer pays in all."""
+    prices, totals = set(map(id, model.upfront.values())), dict.fromkeys(map(id, model.payment.values()), 0)
+    for row in rows:
+        linear = generate_standard_repn(
+            replace_expressions(row.expr if row.ctype is pyo.Objective else row.body, totals)
+        )
+        signs = {c > 0 for x, c in zip(linear.linear_vars, linear.linear_coefs, strict=True) if id(x) in prices}
+        resists_rise, resists_fall = _resistance(row)
+        if (True in signs and resists_rise) or (False in signs and resists_fall):
+            yield row
 
 
 def holds_solution(model: Model) -> bool:
@@ -133,7 +137,7 @@ def outside_rows(block: Model) -> tuple[str, ...]:
 
 
 def _resistance(row: Any) -> tuple[bool, bool]:
-    """Whether a row holds its terms down, and whether it holds them up. A limit beyond their reach does neither."""
+    """Whether a row holds its body down, and whether it holds it up. A limit beyond its reach does neither."""
     if row.ctype is pyo.Objective:
         return row.sense == pyo.minimize, row.sense == pyo.maximize
     least, most = compute_bounds_on_expr(row.body)

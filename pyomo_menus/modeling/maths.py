@@ -87,7 +87,7 @@ def maths(source: Any = DEFAULT, **options: Any) -> Maths:
     ]
     lines[1:1] = [Line("constraint", each.name, each.doc) for each in model.component_objects(Disjunction) if each.doc]
     methods = ("worth", "usage_revenue") if getattr(model, "has_incentive_layer", False) else ()
-    definitions = [Line("definition", name, latex_of(getattr(model.formulation, name))) for name in methods]
+    definitions = [Line("definition", name, latex_of(getattr(model.writer, name))) for name in methods]
     definitions += [
         Line("definition", each.name, each.doc) for each in model.component_objects(pyo.Expression) if each.doc
     ]

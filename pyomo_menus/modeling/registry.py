@@ -5,12 +5,14 @@ import inspect
 import json
 import re
 from collections.abc import Callable, Iterable
+from copy import copy
 from importlib import metadata
 from typing import Any, TypeVar
 
 from ..errors import InputError, MenuError
 from ..support import checks
 from .formulation import Formulation
+from .options import own_parameters, set_options
 
 F = TypeVar("F", bound=type[Formulation])
 ENTRY_POINTS = "pyomo_menus.formulations"
@@ -104,15 +106,15 @@ def find_formulation(formulation: Any, **options: Any) -> Formulation:
     for key in options.keys() - set(option_names(cls)):
         raise unknown_option(key, option_names(cls), cls.name)
     if isinstance(formulation, Formulation):
-        if not options:
-            return formulation
-        others = [key for key in option_names(cls) if key not in options]
+        if options.keys().isdisjoint(own := own_parameters(cls)):
+            return set_options(copy(formulation), options) if options else formulation
+        others = [key for key in own if key not in options]
         if forgotten := [key for key in others if not hasattr(formulation, key)]:
             raise InputError(
                 f"This {cls.__name__} does not keep {checks.listed(forgotten)} as an attribute, so it cannot be made "
                 f"again with another {checks.listed(options)}. Pass the class and its options instead."
             )
-        options |= {key: getattr(formulation, key) for key in others}
+        options = {**formulation._given, **{key: getattr(formulation, key) for key in others}, **options}
     try:
         inspect.signature(cls).bind(**options)
     except TypeError as error:

@@ -5,22 +5,11 @@ about who takes what, a model is a relaxation, and `methods/exact/ties.py` settl
 commonest one is settled here: identical types choose alike.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
 
 from .base import Expression, Model
-
-
-@dataclass(frozen=True)
-class Offer:
-    """What `Formulation.offers` returns. Nothing reads it, since ties are settled from the menu itself."""
-
-    actions: Mapping[str, Expression]  # 1 for the contract's action; all are 0 if it is not on sale
-    appeal: Callable[[str], Expression]  # its utility to a type
-    owner: str | None = None  # the type whose own contract it is, if any
 
 
 def ties_matter(m: Any) -> bool:

@@ -8,23 +8,28 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import SumExpression, identify_variables
+from pyomo.gdp import Disjunct
 from scipy import sparse
 
+from ..audit.evaluation import WITH_TERMS_NAME, Evaluation, confirm
+from ..domain.fallbacks import beside_kept
 from ..errors import AuditError, InputError, warn
-from ..methods.exact.cautions import caution_about_choices, caution_about_edits
-from ..methods.exact.plainer import plainest
-from ..methods.exact.points import Points
+from ..methods.answers.cautions import caution_about_caps, caution_about_choices
+from ..methods.answers.points import Points
+from ..methods.findings import MODEL
 from ..methods.incumbent import Incumbent
 from ..methods.problem import Problem
-from ..modeling.base import Model
-from ..modeling.compiled import Compiled, foreign_components
+from ..methods.tidy import straying
+from ..modeling.base import Model, changed_accounts
+from ..modeling.compiled import Compiled
 from ..modeling.edits import Edits, active_objectives, holds_solution, outside_rows
 from ..modeling.objectives import objective_of, stated_objective
-from ..solvers.program import Program
+from ..solvers.program import FEASIBILITY, Program
 from ..solvers.request import DEFAULT_GAP, Hooks, Settings
 from ..solvers.solver import BUILT_IN, solve_lp
 from ..solvers.tightening import tightened
 from ..support import checks
+from ..support.display import amount
 from ..support.watch import Watch
 from .outcome import result_of
 from .result import Result
@@ -38,13 +43,14 @@ UNSEEN_COST = 1e3  # of moving a variable in a row that the cleaning cannot see
 def extract(model: Model, results: Any = None, *, bound: float | None = None, gap: float = DEFAULT_GAP) -> Result:
     """The audited result in a model from `build` that you solved yourself, with any solver.
 
-    The model may have quadratic terms or SOS, and may be a block of a larger model. A solver's values hold only within
-    its tolerances, which is enough to move a buyer, so they are first moved to the nearest point at which every linear
-    row holds exactly. The model keeps those values. Without your solver's bound, the status is `approximate`.
+    The model may have quadratic rows, SOS, disjunctions or indicator constraints, and may be a block of a larger model.
+    A solver's values hold only within its tolerances, which is enough to move a buyer, so they are first moved to the
+    nearest point at which every linear row holds exactly. The model keeps those values. The result is what free buyers
+    would do, and a warning says if the model holds another figure. Without a bound, the status is `approximate`.
 
     model: the solved model or block.
     results: what your solver's `solve` returned, from either of Pyomo's interfaces. Its bound is taken.
-    bound: in place of that, a bound on the model's objective that you vouch for.
+    bound: in place of that, a bound on the model's objective that you know to be valid.
     gap: the status is `optimal` if (bound - objective) / bound is at most this.
     """
     check_built(model, None, {})
@@ -62,17 +68,19 @@ def extract(model: Model, results: Any = None, *, bound: float | None = None, ga
 
 
 def _extract(problem: Problem, model: Model, results: Any, bound: float | None) -> Result:
-    compiled, edits = Compiled(whole := model.model(), linear_rows_only=True), Edits.of(model)
+    if not holds_solution(model):
+        raise InputError("The model holds no solution. Solve it first, and let the solver load its values.")
+    whole, edits = model.model(), Edits.of(model)
+    enforced, lapsed = _rows_left_to_the_solver(whole)
+    compiled = Compiled(whole, linear_rows_only=True, more_rows=enforced)
     edits, goals = replace(edits, names=(*edits.names, *outside_rows(model))), active_objectives(model)
     # With no objective of its own, a block is judged as its formulation would be.
     problem.objective = (
         objective_of(model, goals[0], edits) if len(goals) == 1 else stated_objective(model.formulation, model.market)
     )
     incumbent = Incumbent(problem)
-    caution_about_edits(problem, model, edits)
-    if not holds_solution(model):
-        raise InputError("The model holds no solution. Solve it first, and let the solver load its values.")
-    points = Points(incumbent, model, compiled, edits)
+    caution_about_caps(problem, model, edits)
+    points = Points(problem, model, compiled, edits, incumbent.tie_costs)
 
     sets = list(whole.component_data_objects(pyo.SOSConstraint, active=True))
     members = [x for sos in sets for x in sos.get_variables()]
@@ -84,23 +92,64 @@ def _extract(problem: Problem, model: Model, results: Any, bound: float | None) 
     if (candidate := points.settle(x, lambda lp: _nearest(points, lp, x, unseen, at_zero))) is None:
         compiled.load(given)
         raise AuditError(_why_refused(points))
-    if all(component.ctype is pyo.SOSConstraint for component in foreign_components(whole)):
-        scored = compiled.mask(x for goal in active_objectives(whole) for x in identify_variables(goal.expr))
-        outside = ~compiled.mask(model.component_data_objects(pyo.Var))
-        candidate = plainest(points, candidate, held=unseen | scored | outside)
     compiled.load(x if candidate.x is None else candidate.x)
     if broken := [row.name for row in compiled.left_out if _breaks(row)] + [s.name for s in sets if _breaks_sos(s)]:
         raise InputError(f"The model's values break {checks.listed(broken, 3)}. Solve the model again, as it now is.")
 
     score = problem.objective.score
-    incumbent.offer(replace(candidate, value=score(candidate.evaluation) if score else pyo.value(goals[0])))
+    incumbent.offer(
+        replace(candidate, value=score(candidate.evaluation) if score else pyo.value(goals[0])), source=MODEL
+    )
+    _caution_about_figures(points, candidate.evaluation, lapsed)
     caution_about_choices(points, candidate.evaluation)
     if results is not None or bound is not None:
         if len(goals) != 1 or len(active_objectives(whole)) != 1:
             raise InputError("Your solver's bound is about the larger model, and says nothing of this block alone.")
         _take_bound(incumbent, _stated_bound(results, incumbent) if bound is None else bound)
-    incumbent.facts = {"edits": edits.names, "floored": bool(outside_rows(model)) or edits.hold_prices_up(model)}
+    incumbent.findings.edits, incumbent.findings.solved_model = edits.names, True
+    incumbent.findings.floored = bool(outside_rows(model)) or edits.hold_prices_up(model)
     return result_of(incumbent)
+
+
+def _rows_left_to_the_solver(whole: Model) -> tuple[list[Any], list[Any]]:
+    """Inactive rows that the values obey, and those that they break.
+
+    An indicator constraint takes the place of a deactivated row or of a disjunct's, and holds only within the solver's
+    tolerances. So the rows that are obeyed are made exact with the rest.
+    """
+    inactive = [row for row in whole.component_data_objects(pyo.Constraint) if not row.active]
+    disjuncts = whole.component_data_objects(Disjunct, active=True, descend_into=(pyo.Block, Disjunct))
+    chosen = [each for each in disjuncts if (each.binary_indicator_var.value or 0) > 0.5]
+    rows = [*inactive, *(row for each in chosen for row in each.component_data_objects(pyo.Constraint, active=True))]
+    obeyed = {id(row): row for row in rows if not _breaks(row, tolerance=FEASIBILITY)}
+    return list(obeyed.values()), [row for row in inactive if id(row) not in obeyed]
+
+
+def _caution_about_figures(points: Points, free: Evaluation, lapsed: list[Any]) -> None:
+    """Warn if free buyers give another figure than the model holds, with the reason."""
+    model, market = points.model, points.problem.market
+    figures = {"profit": free.profit, "profit_with_terms": free.objective_value, "revenue": free.revenue}
+    for name in (name for name in figures if name in model.accounts):
+        held = pyo.value(model.accounts[name][0])  # as it was built, since the user may have redefined it
+        is_redefined = name == "profit_with_terms" and "profit" in changed_accounts(model)
+        if not is_redefined and abs(held - figures[name]) > SLOPPY * abs(held) + 1e-6 * market.largest_value:
+            break
+    else:
+        return
+    if lapsed:
+        rows = checks.listed(dict.fromkeys(row.parent_component().name for row in lapsed), 3)
+        reason = f"Its values break the deactivated {rows}, so they do not describe what buyers get."
+    elif moved := straying(confirm(market, *beside_kept(market, *model.writer.read(model)))):
+        ties = f"{checks.listed((told.type for told, _ in moved), 5)} {'is' if len(moved) == 1 else 'are'} indifferent"
+        reason = f"The cause is a tie: {ties} between two choices, and a free buyer takes the one that earns you more."
+    elif points.edits.names:
+        reason = f"After the edits to {checks.listed(points.edits.names, 3)}, its variables do not describe that menu."
+    else:
+        reason = "Its values understate the menu: a buyer at a tie goes without an outcome, or a term has slack."
+    points.watch.warn(
+        f"The model holds a {WITH_TERMS_NAME if name == 'profit_with_terms' else name} of {amount(held)}, but buyers "
+        f"who choose freely from its menu give {amount(figures[name])}, which is what this result reports. {reason}"
+    )
 
 
 def _stated_bound(results: Any, incumbent: Incumbent) -> float | None:
@@ -131,7 +180,7 @@ def _take_bound(incumbent: Incumbent, bound: Any) -> None:
             f"The bound {bound:.8g} is not valid, since this menu achieves {value:.8g}. It was not used."
         )
     else:
-        incumbent.tighten(float(bound))
+        incumbent.tighten(float(bound), MODEL)
 
 
 def _whole_point(points: Points) -> np.ndarray:
@@ -193,13 +242,13 @@ def _why_refused(points: Points) -> str:
     )
 
 
-def _breaks(row: Any) -> bool:
-    """Whether a nonlinear row misses by more than a small share of its terms."""
+def _breaks(row: Any, tolerance: float = 0.0) -> bool:
+    """Whether a row misses by more than a small share of its largest part, plus `tolerance`."""
     if (level := pyo.value(row.body, exception=False)) is None:
         return True
-    terms = row.body.args if isinstance(row.body, SumExpression) else [row.body]
-    size = max(abs(pyo.value(term)) for term in [*terms, row.lb or 0, row.ub or 0])
-    return (row.has_lb() and level < row.lb - SLOPPY * size) or (row.has_ub() and level > row.ub + SLOPPY * size)
+    parts = row.body.args if isinstance(row.body, SumExpression) else [row.body]
+    room = SLOPPY * max(abs(pyo.value(part)) for part in [*parts, row.lb or 0, row.ub or 0]) + tolerance
+    return (row.has_lb() and level < row.lb - room) or (row.has_ub() and level > row.ub + room)
 
 
 def _breaks_sos(sos: Any) -> bool:

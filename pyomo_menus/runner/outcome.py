@@ -1,8 +1,11 @@
 """From the incumbent at the end of a solve to a `Result`."""
 
 import math
+from dataclasses import replace
 
+from ..audit.evaluation import Evaluation, scheme_objections
 from ..domain.tried_prices import untried_prices
+from ..errors import AuditError
 from ..methods.incumbent import Incumbent
 from ..methods.problem import Problem
 from .result import Result, Size, Status, Steps
@@ -11,20 +14,21 @@ WIDE = 1e7  # a ratio between two types' values that solvers' tolerances cannot 
 
 
 def result_of(incumbent: Incumbent) -> Result:
-    problem, facts, best, bound = incumbent.problem, dict(incumbent.facts), incumbent.best, incumbent.bound
+    problem, findings, best, bound = incumbent.problem, incumbent.findings, incumbent.best, incumbent.bound
     if best is None and incumbent.points is None and problem.is_as_stated and problem.objective.score:
-        best = None if "status" in facts else incumbent.audited(problem.empty_menu)
+        best = None if findings.status else incumbent.audited(problem.empty_menu)
     if best and incumbent.sign * (bound - best.value) <= problem.rounding_error:
         bound = best.value
-    status = facts.pop("status", None) or ("optimal" if incumbent.proves(best, bound) else _why_unproved(incumbent))
+    status = findings.status or ("optimal" if incumbent.proves(best, bound) else _why_unproved(incumbent))
     _warn_if_wide(problem)
+    if best:
+        _audit_scheme(problem, best.evaluation, is_edited=bool(findings.edits))
     for message in untried_prices(problem.market, best.evaluation.menu) if best and best.evaluation else ():
         problem.watch.warn(message)
     return Result(
         formulation=problem.formulation.name,
         options=problem.formulation.options,
         solver=problem.solver.name if problem.formulation.has_model else "none",
-        status=status,
         objective=problem.objective.name,
         objective_value=best.value if best else None,
         bound=float(bound) if math.isfinite(bound) and status != "infeasible" else None,
@@ -38,8 +42,17 @@ def result_of(incumbent: Incumbent) -> Result:
         solved_as=problem.formulation,
         steps=Steps(incumbent.steps),
         nodes=sum(problem.watch.nodes) if problem.watch.nodes else None,
-        **facts,
+        startup_seconds=problem.watch.startup_seconds,
+        **vars(replace(findings, status=status)),
     )
+
+
+def _audit_scheme(problem: Problem, evaluation: Evaluation, is_edited: bool) -> None:
+    """An edit may lift an option on purpose, so that gets a warning."""
+    if objections := "; ".join(scheme_objections(evaluation, problem.formulation.binding_scheme())[:3]):
+        if not is_edited:
+            raise AuditError(f"The menu failed the audit: {objections}. Check the rows of {problem.formulation.label}.")
+        problem.watch.warn(f"The edited model gives a menu that {problem.formulation.label} would not: {objections}.")
 
 
 def _why_unproved(incumbent: Incumbent) -> Status:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any
 
 import pyomo_menus
 
@@ -11,7 +11,7 @@ from ..audit.evaluation import Buyer, Evaluation
 from ..domain.market import Market
 from ..domain.menu import Menu
 from ..errors import InputError, NoMenuError, NotApplicableError
-from ..methods.exact.duals import Duals
+from ..methods.findings import Duals, Status
 from ..methods.steps import StepRun
 from ..modeling.formulation import Formulation, label
 from ..modeling.objectives import PROFIT, WITH_TERMS
@@ -19,8 +19,6 @@ from ..solvers.program import Program
 from ..support import checks
 from ..support.display import Cell, Table, Tabular, close_amount, percent
 from ..support.watch import relative_gap
-
-Status = Literal["optimal", "approximate", "time_limit", "interrupted", "infeasible"]
 
 
 @dataclass(frozen=True)
@@ -84,7 +82,12 @@ class Result(Tabular):
     floored: bool = field(default=False, compare=False)  # a round price may sit on a floor of the user's
     solved_as: Formulation | None = field(default=None, compare=False)
     steps: Steps = field(default_factory=Steps, compare=False)  # what ran, and what each step gained; not stored
-    nodes: int | None = field(default=None, compare=False)  # over the solver's runs, if it ran and says; not stored
+    nodes: int | None = field(default=None, compare=False)  # over the solver's runs, if it ran and says
+    solved_model: bool = False  # whether its own model was solved; if not, `size` and `nodes` are the search's
+    menu_from: str | None = None  # `model`, `search`, `algorithm`, or such as `search on two-part` if it was borrowed
+    bound_from: str | None = None  # likewise; None if the bound is only first-best welfare
+    startup_seconds: float = 0.0  # the part of `seconds` spent on importing code and starting the solver
+    borrowed_seconds: float = 0.0  # the part of `seconds` that the search spent on another formulation's problem
 
     @property
     def edited(self) -> bool:
@@ -95,6 +98,13 @@ class Result(Tabular):
     def is_cut_off(self) -> bool:
         """Whether the time limit or Ctrl-C ended the solve."""
         return self.status in ("time_limit", "interrupted")
+
+    @property
+    def solve_seconds(self) -> float | None:
+        """`seconds` without start-up, building and borrowed work. None if only another formulation was solved."""
+        if self.borrowed_seconds and not self.solved_model:
+            return None
+        return max(self.seconds - self.startup_seconds - self.build_seconds - self.borrowed_seconds, 0.0)
 
     @property
     def is_for_the_market(self) -> bool:
@@ -198,6 +208,7 @@ class Result(Tabular):
             "conflicts": list(self.conflicts),
             "warnings": list(self.warnings),
             **({"edits": list(self.edits)} if self.edits else {}),
+            **{key: value for key in _NEWER_KEYS if (value := getattr(self, key)) or (key, value) == ("nodes", 0)},
         }
 
     @classmethod
@@ -213,6 +224,7 @@ class Result(Tabular):
                 warnings=tuple(document["warnings"]),
                 rules=tuple(document.get("rules", ())),
                 edits=tuple(document.get("edits", ())),
+                **{key: document[key] for key in _NEWER_KEYS if key in document},
             )
         except (KeyError, TypeError) as error:
             raise InputError(f"This is not a result that pyomo-menus wrote (at {error}).") from None
@@ -263,3 +275,4 @@ _PLAIN_KEYS = (
     *("formulation", "solver", "status", "objective", "objective_value", "bound"),
     *("seconds", "build_seconds", "accelerated"),
 )
+_NEWER_KEYS = ("nodes", "solved_model", "menu_from", "bound_from", "startup_seconds", "borrowed_seconds")

@@ -13,6 +13,7 @@ from ..methods import plan
 from ..methods.problem import Problem
 from ..modeling.base import Model
 from ..modeling.formulation import Formulation
+from ..modeling.options import with_option_rules
 from ..modeling.registry import DEFAULT, find_formulation, option_names, unknown_option
 from ..solvers.request import DEFAULT_GAP, Hooks, Settings
 from ..solvers.solver import find_solver
@@ -33,12 +34,13 @@ def build(
     market: the market, with its rules and rivals.
     formulation: a name, class or instance; "two-part" by default.
     progress: true shows on standard error how far a long build has got; a function is called with each `Progress`.
-    options: the formulation's, such as `max_contracts`.
+    options: the scheme's (`max_contracts`, `charges`, `usage` and `commitment`), and the formulation's own.
     """
     check_market(market)
     chosen = find_formulation(formulation, **options)
     if not chosen.has_model:
         raise NotApplicableError(f"{chosen.name} is an algorithm and has no Pyomo model; use two-part for one.")
+    chosen.check_rules(market)
     chosen.check(market.present())
     return with_progress(lambda: chosen.build(market), progress)
 
@@ -71,7 +73,7 @@ def solve(
     accelerate: false solves the formulation as written, with no help from the search.
     progress: true shows a line on standard error; a function is called with each `Progress`.
     log: true writes the solver's own log to standard error, or give a stream.
-    options: the formulation's, such as `max_contracts`.
+    options: the scheme's (`max_contracts`, `charges`, `usage` and `commitment`), and the formulation's own.
     """
     watch = Watch(_checked_time_limit(time_limit))
     settings = Settings(DEFAULT_GAP if gap is None else gap, threads, seed, solver_options or {})
@@ -79,12 +81,13 @@ def solve(
     if model is None:
         check_market(market)
         chosen = find_formulation(DEFAULT if formulation is None else formulation, **options)
-        chosen.check_rules(market)
+        chosen.check_rules(market := with_option_rules(market, chosen))
     else:
         check_built(model, formulation, options)
         market, chosen = model.market, model.formulation
     hooks = Hooks(log=(sys.stderr if log else None) if isinstance(log, bool) else log)
     problem = Problem(market, chosen, find_solver(solver), settings, watch, hooks, accelerate, model)
+    watch.startup_seconds = watch.seconds
     with reporter(progress) as on_progress:
         result = watch.supervise(lambda: result_of(plan.solve(problem)), on_progress)
     for message in result.warnings:

@@ -25,6 +25,7 @@ PROOF_ONLY = {
     "mip_allow_restart": False,
     "mip_find_analytic_centre": False,
 }
+_DOUBTFUL = (Status.kInfeasible, Status.kUnknown, Status.kSolveError, Status.kPostsolveError)
 _LIMITS = (
     Status.kTimeLimit,
     Status.kInterrupt,
@@ -87,6 +88,11 @@ def solve(request: Request, hooks: Hooks) -> Answer:
     if resized := options["threads"] != 1:
         highspy.Highs.resetGlobalScheduler(True)
     highs.run()
+    # Presolve divides by the coefficients of very rare outcomes, and can then lose every point of a feasible LP.
+    if highs.getModelStatus() in _DOUBTFUL and not program.integer.any() and "presolve" not in options:
+        highs.clearSolver()
+        highs.setOptionValue("presolve", "off")
+        highs.run()
     if resized:
         highspy.Highs.resetGlobalScheduler(True)
     if failures:

@@ -16,6 +16,7 @@ import subprocess
 import threading
 import time
 from collections import deque
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +35,7 @@ _lock = threading.Lock()
 class Worker:
     def __init__(self) -> None:
         self.context = _context()
+        self.started = 0.0  # when it had its last request, and had imported the solver for it
         self.scratch = Scratch()  # a killed solver cannot remove its own files
         pipe = subprocess.PIPE
         self.process = start_python(main.__module__, main.__name__, self.scratch.folder, stdout=pipe, stderr=pipe)
@@ -77,11 +79,11 @@ class Worker:
 
 
 def solve(quirks: Quirks, request: Request, hooks: Hooks) -> Answer:
-    worker, healthy = _take(), False
+    began, worker, healthy = time.time(), _take(), False
     try:
         worker.send((quirks.name, request))
         answer, healthy = _follow(worker, quirks, request, hooks)
-        return answer
+        return replace(answer, startup_seconds=(worker.started if worker.started > began else time.time()) - began)
     finally:
         if healthy:
             with _lock:
@@ -105,6 +107,8 @@ def _follow(worker: Worker, quirks: Quirks, request: Request, hooks: Hooks) -> t
             continue
         if kind == "answer":
             answer = content
+        elif kind == "started":
+            worker.started = time.time()
         elif kind == "found":
             hooks.found(x := content)
         elif kind == "bounded":

@@ -68,6 +68,7 @@ class Answer:
     duals: np.ndarray | None = None
     warnings: tuple[str, ...] = ()
     nodes: int | None = None  # of its branch and bound, if it says
+    startup_seconds: float = 0.0  # spent on starting its process and importing it
 
     def failed(self, solver: str, cause: str) -> "Answer":
         """Keeps the point, which will be audited, but not the bound, which nothing could check."""

@@ -3,6 +3,7 @@
 Messages to the parent go out on the original standard output. Whatever a solver prints goes to standard error.
 """
 
+import importlib
 import os
 import pickle
 import queue
@@ -57,6 +58,7 @@ def _solve(name: str, request: Request, interrupted: threading.Event, send: Any)
                 send("bounded", bound)
 
         hooks = Hooks(interrupted.is_set, found=lambda x: send("found", x), bounded=bounded, log=sys.stderr)
+        send("started", None)
         return highs.solve(request, hooks)
 
     from pyomo.common import tee
@@ -65,6 +67,9 @@ def _solve(name: str, request: Request, interrupted: threading.Event, send: Any)
 
     # Pyomo's capture pipe fills up and hangs SCIP; the parent drains ours.
     tee.OVERRIDE_CAPTURE_OUTPUT = tee.CaptureOutputMode.DISABLE
+    if module := SOLVERS[name].module:
+        importlib.import_module(module)
+    send("started", None)
     return bridge.solve(SOLVERS[name], request, sys.stderr)
 
 

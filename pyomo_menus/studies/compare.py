@@ -8,6 +8,9 @@ from typing import Any
 from ..audit.evaluation import share
 from ..domain.market import Market, check_market
 from ..errors import InputError, MenuError, NoMenuError, NotApplicableError, SolverError
+from ..methods.findings import MODEL
+from ..methods.problem import WORTH_BUILDING
+from ..modeling.compiled import Compiled
 from ..modeling.formulation import Formulation
 from ..modeling.objectives import PROFIT, REVENUE, WITH_TERMS
 from ..modeling.registry import (
@@ -18,7 +21,7 @@ from ..modeling.registry import (
     option_names,
     unknown_option,
 )
-from ..runner.result import Result
+from ..runner.result import Result, Size
 from ..runner.solve import FormulationLike, check_settings, solve
 from ..solvers.request import Hooks
 from ..solvers.solver import find_solver, solve_lp, solver_name
@@ -30,6 +33,7 @@ from ..theory.ratios import h_mu
 SCHEMES = ("two-part", "upfront-only", "usage-only", "mandatory")
 FIGURES = ("objective", "profit", "revenue", "bound", "gap", "contracts", "accelerated")
 SIZES = ("variables", "binaries", "constraints")
+SOURCES = ("menu_from", "bound_from", "startup_seconds", "borrowed_seconds")
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,8 @@ class Row:
     status: str
     result: Result | None = None
     reason: str | None = None
-    lp_bound: float | None = None
+    lp_bound: float | None = None  # of its own model, as written
+    size: Size | None = None  # of that model, if it was built to find `lp_bound`
 
     @classmethod
     def of(cls, formulation: str, result: Result) -> "Row":
@@ -61,7 +66,8 @@ class Row:
         result = self.result
         found: dict[str, Any] = {}
         if result:
-            found = vars(result) | {"gap": result.gap} | (vars(result.size) if result.size else {})
+            size = self.size or (result.size if result.solved_model else None)
+            found = vars(result) | {"gap": result.gap} | (vars(size) if size else {})
         if result and result.has_menu:
             found |= {"profit": result.profit, "revenue": result.revenue, "contracts": len(result.menu)}
         return {
@@ -70,7 +76,7 @@ class Row:
             "status": self.status,
             **{key: found.get(key) for key in (*FIGURES, *SIZES, "build_seconds")},
             **({"objective_value": found.get("objective_value")} if with_objective else {}),
-            "solve_seconds": result and result.seconds - result.build_seconds,
+            "solve_seconds": result and result.solve_seconds,
             "reason": self.reason,
         }
 
@@ -126,9 +132,10 @@ class Comparison(Tabular):
         )
 
     def __getitem__(self, formulation: str) -> Result:
-        for row in self.rows:
-            if row.formulation == formulation and row.result:
-                return row.result
+        solved = {row.formulation: row.result for row in reversed(self.rows) if row.result}
+        named = [label for label, result in solved.items() if result.formulation == formulation]
+        if formulation in solved or len(named) == 1:  # a name will do for a row that has options
+            return solved.get(formulation) or solved[named[0]]
         raise checks.unknown("solved formulation", formulation, [row.formulation for row in self.rows if row.result])
 
     def records(self) -> list[dict[str, Any]]:
@@ -141,7 +148,8 @@ class Comparison(Tabular):
                     record["share_of_best"] = None if row.value is None else share(row.value, self._top_value)
                 if key == "bound":
                     record["lp_bound"] = row.lp_bound
-            records.append(record | {"nodes": row.result and row.result.nodes})
+            record["nodes"] = row.result.nodes if row.result and row.result.solved_model else None
+            records.append(record | {key: row.result and getattr(row.result, key) for key in SOURCES})
         return records
 
     def table(self) -> Table:
@@ -160,7 +168,7 @@ class Comparison(Tabular):
     def tables(self) -> list[Table]:
         records = self.records()
         for record in records:
-            record["model"] = {True: "accelerated", False: "as written", None: None}[record["accelerated"]]
+            record["solved_by"] = _solved_by(record)
             if record["objective"] not in (None, PROFIT.name, WITH_TERMS.name):
                 record["status"] += f" ({record['objective']})"
 
@@ -168,28 +176,31 @@ class Comparison(Tabular):
             short = {
                 "share_of_best": "of best",
                 "lp_bound": "LP bound",
+                "solved_by": "solved by",
                 "objective_value": "objective",
                 "build_seconds": "build s",
                 "solve_seconds": "solve s",
+                "startup_seconds": "start s",
+                "borrowed_seconds": "borrowed s",
             }
             picked = [
                 {short.get(key, key): row[key] for key in ["formulation", "solver", *keys.split()]} for row in rows
             ]
             return Table.of_records(title, picked, shares=("of best", "gap"))
 
+        times = ["startup_seconds", "build_seconds", "solve_seconds"]
+        times += ["borrowed_seconds"] * any(record["borrowed_seconds"] for record in records)
         for record in records:
-            record.update({key: record[key] and round(record[key], 2) for key in ("build_seconds", "solve_seconds")})
-        solved = [record for record in records if record["variables"] is not None]
+            record.update({key: record[key] and round(record[key], 2) for key in times})
+        solved = [record for record in records if record["objective"] is not None]
         failed = [record for record in records if record["reason"]]
         figures = "profit objective_value" if has_other_objectives(self.rows) else "profit"
-        tables = [part("Formulations compared", f"status {figures} share_of_best bound lp_bound model", records)]
+        tables = [part("Formulations compared", f"status {figures} share_of_best bound lp_bound solved_by", records)]
         if self.unused:
             tables.append(
                 Table("Solved without an option that it does not take", ["formulation", "option"], self.unused)
             )
-        tables += [part("Model size and time", f"{' '.join(SIZES)} nodes build_seconds solve_seconds", solved)] * bool(
-            solved
-        )
+        tables += [part("Model size and time", " ".join([*SIZES, "nodes", *times]), solved)] * bool(solved)
         tables += [part("Not solved", "reason", failed)] * bool(failed)
         header = ["two-part / upfront-only", "at most H_mu"]
         added = Table("What usage prices add", header, [[self.ratio, self.h_mu or "no such bound"]])
@@ -197,6 +208,14 @@ class Comparison(Tabular):
 
     def __repr__(self) -> str:
         return f"<Comparison: {', '.join(f'{row.formulation} on {row.solver}' for row in self.rows)}>"
+
+
+def _solved_by(record: Mapping[str, Any]) -> str | None:
+    """Where the row's menu and bound came from."""
+    menu, bound = ({MODEL: "its model"}.get(record[key], record[key]) for key in ("menu_from", "bound_from"))
+    if {record["menu_from"], record["bound_from"]} <= {MODEL, None} and record["accelerated"] is not None:
+        return "its model, accelerated" if record["accelerated"] else "its model, as written"
+    return f"{menu}; bound by {bound}" if menu and bound and menu != bound else menu or bound
 
 
 @one_ctrl_c()
@@ -208,25 +227,28 @@ def compare(
 ) -> Comparison:
     """Solve one market in several ways: a row for each formulation and solver.
 
-    A formulation that does not apply gets the reason in its row.
+    A formulation that does not apply gets the reason in its row. A row's LP bound, size, nodes and solve time are those
+    of its own formulation, or empty. `menu_from` and `bound_from` say if the search or another formulation gave those.
 
     market: the market.
     formulations: names, classes or instances, or "all". By default, the four pricing schemes.
     solvers: one or several, as names or Pyomo solver objects; HiGHS by default.
-    keywords: those of `solve`, for each row. An option such as `epsilon` goes to the formulations that take it,
-        and the tables name the others.
+    keywords: those of `solve`, for each row. An option of the scheme reaches every row, or that row is declined. One
+        of a formulation's own, such as `epsilon`, goes to those that have it, and the tables name the others.
     """
     check_market(market)
     chosen, solver_list, settings = plan(formulations, solvers, keywords)
     rows: list[Row] = []
+    relaxed: dict[int, dict[str, Any]] = {}
     for formulation in chosen:
         for solver in solver_list if formulation.has_model else solver_list[:1]:
             if ctrl_c_pressed():
                 rows.append(Row(formulation.label, solver_name(solver), "interrupted", reason="Stopped by Ctrl-C."))
             else:
                 row = attempt(market, formulation, solver, settings)
-                relaxed = lp_bound(row.result, settings.get("time_limit")) if row.result else None
-                rows.append(replace(row, lp_bound=relaxed))
+                if row.result and formulation.has_model and id(formulation) not in relaxed:
+                    relaxed[id(formulation)] = relaxation(row.result, settings.get("time_limit"))
+                rows.append(replace(row, **relaxed.get(id(formulation), {})) if row.result else row)
     solved = {row.formulation for row in rows if row.result}
     unused = tuple(
         (formulation.label, f"{key}={value}")
@@ -287,12 +309,31 @@ def _several(value: Any, what: str) -> list[Any]:
     return several
 
 
-def lp_bound(result: Result, time_limit: float | None = None) -> float | None:
-    """The relaxation of the model that was solved. It gets a tenth of `time_limit`, or at least a second."""
-    if result.status == "interrupted":
-        return None
-    if (program := result.program) is None or not program.integer.any():
-        return result.bound if result.status == "optimal" else None
-    watch = Watch(time_limit and max(time_limit / 10, 1))
-    answer = watch.supervise(lambda: solve_lp(program.relaxed(), watch.remaining, Hooks(lambda: watch.interrupted)))
-    return answer.bound + result.program_constant if answer.status == "optimal" else None
+def relaxation(result: Result, time_limit: float | None = None) -> dict[str, Any]:
+    """The size and the LP bound of the result's own model, as far as they are found in time.
+
+    They get as long as the solve took, or 10 s, within what is left of `time_limit`; but at least a tenth of that.
+    """
+    market, formulation, size = result.market, result.solved_as, None
+    assert market and formulation
+    seconds = max(result.seconds, 10)
+    watch = Watch(min(seconds, max(time_limit - result.seconds, time_limit / 10, 1)) if time_limit else seconds)
+
+    def relax() -> float | None:
+        nonlocal size
+        program, constant = result.program, result.program_constant
+        if not (result.solved_model and program):
+            if formulation.size(market) > WORTH_BUILDING * watch.remaining:
+                return None
+            if (compiled := watch.unless_expired(lambda: Compiled(formulation.build(market)))) is None:
+                return None
+            program, constant = compiled.program, compiled.constant
+        size = Size.of(program)
+        answer = solve_lp(program.relaxed(), watch.remaining, Hooks(lambda: watch.interrupted))
+        return answer.bound + constant if answer.status == "optimal" else None
+
+    try:
+        bound = None if ctrl_c_pressed() else watch.supervise(relax)
+    except MenuError:  # the search solved what the model cannot hold
+        bound = None
+    return {"lp_bound": bound, "size": size}

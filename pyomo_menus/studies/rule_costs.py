@@ -7,6 +7,7 @@ from ..audit.evaluation import WITH_TERMS_NAME
 from ..domain.rules import Rule
 from ..errors import NotApplicableError
 from ..modeling.objectives import REVENUE
+from ..modeling.options import option_rules
 from ..runner.result import Result
 from ..runner.solve import solve
 from ..support import checks
@@ -86,7 +87,7 @@ def rule_costs(result: Result, **settings: Any) -> RuleCosts:
             "This one was edited, or read from a file or a sweep."
         )
     rows = []
-    for rule in market.rules:
+    for rule in (each for each in market.rules if each not in option_rules(formulation)):
         others = market.replace(rules=[other for other in market.rules if other != rule])
         if ctrl_c_pressed():
             unsolved = Result(formulation.name, "none", "interrupted", result.objective, None, None, 0.0, None)

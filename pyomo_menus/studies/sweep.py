@@ -40,7 +40,7 @@ class Point:
 
     def to_dict(self) -> dict[str, Any]:
         row = vars(self.row) | {"result": self.row.result and self.row.result.to_dict()}
-        return {"market": self.market, "value": self.value, **row}
+        return {"market": self.market, "value": self.value, **{key: row[key] for key in row if key != "size"}}
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Point":

@@ -14,10 +14,11 @@ import numpy as np
 from ..audit.evaluation import close_calls
 from ..domain.market import Market
 from ..domain.menu import Contract, Menu
+from ..domain.scheme import Scheme
 from ..methods.local.moves import tuned
 from ..methods.local.pricing import Pricing, Tariffs
 from ..methods.local.repair import Repair
-from ..modeling.formulation import MOST_TYPES, Scheme
+from ..modeling.formulation import MOST_TYPES
 from ..support.watch import Stop
 from .drawn_rules import DrawnRules
 from .scenarios import Scenarios

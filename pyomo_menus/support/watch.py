@@ -124,6 +124,7 @@ class Watch:
         self.started = time.perf_counter()
         self.time_limit = math.inf if time_limit is None else time_limit
         self.warnings: list[str] = []
+        self.startup_seconds = 0.0  # of `seconds`, spent on importing code and starting a solver's process
         self.nodes: list[int] = []  # of each run of the solver
         self.best: float | None = None
         self.bound: float | None = None

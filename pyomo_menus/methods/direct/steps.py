@@ -9,8 +9,8 @@ import numpy as np
 from ...domain.envy import shortest_path_prices
 from ...domain.menu import Menu
 from ...domain.prices import accepts
+from ...domain.scheme import Scheme
 from ...errors import EnvyCycleError, SolverError
-from ...modeling.formulation import Scheme
 from ...support.watch import Stop, either
 from ..cutting_planes import Rows
 from ..flat.annealing import Annealing

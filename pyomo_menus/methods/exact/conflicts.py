@@ -1,6 +1,5 @@
 """Names the rules and edits that make a model infeasible."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -13,12 +12,13 @@ from ...modeling.base import Model
 from ...modeling.compiled import Compiled, has_no_value
 from ...modeling.edits import Edits
 from ...modeling.objectives import Objective
+from ...modeling.options import chosen_options, option_rules
 from ...modeling.registry import find_formulation
 from ...solvers.request import Hooks, Settings
 from ...solvers.solver import BUILT_IN
+from ..answers.points import Points
 from ..incumbent import Incumbent
 from ..problem import Problem
-from .points import Points
 from .proof import Proof
 
 T = TypeVar("T")
@@ -42,8 +42,9 @@ def _conflicting_edits(problem: Problem, edited: Model) -> tuple[str, ...]:
 
     def infeasible_with(names: list[str]) -> bool:
         rules = [rule for rule in problem.market.rules if rule.label in names or rule not in problem.market.limits]
-        trial = Incumbent(replace(problem, market=problem.market.replace(rules=rules, objective=())))
-        points = Points(trial, model, compiled, edits)
+        points = Points(
+            replace(problem, market=problem.market.replace(rules=rules, objective=())), model, compiled, edits, []
+        )
         dropped = np.zeros(len(compiled.constraints), bool)
         dropped[[row for row, name in suspects.items() if name not in names]] = True
         points.program = points.program.without_rows(dropped)
@@ -54,23 +55,25 @@ def _conflicting_edits(problem: Problem, edited: Model) -> tuple[str, ...]:
 
 
 def _conflicting_rules(problem: Problem, model: Model) -> tuple[str, ...]:
-    """Each trial is built afresh, since a kept contract and a limit on the menu's size have no rows to drop."""
-    rules, size = {rule.label: rule for rule in model.market.rules}, model.formulation.options.get("max_contracts")
-    size_limit, watch = f"max_contracts={size}", problem.watch
+    """Each trial is built afresh, since a kept contract and an option of the scheme have no block of rows to drop."""
+    formulation, watch = model.formulation, problem.watch
+    rules = {rule.label: rule for rule in model.market.rules if rule not in option_rules(formulation)}
+    options = {f"{key}={value}": key for key, value in chosen_options(formulation).items()}
 
     def points_with(names: list[str]) -> Points:
-        unlimited = {"max_contracts": None} if size and size_limit not in names else {}
         market = model.market.replace(rules=[rules[name] for name in names if name in rules], objective=())
-        trial = find_formulation(model.formulation, **unlimited).build(market)
+        trial = find_formulation(formulation, **{options[name]: None for name in options if name not in names}).build(
+            market
+        )
         return Points(
-            Incumbent(replace(problem, market=market, formulation=trial.formulation)), trial, Compiled(trial), Edits()
+            replace(problem, market=trial.market, formulation=trial.formulation), trial, Compiled(trial), Edits(), []
         )
 
     def infeasible_with(names: list[str]) -> bool:
         points = watch.unless_expired(lambda: points_with(names)) if names and not watch.expired else None
         return points is not None and _is_infeasible(points)
 
-    return tuple(_needed([*rules, *[size_limit] * bool(size)], infeasible_with))
+    return tuple(_needed([*rules, *options], infeasible_with))
 
 
 def _needed(suspects: Sequence[T], infeasible_with: Callable[[list[T]], bool]) -> list[T]:
@@ -86,12 +89,12 @@ def _needed(suspects: Sequence[T], infeasible_with: Callable[[list[T]], bool]) -
 
 def _is_infeasible(points: Points) -> bool:
     """With no objective, the first feasible menu ends the proof."""
-    points.program = points.incumbent.program = replace(points.program, gains=0 * points.program.gains)
     points.problem.objective = replace(FEASIBILITY, sign=points.compiled.sign)
-    points.incumbent.bound, points.incumbent.shows_best = points.compiled.sign * math.inf, False
-    points.incumbent.shows_bound = False
+    trial = Incumbent(points.problem)
+    trial.program = points.program = replace(points.program, gains=0 * points.program.gains)
+    trial.shows_best = trial.shows_bound = False
     try:
-        return not (points.watch.expired or Proof(points).run())
+        return not (points.watch.expired or Proof(trial, points).run())
     except AuditError:
         return False
 

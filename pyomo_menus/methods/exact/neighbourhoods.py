@@ -15,9 +15,9 @@ import numpy as np
 from ...errors import AuditError, SolverError
 from ...solvers.tightening import tightened
 from ...support.watch import Stop
+from ..answers.points import Points
 from ..incumbent import Incumbent
 from ..neighbourhoods import Kind, NeighbourhoodSearch, Subproblem, nearest
-from .points import Points
 
 SHARED = -1  # the owner of a variable that belongs to no one type
 SECONDS = 0.5  # for a subproblem

@@ -3,9 +3,12 @@
 One run almost always does. If free buyers would settle a tie against a rule, a cut forbids those choices. If the point
 falls apart when cleaned, the remedies are, in turn: branch on an M too large to enforce; tighten the solver's
 tolerances; branch on an integer that is not quite whole; and use other scaling.
+
+Without the search, the first run gets the model as written. Any other has its outsize bounds and Ms reduced.
 """
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,9 +19,10 @@ from ...modeling.ties import ties_matter
 from ...solvers.program import Program
 from ...solvers.request import Answer
 from ...solvers.tightening import tightened, unresolved_ms
-from ..incumbent import Candidate
-from .points import Points
-from .ties import Cut
+from ..answers.points import Points
+from ..answers.ties import Cut
+from ..findings import MODEL, Candidate
+from ..incumbent import Incumbent
 
 EARLIER_POINTS = 4
 MOST_BRANCHES = 100  # on integers that are not quite whole; past this the numbers are simply too wild
@@ -36,9 +40,10 @@ class Part:
 
 
 class Proof:
-    def __init__(self, points: Points) -> None:
+    def __init__(self, incumbent: Incumbent, points: Points) -> None:
         self.points, self.problem, self.compiled = points, points.problem, points.compiled
-        self.incumbent = points.incumbent
+        self.incumbent = incumbent
+        self.source = MODEL  # of the bound
         self.parts = [Part(points.program, self._gain(self.incumbent.bound))]
         self.bounds: list[float] = []  # of the parts that are done with; none is left if the model is infeasible
         self.duals: np.ndarray | None = None
@@ -50,7 +55,7 @@ class Proof:
 
     def run(self) -> bool:
         """Improves the incumbent and its bound. Returns false if the model is infeasible."""
-        self.parts += self._solve(self.parts.pop())
+        self.parts += self._solve_first(self.parts.pop())
         while self.parts:
             part = self.parts.pop()
             if self._is_done(part):
@@ -59,17 +64,33 @@ class Proof:
                 self.parts += self._solve(part)
         bounds = [*self.bounds, *([self._gain(self.best.value)] if self.best else [])]
         if bounds:
-            self.incumbent.tighten(self.compiled.value(max(bounds)))
+            self.incumbent.tighten(self.compiled.value(max(bounds)), self.source)
         return bool(bounds)
 
     @property
     def best(self) -> Candidate | None:
         return self.incumbent.best
 
-    def _solve(self, part: Part) -> list[Part]:
+    def _solve_first(self, whole: Part) -> list[Part]:
+        """As written, unless the search may help. No solver's word is taken on Ms that are too large to enforce."""
+        problem, points, findings = self.problem, self.points, self.incumbent.findings
+        has_huge_ms = bool(unresolved_ms(whole.program, ~whole.program.integer).nnz)
+        if problem.accelerate and (findings.accelerated or has_huge_ms or points.loose.any()):
+            findings.accelerated |= _has_changed(whole.program, tightened(whole.program, points.loose))
+            return self._solve(whole)
+        if not has_huge_ms:
+            return self._solve(whole, as_written=True)
+        with suppress(SolverError):  # the next run reports any failure that the Ms did not cause
+            self._take(self._ask(whole.program, replace(whole, is_whole=False)), whole, keep_duals=False)
+        nodes, self.source = problem.watch.nodes[:], f"{MODEL} with smaller Ms"
+        left = [whole] if self._is_done(whole) and not self.failure else self._solve(whole)
+        problem.watch.nodes[:] = nodes
+        return left
+
+    def _solve(self, part: Part, as_written: bool = False) -> list[Part]:
         """Solve a part, and return what is left of it."""
         problem, points = self.problem, self.points
-        program = tightened(part.program, points.loose)
+        program = part.program if as_written else tightened(part.program, points.loose)
         large_ms = unresolved_ms(program, points.loose)
         program = program.without_rows(np.diff(large_ms.indptr) > 0)
         answer = self._ask(program.in_own_units() if part.own_units else program, part)
@@ -113,13 +134,13 @@ class Proof:
         if answer.x is not None and not (found or points.refusal) and (part.strict or answer.status != "optimal"):
             found = points.as_it_is(answer.x)
         # A start is often plainer than what the solver makes of it, so it stays unless it is beaten.
-        margin = (
+        least_gain = (
             1e-9 * abs(self.best.value) if self.best and self.best.x is not None else -problem.rounding_error - 1e-300
         )
-        if found and self.incumbent.offer(found, by=margin):
+        if found and self.incumbent.offer(found, least_gain, MODEL):
             self.duals = answer.duals if keep_duals else None
         elif (refusal := points.refusal) and refusal.free.is_feasible and points.is_plain:
-            self.incumbent.offer(Candidate(refusal.free, refusal.free.objective_value))
+            self.incumbent.offer(Candidate(refusal.free, refusal.free.objective_value), source=MODEL)
         return found
 
     def _without_ties(self, part: Part) -> list[Part] | None:
@@ -134,7 +155,7 @@ class Proof:
         for x in self.passed[-1 - EARLIER_POINTS : -1]:
             if self.best is None or points.program.gains @ x > self._gain(self.best.value):
                 if found := None if self.problem.watch.expired else points.clean(x):
-                    self.incumbent.offer(found)
+                    self.incumbent.offer(found, source=MODEL)
                 cuts += self._cuts()
         points.refusal = refusal
         for cut in cuts:
@@ -168,7 +189,7 @@ class Proof:
         return [replace(part, own_units=True)] if rescale and not part.own_units else []
 
     def _ask(self, program: Program, part: Part) -> Answer:
-        problem, compiled, build_seconds = self.problem, self.compiled, self.incumbent.facts.get("build_seconds", 0)
+        problem, compiled, build_seconds = self.problem, self.compiled, self.incumbent.findings.build_seconds
         if compiled.breaks_own_bounds():
             return Answer("infeasible")
         if problem.watch.interrupted or (problem.watch.expired and (build_seconds > 0.25 or self.runs)):
@@ -230,6 +251,13 @@ class Proof:
 
     def _gain(self, value: float) -> float:
         return self.compiled.sign * (value - self.compiled.constant)
+
+
+def _has_changed(program: Program, tight: Program) -> bool:
+    """Whether a bound or an M is smaller. Dropping the coefficients of fixed columns does not count."""
+    free = np.flatnonzero(program.lower < program.upper)
+    same_bounds = np.array_equal(program.lower, tight.lower) and np.array_equal(program.upper, tight.upper)
+    return not same_bounds or bool((program.matrix[:, free] != tight.matrix[:, free]).nnz)
 
 
 def _least_whole(program: Program, x: np.ndarray) -> int | None:

@@ -17,13 +17,14 @@ from ...modeling.edits import Edits, active_objectives, holds_solution
 from ...modeling.objectives import Objective, objective_of
 from ...solvers.tightening import tightened
 from ...support.watch import Stop
-from ..incumbent import Candidate, Incumbent
+from ..answers.cautions import caution_about_caps, caution_about_choices, caution_about_parent
+from ..answers.duals import duals_of, labels
+from ..answers.plainer import plainest
+from ..answers.points import Points
+from ..findings import MODEL, Candidate
+from ..incumbent import Incumbent
 from ..problem import WORTH_A_START
-from .cautions import caution_about_choices, caution_about_edits, caution_about_parent
 from .conflicts import find_conflicts
-from .duals import duals_of, labels
-from .plainer import plainest
-from .points import Points
 from .proof import Proof
 
 PRICE_FACTORS = (1.03, 0.97, 1.07, 0.92, 1.12, 0.85, 1.2, 0.75, 1.35, 0.6, 1.6, 0.4, 2.2, 0.2, 4.0, 0.0)
@@ -60,9 +61,8 @@ def read_model(incumbent: Incumbent, _stop: Stop) -> None:
     # No limit is so short that it should cost the user a solution in hand.
     compiled = Compiled(model) if solved_before else watch.unless_expired(lambda: Compiled(model))
     edits = Edits.of(model)
-    incumbent.facts |= {"edits": edits.names, "build_seconds": watch.seconds}
+    incumbent.findings.edits, incumbent.findings.build_seconds = edits.names, watch.seconds - watch.startup_seconds
     caution_about_parent(problem, model)
-    caution_about_edits(problem, model, edits)
     if compiled is None:
         problem.objective = Objective(next((objective.name for objective in active_objectives(model)), ""))
         incumbent.bound, incumbent.is_final = math.inf, True
@@ -71,7 +71,7 @@ def read_model(incumbent: Incumbent, _stop: Stop) -> None:
     if solved_before and not compiled.breaks_own_bounds():
         held = compiled.point()
         if start := points.clean(held) or points.as_it_is(held):
-            incumbent.offer(start)
+            incumbent.offer(start, source=MODEL)
 
 
 def needs_building(incumbent: Incumbent) -> bool:
@@ -88,18 +88,19 @@ def build_model(incumbent: Incumbent, _stop: Stop) -> None:
         return model, Compiled(model)
 
     prepared = problem.watch.unless_expired(prepare)
-    incumbent.facts["build_seconds"] = problem.watch.seconds - began
+    incumbent.findings.build_seconds = problem.watch.seconds - began
     if prepared is not None:
         _take_on(incumbent, *prepared, Edits())
 
 
 def _take_on(incumbent: Incumbent, model: Model, compiled: Compiled, edits: Edits) -> Points:
-    """The model has the last word on the objective. If that is a new one, the value and the bound so far are void."""
+    """Make this the model to solve. If its objective is not the one expected, discard the menu and bound so far."""
     problem, objective = incumbent.problem, objective_of(model, compiled.objective, edits)
     if objective.name != problem.objective.name or objective.sign != problem.objective.sign:
         problem.objective, problem.is_as_stated, incumbent.best = objective, False, None
-        incumbent.bound = objective.sign * objective.most(problem.market)
-    incumbent.points, incumbent.program = Points(incumbent, model, compiled, edits), compiled.program
+        incumbent.bound, incumbent.findings.bound_from = objective.sign * objective.most(problem.market), None
+    caution_about_caps(problem, model, edits)
+    incumbent.points, incumbent.program = Points(problem, model, compiled, edits, incumbent.tie_costs), compiled.program
     return incumbent.points
 
 
@@ -115,16 +116,16 @@ def place_start(incumbent: Incumbent, _stop: Stop) -> None:
         if best is None or (best.evaluation.objective_value < least and not incumbent.is_done()):
             placed = points.place(hint)
             if placed is None and (best is None or best.evaluation.profit < WORTH_CHANGING * hint.profit):
-                placed = _place_changed(points, hint)
+                placed = _place_changed(points, hint, best)
             if placed:
                 incumbent.offer(placed)
     incumbent.point = incumbent.best.x if incumbent.best else None
 
 
-def _place_changed(points: Points, hint: Evaluation) -> Candidate | None:
+def _place_changed(points: Points, hint: Evaluation, best: Candidate | None) -> Candidate | None:
     """The best of some ways to a menu that the rows accept: a plain change, or sales cut back by the solver."""
     found: list[Candidate] = []
-    best, watch, is_late = points.incumbent.best, points.watch, points.watch.after(0.5)
+    watch, is_late = points.watch, points.watch.after(0.5)
     is_repaired = best and best.evaluation.profit > hint.profit / 2
     for changed in () if is_repaired else _plain_changes(hint):
         if watch.expired or (found and is_late()):
@@ -166,17 +167,19 @@ def solve_model(incumbent: Incumbent, _stop: Stop) -> None:
     if caveat := problem.formulation.caveat(problem.market):
         problem.watch.warn(caveat)
     else:
-        incumbent.tighten(points.compiled.value(tightened(points.program, points.loose).dual_bound()))
-    incumbent.expects_proof, incumbent.facts["program_constant"] = not caveat, points.compiled.constant
+        incumbent.tighten(points.compiled.value(tightened(points.program, points.loose).dual_bound()), MODEL)
+    findings, incumbent.expects_proof = incumbent.findings, not caveat
+    findings.solved_model, findings.program_constant = True, points.compiled.constant
+    problem.watch.nodes.clear()  # those of the search were on another model
 
-    if not (proof := Proof(points)).run():
-        conflicts = find_conflicts(problem, points.model, edited=bool(points.edits.names))
-        incumbent.facts |= {"status": "infeasible", "conflicts": conflicts}
+    if not (proof := Proof(incumbent, points)).run():
+        findings.status = "infeasible"
+        findings.conflicts = find_conflicts(problem, points.model, edited=bool(points.edits.names))
         return
     if not (incumbent.stopped or incumbent.is_proved()):
         _explain_gap(incumbent, points, proof)
     if incumbent.best is None and (nothing := _nothing_sold(incumbent, points)):
-        incumbent.offer(nothing)
+        incumbent.offer(nothing, source=MODEL)
     if incumbent.best is None and not incumbent.stopped:
         raise SolverError(
             proof.failure
@@ -185,7 +188,7 @@ def solve_model(incumbent: Incumbent, _stop: Stop) -> None:
         )
     if not (points.program.integer.any() or incumbent.stopped):
         compiled = points.compiled
-        incumbent.facts["find_duals"] = partial(duals_of, points.program, labels(compiled), compiled.sign, proof.duals)
+        findings.find_duals = partial(duals_of, points.program, labels(compiled), compiled.sign, proof.duals)
 
 
 def load_best(incumbent: Incumbent, _stop: Stop) -> None:
@@ -196,7 +199,7 @@ def load_best(incumbent: Incumbent, _stop: Stop) -> None:
         incumbent.best = best = plainest(points, best if best.x is None else _in_the_model(points, best))
     if best.x is not None:
         points.compiled.load(best.x)
-        incumbent.facts["floored"] = points.edits.hold_prices_up(points.model)
+        incumbent.findings.floored = points.edits.hold_prices_up(points.model)
     caution_about_choices(points, best.evaluation)
 
 
@@ -210,7 +213,7 @@ def _in_the_model(points: Points, best: Candidate) -> Candidate:
 
 
 def _explain_gap(incumbent: Incumbent, points: Points, proof: Proof) -> None:
-    """Where a rule's or a term's two statements disagree, say so."""
+    """Warn if a rule's rows disagree with its check, or a term's expression with its score."""
     name, best = incumbent.problem.formulation.name, incumbent.best
     if refusal := points.refusal:
         if refusal.disputes and (missing := refusal.disputes.missing):

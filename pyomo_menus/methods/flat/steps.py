@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...domain.menu import Menu
+from ...domain.scheme import Scheme
 from ...errors import SolverError
-from ...modeling.formulation import MOST_TYPES, Scheme
+from ...modeling.formulation import MOST_TYPES
 from ...solvers.request import Hooks
 from ...support.watch import Stop
 from ..local.moves import best_price

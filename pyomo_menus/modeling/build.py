@@ -1,4 +1,4 @@
-"""Adds a market's rules and terms to a model."""
+"""Puts a model together: the market's data, the formulation, the scheme, and the market's rules and terms."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -6,15 +6,32 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from ..domain.market import Market
 from ..errors import InputError, NotApplicableError
-from .base import Model, latex_of
-from .components import RuleRows
-from .edits import active_objectives
+from ..support.watch import announce
+from .base import Model, latex_of, new_model, note_accounts
+from .components import RuleRows, progress_of
+from .edits import AsBuilt, active_objectives
+from .options import with_option_rules
+from .scheme_rows import add_scheme, writer_of
 from .ties import add_ties
 from .vocabulary import Vocabulary
 
 
-def add_declarations(m: Model) -> None:
+def build_model(formulation: Any, market: Market) -> Model:
+    m = new_model(formulation, with_option_rules(market, formulation), writer_of(formulation))
+    announce(lambda: progress_of(m))
+    m.writer.formulate(m)
+    if not hasattr(m, "accounts"):
+        note_accounts(m)
+    add_scheme(m)
+    if m.market.declarations or m.market.rivals:
+        _add_declarations(m)
+    m.as_built = AsBuilt(m)
+    return m
+
+
+def _add_declarations(m: Model) -> None:
     """Each has a block that is named after it, such as `m.rules.max_bill` or `m.objective_terms.fixed_cost`."""
     if not hasattr(m, "fallback_contract"):
         raise NotApplicableError(

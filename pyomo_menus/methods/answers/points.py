@@ -12,6 +12,8 @@ from scipy import sparse
 
 from ...audit.evaluation import Evaluation, confirm, evaluate
 from ...domain.fallbacks import beside_kept
+from ...domain.menu import Choices, Menu
+from ...domain.scheme import Scheme
 from ...errors import AuditError
 from ...modeling.base import Model
 from ...modeling.compiled import Compiled
@@ -21,12 +23,13 @@ from ...solvers.program import Program
 from ...solvers.request import Hooks, Request, Settings
 from ...solvers.solver import BUILT_IN
 from ...solvers.tightening import OUTSIZE, tightened, with_sizes
-from ..incumbent import Candidate, Incumbent
+from ..findings import Candidate
+from ..problem import Problem
 from ..tidy import straying, tidy, without_copies, without_rounding_errors
-from .leads import disputed_ties, in_order_of_preference
+from .indifference import disputed_ties, in_order_of_preference
 from .ties import Disputes
 
-MOST_ALLOWANCE = 1e-5  # of the largest expected value: making ties strict may cost this much without leaving a gap
+MOST_TIE_COST = 1e-5  # of the largest expected value: making ties strict may cost this much without leaving a gap
 PLACING_SHARE, PLACING_SECONDS = 0.5, 10.0  # of the time left, and at most, to fit the search's menu to a model
 
 
@@ -65,14 +68,15 @@ def _is_as_good(free: Evaluation, told: Evaluation) -> bool:
 class Points:
     """The points of one compiled model."""
 
-    incumbent: Incumbent
+    problem: Problem
     model: Model
     compiled: Compiled
     edits: Edits
+    tie_costs: list[float]  # gets what each tie cost to make strict
 
     def __post_init__(self) -> None:
         self.program, self.loose = sized_program(self.compiled, self.model)
-        self.problem, self.watch = self.incumbent.problem, self.incumbent.watch
+        self.watch, self.writer = self.problem.watch, self.model.writer
         self.is_direct = self.model.has_incentive_layer  # one contract for each type
         if self.edits.names and (ties := self.model.component("ties")) is not None:
             # An edit may split identical types, which gets a warning and must not make the model infeasible.
@@ -98,7 +102,7 @@ class Points:
         """Solver tolerances can leave a buyer on the wrong side of a tie. The LP with the integers fixed cannot."""
         try:
             return self._clean(x)
-        except AuditError:  # the term of a very rare outcome is dropped as negligible, and can still move a buyer
+        except AuditError:  # a very rare outcome's coefficient is dropped as negligible, and can still move a buyer
             self._lp_settings = replace(self._lp_settings, options={"small_matrix_value": 1e-12})
             return self._clean(x)
 
@@ -126,8 +130,9 @@ class Points:
                 return None
             point = found
         # The model's value is then a supremum, which no menu need attain.
-        cost, most = float(self.program.gains @ (x - point)), MOST_ALLOWANCE * self.problem.market.largest_value
-        self.incumbent.allowance, self.refusal = max(self.incumbent.allowance, min(cost, most)), None
+        cost, most = float(self.program.gains @ (x - point)), MOST_TIE_COST * self.problem.market.largest_value
+        self.tie_costs.append(min(cost, most))
+        self.refusal = None
         return candidate
 
     def place(self, evaluation: Evaluation, in_part: bool = False) -> Candidate | None:
@@ -142,7 +147,7 @@ class Points:
             before = [(variable, variable.value) for variable in self.model.component_data_objects(pyo.Var)]
             for variable in compiled.variables:
                 variable.set_value(None)
-            self.problem.formulation.suggest(self.model, evaluation.menu, evaluation.choices)
+            self.writer.suggest(self.model, evaluation.menu, evaluation.choices)
             x, given = compiled.point(), program.integer & np.array([v.value is not None for v in compiled.variables])
             for variable, value in before:
                 variable.set_value(value, skip_validation=True)
@@ -178,12 +183,11 @@ class Points:
         """The audited menu at this point, or None if buyers who choose freely would break a rule."""
         problem, market = self.problem, self.problem.market
         self.compiled.load(x)
-        menu, choices = problem.formulation.read(self.model)
-        menu = without_rounding_errors(market, menu) if market.limits and self.is_direct else menu
+        menu, choices = self._menu()
         told = confirm(market, *beside_kept(market, menu, choices))
         claimed = self.compiled.value(float(self.program.gains @ x))
         self._check_claim(told, claimed)
-        if self.is_plain and not (market.limits or market.objective) and (scheme := problem.formulation.scheme()):
+        if self.is_plain and not (problem.has_checks or market.objective) and (scheme := problem.exact_scheme):
             evaluation = tidy(market, told.menu, lifts_bars=scheme.upfront)
         elif _is_as_good(free := self._free_choices(told), told):
             evaluation = self._as_reported(told, free)
@@ -191,6 +195,13 @@ class Points:
             self.refusal = Refusal(told, free)
             return None
         return Candidate(evaluation, score(evaluation) if (score := problem.objective.score) else claimed, x)
+
+    def _menu(self) -> tuple[Menu, Choices]:
+        """As the model holds it. An error in a price's last digit can break a rule or an option, so that is removed."""
+        problem, (menu, choices) = self.problem, self.writer.read(self.model)
+        if self.is_direct and (problem.has_checks or problem.formulation.binding_scheme() != Scheme()):
+            menu = without_rounding_errors(problem.market, menu)
+        return replace(menu, commitment=menu.commitment and bool(problem.formulation.commitment)), choices
 
     def _free_choices(self, told: Evaluation) -> Evaluation:
         """With the contracts in another order, if that is what it takes."""
@@ -229,8 +240,8 @@ class Points:
     def _let_buyers_choose(self, x: np.ndarray) -> Candidate | None:
         """With no exact prices for the solver's choices, buyers may make their own, if that can break no row."""
         problem = self.problem
-        if not self.is_plain or problem.market.declarations or not problem.formulation.scheme():
+        if not self.is_plain or problem.market.declarations or problem.has_checks or not problem.exact_scheme:
             return None
         self.compiled.load(x)
-        evaluation = evaluate(problem.market, problem.formulation.read(self.model)[0])
+        evaluation = evaluate(problem.market, self._menu()[0])
         return Candidate(evaluation, evaluation.profit) if evaluation.profit > 0 else None

@@ -1,6 +1,6 @@
 """Settles the ties that a model resolves in a way that free buyers would not.
 
-With the integers fixed, an LP finds the widest lead that all the disputed choices can have at once:
+With the integers fixed, an LP finds the largest advantage that all the disputed choices can have at once:
 
 - If it is positive, prices next to the model's give a feasible menu, and the model's value is their supremum.
 - If not, no prices support these choices. The LP's duals show which integers are to blame, and a combinatorial Benders
@@ -19,9 +19,9 @@ from ...modeling.compiled import Compiled
 from ...solvers.program import Program
 from ...solvers.solver import solve_lp
 from ...solvers.tightening import tightened
-from .leads import LEAD, Tie
+from .indifference import ADVANTAGE, Tie
 
-USABLE = 0.9  # of the widest lead, where that is less; all of it would leave the LP no room
+USABLE = 0.9  # of the largest advantage, where that is less; all of it would leave the LP no room
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,12 @@ class Disputes:
     def __init__(self, compiled: Compiled, program: Program, x: np.ndarray) -> None:
         self.compiled, self.program, self.x = compiled, program, x
         self.ties: list[Tie] = []
-        self._leads: set[str] = set()
+        self._advantages: set[str] = set()
 
     def add(self, ties: list[Tie]) -> bool:
         """Whether any is new."""
-        new = {key: tie for tie in ties if (key := str(tie.lead)) not in self._leads}
-        self._leads |= new.keys()
+        new = {key: tie for tie in ties if (key := str(tie.advantage)) not in self._advantages}
+        self._advantages |= new.keys()
         self.ties += new.values()
         return bool(new)
 
@@ -69,12 +69,12 @@ class Disputes:
         return next((tie.missing for tie in self.ties if tie.missing), None)
 
     def settled(self) -> Program | None:
-        """The LP in which every disputed choice leads, or None if they cannot all lead."""
+        """The LP in which every disputed choice has an advantage, or None if they cannot all have one."""
         lp = self.program.fixed_at(self.x)
-        if (width := self._widest(lp, self.ties)[0]) <= TOLERANCE:
+        if (most := self._largest(lp, self.ties)[0]) <= TOLERANCE:
             return None
-        leads, constants = self.compiled.rows_of(tie.lead for tie in self.ties)
-        return lp.with_rows(leads, min(USABLE * width, LEAD) - constants, np.full(len(constants), np.inf))
+        advantages, constants = self.compiled.rows_of(tie.advantage for tie in self.ties)
+        return lp.with_rows(advantages, min(USABLE * most, ADVANTAGE) - constants, np.full(len(constants), np.inf))
 
     def cuts(self) -> Iterator[tuple[list[Tie], Cut]]:
         """Each set of ties that cannot be settled together, with its cut.
@@ -85,8 +85,8 @@ class Disputes:
         count = len(ties)
         binaries_only = replace(program, integer=program.integer & (program.upper - program.lower <= 1))
         for lp in (binaries_only.fixed_at(self.x), program.fixed_at(self.x)):
-            while ties and (widest := self._widest(lp, ties))[0] <= TOLERANCE:
-                _, shares, slopes = widest
+            while ties and (largest := self._largest(lp, ties))[0] <= TOLERANCE:
+                _, shares, slopes = largest
                 if not (blamed := [tie for tie, share in zip(ties, shares, strict=True) if share > 1e-9]):
                     return
                 defining, held = self._defining(blamed), program.integer & (lp.lower == lp.upper)
@@ -95,16 +95,16 @@ class Disputes:
             if len(ties) < count:
                 return
 
-    def _widest(self, lp: Program, ties: list[Tie]) -> tuple[float, np.ndarray, np.ndarray]:
-        """The widest lead that all can have, each tie's part in limiting it, and its slope in each fixed column."""
-        leads, constants = self.compiled.rows_of(tie.lead for tie in ties)
-        rows = sparse.hstack([leads, -np.ones((len(ties), 1))], format="csr")
-        widest = replace(lp, gains=0 * lp.gains).with_columns(np.ones(1), lower=-1, upper=1)
-        widest = widest.with_rows(rows, -constants, np.full(len(ties), np.inf))
-        answer = solve_lp(tightened(widest, np.zeros(len(widest.gains), bool)))
+    def _largest(self, lp: Program, ties: list[Tie]) -> tuple[float, np.ndarray, np.ndarray]:
+        """The largest advantage that all can have, each tie's part in limiting it, and its slope by fixed column."""
+        advantages, constants = self.compiled.rows_of(tie.advantage for tie in ties)
+        rows = sparse.hstack([advantages, -np.ones((len(ties), 1))], format="csr")
+        largest = replace(lp, gains=0 * lp.gains).with_columns(np.ones(1), lower=-1, upper=1)
+        largest = largest.with_rows(rows, -constants, np.full(len(ties), np.inf))
+        answer = solve_lp(tightened(largest, np.zeros(len(largest.gains), bool)))
         if answer.duals is None:
             return 0.0, np.zeros(len(ties)), np.zeros(len(lp.gains))
-        return answer.bound, -answer.duals[-len(ties) :], -(widest.matrix.T @ answer.duals)[:-1]
+        return answer.bound, -answer.duals[-len(ties) :], -(largest.matrix.T @ answer.duals)[:-1]
 
     def _defining(self, ties: list[Tie]) -> np.ndarray:
         integer = self.program.integer

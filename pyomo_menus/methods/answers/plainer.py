@@ -14,7 +14,7 @@ from ...solvers.program import Program
 from ...solvers.request import Request, Settings
 from ...solvers.solver import BUILT_IN
 from ...solvers.tightening import tightened
-from ..incumbent import Candidate
+from ..findings import Candidate
 from ..tidy import straying
 from .points import Points
 
@@ -22,41 +22,40 @@ MOST_SECONDS = 5.0
 CLOSED = 1e-9  # the least share of the time that a lottery's outcome must be barred to count
 
 
-def plainest(points: Points, candidate: Candidate, held: np.ndarray | None = None) -> Candidate:
-    """The candidate with as few usage prices and bars as will do. The `held` columns keep their values too."""
+def plainest(points: Points, candidate: Candidate) -> Candidate:
+    """The candidate with as few usage prices and bars as will do."""
     if not points.is_direct or points.watch.interrupted:
         return candidate
-    held = np.zeros(len(points.loose), bool) if held is None else held
-    for step in (_paid_upfront, _without_idle_bars):
-        if candidate.x is not None and (lp := step(points, candidate.x, held)) is not None:
+    for simplify in (_paid_upfront, _without_idle_bars):
+        if candidate.x is not None and (lp := simplify(points, candidate.x)) is not None:
             plainer = None if (x := points.solve_exactly(lp)) is None else points.read(x)
             if plainer and len(straying(plainer.evaluation)) <= len(straying(candidate.evaluation)):
                 candidate = plainer
     return candidate
 
 
-def _paid_upfront(points: Points, x: np.ndarray, held: np.ndarray) -> Program | None:
+def _paid_upfront(points: Points, x: np.ndarray) -> Program | None:
     m, compiled, program = points.model, points.compiled, points.program
     payments, prices = compiled.rows_of(m.payment.values())[0], compiled.mask(m.upfront.values())
     if not x[_used(payments) & ~prices].any() or not prices.any():
         return None
     totals = sparse.vstack([payments, sparse.csr_array(program.gains[None])], format="csr")
-    lp = program.fixed_at(x).holding(held | compiled.mask(m.assign.values()), x)
+    lp = program.fixed_at(x).holding(compiled.mask(m.assign.values()), x)
     return replace(lp.with_rows(totals, totals @ x, totals @ x), gains=prices.astype(float))
 
 
-def _without_idle_bars(points: Points, x: np.ndarray, held: np.ndarray) -> Program | None:
+def _without_idle_bars(points: Points, x: np.ndarray) -> Program | None:
     problem, m, compiled = points.problem, points.model, points.compiled
     compiled.load(x)
     sold = [(t, a) for (t, a), assigned in m.assign.items() if assigned.value > CLOSED]
-    bars = [problem.formulation.barred(m, t, a, q) for t, a in sold for q in m.outcomes]
+    bars = [points.writer.barred(m, t, a, q) for t, a in sold for q in m.outcomes]
     matrix, constants = compiled.rows_of(bar for bar in bars if bar is not None)
     if not (closed := (levels := matrix @ x + constants) > CLOSED).any():
         return None
 
     program = points.program
-    terms = compiled.mask(m.assign.values()) | _used(compiled.rows_of(m.payment.values())[0])
-    program = program.holding(held | terms | (program.gains != 0) | (program.integer & ~_used(matrix)), x)
+    deal = compiled.mask(m.assign.values()) | _used(compiled.rows_of(m.payment.values())[0])
+    program = program.holding(deal | (program.gains != 0) | (program.integer & ~_used(matrix)), x)
     # barred + level * lifted = level, with a binary for each bar. What is open stays open.
     levels = np.where(closed, levels, 0)
     lifts = sparse.diags_array(levels).tocsc()[:, closed]

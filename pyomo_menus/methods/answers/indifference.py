@@ -1,8 +1,8 @@
-"""Finds the choices of a model that free buyers would not make, and writes each one's lead in the model's variables.
+"""Finds the choices of a model that free buyers would not make, and writes the rows that would settle them.
 
 An indifferent buyer goes where the seller earns most. If that is equal too, it keeps its fallback, or else takes the
-contract listed first. Where the model has it do otherwise, its choice must lead by a little. Leads are written in the
-terms that rules use, so this serves any formulation.
+contract listed first. Where the model has it do otherwise, its choice must be better by a little, which is its
+advantage. Advantages are written in the vocabulary of rules, so this serves any formulation.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,7 +22,7 @@ from ...errors import NotApplicableError
 from ...modeling.base import Expression, Model, fallback
 from ...modeling.vocabulary import Vocabulary
 
-LEAD = 2e-7  # by which a disputed choice is made to lead, as a share of its buyer's largest expected value
+ADVANTAGE = 2e-7  # by which a disputed choice is made the better one, as a share of its buyer's largest expected value
 MOST_CYCLES = 50  # to settle at once
 
 
@@ -31,9 +31,9 @@ class Tie:
     """A choice of the model's that must be made strict."""
 
     reason: str  # for people
-    lead: Expression  # as a share of the buyer's largest expected value
+    advantage: Expression  # as a share of the buyer's largest expected value
     defined_by: Sequence[Expression] | None  # the tie matters while these keep their values; None for every integer
-    missing: NotApplicableError | None = None  # what the formulation must say before a cut may rest on `lead`
+    missing: NotApplicableError | None = None  # what the formulation must say before a cut may rest on `advantage`
 
 
 def in_order_of_preference(told: Evaluation) -> Menu:
@@ -46,8 +46,8 @@ def in_order_of_preference(told: Evaluation) -> Menu:
 
 def disputed_ties(m: Model, told: Evaluation) -> list[Tie]:
     """Where free buyers would not do as the model says, in any order of the menu. The model holds the solution."""
-    leads, graph = _Leads(m, choices := _Choices(told)), choices.precedence()
-    ties = [leads.over(u, k) for u, k in choices.strays()]
+    advantages, graph = _Advantages(m, choices := _Choices(told)), choices.precedence()
+    ties = [advantages.over(u, k) for u, k in choices.strays()]
     # Around a cycle of contracts that must each come before the next, some buyer's choice must be strict.
     cycles = [*islice(nx.simple_cycles(graph, length_bound=2), MOST_CYCLES)] or [*islice(nx.simple_cycles(graph), 1)]
     for cycle in cycles:
@@ -55,9 +55,9 @@ def disputed_ties(m: Model, told: Evaluation) -> list[Tie]:
         torn = (graph[j][k]["buyers"] for j, k in zip(cycle, following, strict=True))
         for buyers in islice(product(*torn), MOST_CYCLES // len(cycles)):
             pairs = zip(buyers, following, [*buyers[1:], buyers[0]], strict=True)
-            ties.append(_any_of([leads.over(u, k, takers=[t]) for u, k, t in pairs]))
+            ties.append(_any_of([advantages.over(u, k, takers=[t]) for u, k, t in pairs]))
     with suppress(NotApplicableError):
-        ties += leads.over_outcomes()
+        ties += advantages.over_outcomes()
     return ties
 
 
@@ -105,11 +105,11 @@ class _Choices:
         return graph
 
 
-class _Leads:
-    """Writes a type's lead over another option in the model's variables."""
+class _Advantages:
+    """Writes a type's advantage over another option in the model's variables."""
 
     def __init__(self, m: Model, choices: _Choices) -> None:
-        self.m, self.choices, self.terms = m, choices, getattr(m, "terms", None) or Vocabulary(m)
+        self.m, self.choices, self.vocabulary = m, choices, getattr(m, "terms", None) or Vocabulary(m)
         self.replay, self.market = choices.replay, choices.replay.market
 
     def over(self, u: int, k: int, takers: Sequence[int] = ()) -> Tie:
@@ -128,21 +128,21 @@ class _Leads:
         t = names[0]
         try:
             t = max(names, key=lambda t: sum(self._shows_price(t, a, q) for q in used))
-            if m.formulation.usage == "mandatory" or not self.terms.has_usage_prices(t):
+            if m.formulation.usage == "mandatory" or not self.vocabulary.has_usage_prices(t):
                 sources, price = [t], m.payment[t]
             else:
                 sources = [next((s for s in (t, *self._takers(k)) if self._shows_price(s, a, q)), t) for q in used]
-                price = m.upfront[t] + sum(map(self.terms.usage_payment, sources, [a] * len(used), used))
-            others = [m.assign[t, a], *(self.terms.barred(t, a, q) for q in used)]
+                price = m.upfront[t] + sum(map(self.vocabulary.usage_payment, sources, [a] * len(used), used))
+            others = [m.assign[t, a], *(self.vocabulary.barred(t, a, q) for q in used)]
         except NotApplicableError as error:  # the formulation does not say what it bars or charges
-            return Tie(reason, self._by_worth(u, t), None, error if self.terms.has_usage_prices(t) else None)
+            return Tie(reason, self._by_worth(u, t), None, error if self.vocabulary.has_usage_prices(t) else None)
         own_contract = self._contract_of(buyer)
         defined_by = [*own_contract, *others] if own_contract and set(sources) <= {t} else None
         return Tie(reason, (m.surplus[buyer] + price - replay.value[u, k]) / scale, defined_by)
 
     def _by_worth(self, u: int, t: str) -> Expression:
         m, buyer = self.m, self.market.types[u]
-        return (m.surplus[buyer] - m.formulation.worth(m, buyer, t) + m.upfront[t]) / self._scale(u)
+        return (m.surplus[buyer] - m.writer.worth(m, buyer, t) + m.upfront[t]) / self._scale(u)
 
     def over_outcomes(self) -> Iterator[Tie]:
         """On a shared contract, a model can have a type reject an outcome that costs exactly its value."""
@@ -150,20 +150,24 @@ class _Leads:
         for u in self.choices.buyers:
             buyer, k = self.market.types[u], self.choices.told[u]
             unpaid = self.replay.payment[u, k] - pyo.value(m.payment[buyer])
-            if self.choices.is_new[k] and unpaid > LEAD * self._scale(u):
+            if self.choices.is_new[k] and unpaid > ADVANTAGE * self._scale(u):
                 a = str(self.choices.contract(k).action)
                 for q in self._used(buyer, self.choices.contract(k)):
                     payers = [t for t in self._takers(k) if self._shows_price(t, a, q)]
                     if payers and buyer not in payers:
-                        lead = self.terms.usage_payment(payers[0], a, q) - m.probability[a, q] * m.value[buyer, q]
-                        yield Tie(f"{buyer} is indifferent, and would use {q}", lead / self._scale(u), None)
+                        advantage = (
+                            self.vocabulary.usage_payment(payers[0], a, q) - m.probability[a, q] * m.value[buyer, q]
+                        )
+                        yield Tie(f"{buyer} is indifferent, and would use {q}", advantage / self._scale(u), None)
 
     def _contract_of(self, t: str) -> list[Expression] | None:
         """While these keep their values, type t gets the same action and no more value from it."""
         m = self.m
         sold = [a for a in m.actions if pyo.value(m.assign[t, a]) > 0.5]
         try:
-            bars = [self.terms.barred(t, a, q) for a in sold for q in m.outcomes if m.probability[a, q] * m.value[t, q]]
+            bars = [
+                self.vocabulary.barred(t, a, q) for a in sold for q in m.outcomes if m.probability[a, q] * m.value[t, q]
+            ]
         except NotApplicableError:
             return None
         return [*(m.assign[t, a] for a in sold or m.actions), *(bar for bar in bars if pyo.value(bar) > 0.5)]
@@ -172,14 +176,15 @@ class _Leads:
         """The outcomes from which type t would get some value."""
         m, a = self.m, contract.action
         valued = [q for q in m.outcomes if m.probability[a, q] * m.value[t, q]]
-        return [q for q in valued if self.terms.would_use(t, q, contract.usage_prices.get(q, 0.0))]
+        return [q for q in valued if self.vocabulary.would_use(t, q, contract.usage_prices.get(q, 0.0))]
 
     def _shows_price(self, t: str, a: str, q: str) -> bool:
         """Whether type t's variables hold the price of q. A type that rejects an outcome may just pay 0 for it."""
-        if pyo.value(self.terms.barred(t, a, q)) < 0.5:
+        if pyo.value(self.vocabulary.barred(t, a, q)) < 0.5:
             return True
         return (
-            self.terms.has_usage_prices(t) and pyo.value(self.terms.usage_payment(t, a, q)) > 1e-9 * self.m.ceiling[t]
+            self.vocabulary.has_usage_prices(t)
+            and pyo.value(self.vocabulary.usage_payment(t, a, q)) > 1e-9 * self.m.ceiling[t]
         )
 
     def _takers(self, k: int, given: Sequence[int] = ()) -> list[str]:
@@ -190,11 +195,11 @@ class _Leads:
 
 
 def _any_of(ties: list[Tie]) -> Tie:
-    """No lead is negative, so their sum is positive if any of them is."""
+    """No advantage is negative, so their sum is positive if any of them is."""
     parts = [tie.defined_by for tie in ties]
     return Tie(
         ", or else ".join(tie.reason for tie in ties),
-        sum(tie.lead for tie in ties) / len(ties),
+        sum(tie.advantage for tie in ties) / len(ties),
         None if None in parts else [each for part in parts for each in part or ()],
         next((tie.missing for tie in ties if tie.missing), None),
     )

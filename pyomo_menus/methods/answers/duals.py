@@ -11,8 +11,7 @@ from ...modeling.formulation import Formulation
 from ...solvers.program import Program
 from ...solvers.solver import solve_lp
 from ...support.watch import Watch
-
-Duals = dict[str, dict[Any, float]]
+from ..findings import Duals
 
 
 def labels(compiled: Compiled) -> list[tuple[str, Any]]:

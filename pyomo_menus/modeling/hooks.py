@@ -1,0 +1,85 @@
+"""The members of a formulation that few subclasses need. `formulation.py` has the usual ones."""
+
+from typing import Any, ClassVar
+
+from ..domain.market import Market
+from ..domain.menu import Contract, Menu
+from ..errors import NotApplicableError
+from ..support import checks
+from ..support.watch import Watch
+from .base import Expression, Model
+from .guidance import Solution
+from .options import refusal
+
+MOST_TYPES = 1_000  # in a model with a contract for each type
+ROW_SIZE = 20  # building a row takes about as long as this many coefficients
+
+
+class OptionalHooks:
+    """Members that every `Formulation` has, and few need to change."""
+
+    objective: ClassVar[str] = "profit"  # the name of what it maximises
+    # False beside a `formulate` that maximises just what `objective` names, which saves a trial build.
+    changes_objective: ClassVar[bool] = False
+    has_model: ClassVar[bool] = True  # an algorithm has none, and defines only `shortcut`
+    # True if no row asks more of who takes what than buyers' own interest. Results then show free choices.
+    allows_any_choice: ClassVar[bool] = False
+    why_no_rules: ClassVar[str | None] = None  # the reason, if it can take neither rules nor rivals
+    why_no_options: ClassVar[str | None] = None  # the reason, if it can take no option of the scheme
+
+    def accepts_outcome(self, m: Model, t: str, q: str) -> Expression:
+        """1 if type t buys and uses outcome q, and 0 if it buys and does not. It tightens `max_contracts`."""
+        return None
+
+    def price_by_action(self, m: Model, t: str, a: str, q: str) -> Expression:
+        """The usage price of q if type t has action a and uses q, and 0 if not. It tightens `commitment=False`."""
+        return None
+
+    def most_usage_payment(self, m: Model, t: str, q: str) -> float:
+        """An upper bound on `usage_payment`, from which rules and options derive their M."""
+        return max(m.ceiling[t], m.value[t, q])
+
+    def contract(self: Any, m: Model, t: str) -> Contract | None:
+        """From a solved model, type t's contract, or None if it opts out."""
+        for a in m.actions:
+            if m.assign[t, a].value > 0.5:
+                return Contract(t, a, max(m.upfront[t].value, 0), self.usage_prices(m, t, a))
+        return None
+
+    def size(self, market: Market) -> int:
+        """About how many coefficients the model has, with a row counted as 20 more. Most are in the IC rows."""
+        types, actions, outcomes = market.shape
+        return types * (types + actions) * (ROW_SIZE + max(actions, outcomes))
+
+    def check_rules(self: Any, market: Market) -> None:
+        """Raise NotApplicableError if this formulation would have to ignore an option, a rule, a rival or a term."""
+        if refused := refusal(self):
+            raise NotApplicableError(refused)
+        reason = self.why_no_rules or (None if self.has_model else "it is an algorithm, with no model to add them to")
+        if reason and (market.rules or market.rivals):
+            named = [*(rule.name for rule in market.rules), *(f"the rival {rival.name}" for rival in market.rivals)]
+            raise NotApplicableError(f"{self.name} cannot take {', '.join(named)}: {reason}. Use two-part.")
+        if market.objective and not (self.has_model and self.objective == OptionalHooks.objective):
+            reason = f"it maximises {self.objective}" if self.has_model else "it is an algorithm for profit alone"
+            named = [term.name for term in market.objective]
+            raise NotApplicableError(f"{self.name} cannot take {', '.join(named)}: {reason}. Use two-part.")
+        for kept in market.kept if self.usage == "mandatory" else ():
+            if None in kept.usage_prices.values():
+                raise NotApplicableError(
+                    f"The kept contract {kept.name!r} bars an outcome, which mandatory usage cannot."
+                )
+        if self.max_contracts and len(market.kept) > self.max_contracts:
+            names = checks.listed(contract.name for contract in market.kept)
+            raise NotApplicableError(f"Keeping {names} takes more than max_contracts={self.max_contracts}. Relax one.")
+
+    def caveat(self, market: Market) -> str | None:
+        """Why this model may cut off the best menu, if it may. The solver's bound is then not reported."""
+        return None
+
+    def start(self, market: Market, watch: Watch) -> Menu | None:
+        """A menu that this model allows, to start from and to fall back on."""
+        return None
+
+    def shortcut(self, market: Market, watch: Watch) -> Solution | None:
+        """Solve with no model, if there is a faster way."""
+        return None
