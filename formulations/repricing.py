@@ -176,4 +176,5 @@ class Repricing(Formulation):
     def _most_steps(self, ceiling: float) -> float:
         if not self.usage_only:
             return self.grid.steps(ceiling)
-        return math.ceil(self.margin / self.step - 1e-9) if self.step else self.margin
+        token = self.margin * (self.usage == "voluntary")
+        return math.ceil(token / self.step - 1e-9) if self.step else token

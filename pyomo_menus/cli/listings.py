@@ -14,9 +14,8 @@ from .output import list_table, print_json
 def formulations(
     name: Annotated[str | None, Argument(help="Print this formulation's maths as LaTeX.")] = None, json: Json = False
 ) -> None:
-    """List the formulations, or print the maths of one."""
-    from ..modeling.registry import formulation_class, option_names
-    from ..support.display import Table
+    """List the formulations and the options that each takes, or print the maths of one."""
+    from ..studies.pairings import formulations_table, pairings_table
 
     if name is not None:
         maths = pm.maths(name)
@@ -25,14 +24,16 @@ def formulations(
         else:
             print(maths)
         return
-    rows = []
-    for known in pm.formulation_names():
-        try:
-            cls = formulation_class(known)
-            rows.append([known, ", ".join(option_names(cls)), (inspect.getdoc(cls) or "").partition("\n")[0]])
-        except pm.MenuError as error:
-            rows.append([known, "", str(error)])
-    list_table(Table("Formulations", ["name", "options", "description"], rows), json)
+    listed, pairings = formulations_table(), pairings_table()
+    if json:
+        print_json([one | other for one, other in zip(_records(listed), _records(pairings), strict=True)])
+    else:
+        list_table(listed, as_json=False)
+        list_table(pairings, as_json=False)
+
+
+def _records(table: Any) -> list[dict[str, Any]]:
+    return [dict(zip(table.header, row, strict=True)) for row in table.rows]
 
 
 def rules(json: Json = False) -> None:

@@ -45,6 +45,7 @@ def evaluate(
 
 @group(flags.reading)
 @group(flags.settings)
+@group(flags.scheme)
 def publish(
     market: MarketFile,
     menu: MenuFile,
@@ -55,13 +56,15 @@ def publish(
     json: Json = False,
     output: Output = None,
     *,
+    scheme: dict[str, Any],
     settings: dict[str, Any],
     reading: Reading,
 ) -> None:
     """Reprice a menu for the real world: round prices, no ties, room for wrong estimates."""
     check_output(output, market, menu)
-    loaded, given = reading.market(market), _menu_or_edited_result(menu, reading)
-    published = pm.publish(loaded, given, step=step, margin=margin, value_error=value_error, solver=solver, **settings)
+    loaded, given = reading.market(market), _menu_or_result(menu, reading)
+    keywords = settings | scheme
+    published = pm.publish(loaded, given, step=step, margin=margin, value_error=value_error, solver=solver, **keywords)
     emit(published, json, output)
 
 
@@ -85,11 +88,11 @@ def stress(
     emit(tested, json, output)
 
 
-def _menu_or_edited_result(path: Path, reading: Reading) -> "pm.Menu | pm.Result":
-    """A result's edits must reach `publish`, which says that it cannot keep them."""
+def _menu_or_result(path: Path, reading: Reading) -> "pm.Menu | pm.Result":
+    """A result's scheme must reach `publish`, and so must its edits, which `publish` says that it cannot keep."""
     menu = reading.menu(path)
     with suppress(pm.InputError):
-        if (result := pm.read_result(path)).edited:
+        if (result := pm.read_result(path)).edited or result.is_for_the_market:
             return result
     return menu
 

@@ -100,7 +100,7 @@ def reading(
     return Reading(dialect(encoding, decimal, sheet), rule or [], term or [])
 
 
-def options(
+def scheme(
     max_contracts: Annotated[int | None, Option(help="The most contracts on the menu.")] = None,
     charges: Annotated[
         str | None, Option(help="The kinds of price: upfront, usage or upfront+usage.  [default: upfront+usage]")
@@ -111,13 +111,16 @@ def options(
     no_commitment: Annotated[
         bool, Option("--no-commitment", help="The seller must also want to take each contract's action.")
     ] = False,
+) -> dict[str, Any]:
+    commitment = False if no_commitment else None
+    return _given(max_contracts=max_contracts, charges=charges, usage=usage, commitment=commitment)
+
+
+def options(
     epsilon: Annotated[float | None, Option(help="The share of profit that fptas may lose.")] = None,
     option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Any option of the formulation.")] = None,
 ) -> dict[str, Any]:
-    scheme = _given(
-        max_contracts=max_contracts, charges=charges, usage=usage, commitment=False if no_commitment else None
-    )
-    return scheme | _given(epsilon=epsilon) | _pairs(option)
+    return _given(epsilon=epsilon) | _pairs(option)
 
 
 def settings(

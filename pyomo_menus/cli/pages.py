@@ -23,6 +23,7 @@ def wrote_values(page: Path) -> None:
 @group(flags.reading)
 @group(flags.settings)
 @group(flags.options)
+@group(flags.scheme)
 def report(
     market: MarketFile,
     output: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path("report.html"),
@@ -39,6 +40,7 @@ def report(
     simplest: Annotated[bool, Option(help="Lead with a simpler menu if it earns within 1%.")] = True,
     simulator: Annotated[bool, Option(help="Include the section in which to try other prices.")] = True,
     *,
+    scheme: dict[str, Any],
     options: dict[str, Any],
     settings: dict[str, Any],
     reading: Reading,
@@ -63,7 +65,7 @@ def report(
         simulator=simulator,
         solver=solver,
         **settings,
-        **options,
+        **scheme | options,
     )
     wrote_values(output)
 

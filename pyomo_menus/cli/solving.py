@@ -1,5 +1,6 @@
 """Commands that start from a market."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -31,6 +32,7 @@ Keywords = dict[str, Any]
 @group(flags.reading)
 @group(flags.settings)
 @group(flags.options)
+@group(flags.scheme)
 def solve(
     market: MarketFile,
     formulation: Formulation = "two-part",
@@ -43,6 +45,7 @@ def solve(
     rule_costs: Annotated[bool, Option("--rule-costs", help="Also solve without each rule, to see its cost.")] = False,
     explain: Annotated[bool, Option("--explain", help="Also show what ran, for how long, and what it gained.")] = False,
     *,
+    scheme: Keywords,
     options: Keywords,
     settings: Keywords,
     reading: Reading,
@@ -56,7 +59,7 @@ def solve(
     check_grid(loaded, step, margin, value_error)  # before the solve, not after
     settings = settings | {"solver": solver}
     with one_ctrl_c():
-        result = pm.solve(loaded, formulation, **settings, **options)
+        result = pm.solve(loaded, formulation, **settings, **scheme | options)
         shown: Any = result
         if result.has_menu and (step is not None or margin or value_error is not None):
             shown = pm.publish(loaded, result, step=step, margin=margin, value_error=value_error, **settings)
@@ -70,6 +73,7 @@ def solve(
 @group(flags.reading)
 @group(flags.settings)
 @group(flags.options)
+@group(flags.scheme)
 def compare(
     market: MarketFile,
     formulation: Formulations = None,
@@ -77,6 +81,7 @@ def compare(
     json: Json = False,
     output: Output = None,
     *,
+    scheme: Keywords,
     options: Keywords,
     settings: Keywords,
     reading: Reading,
@@ -86,7 +91,7 @@ def compare(
 
     check_output(output, market)
     loaded, chosen = reading.market(market), flags.names(formulation) or SCHEMES
-    comparison = pm.compare(loaded, chosen, flags.names(solver) or None, **settings, **options)
+    comparison = pm.compare(loaded, chosen, flags.names(solver) or None, **settings, **scheme | options)
     found = any(row.profit is not None for row in comparison.rows)
     emit(comparison, json, output, before=[comparison.best] if found else [])
     if found:
@@ -96,6 +101,8 @@ def compare(
 
 @group(flags.reading)
 @group(flags.settings)
+@group(flags.options)
+@group(flags.scheme)
 def curve(
     market: MarketFile,
     formulation: Formulation = "two-part",
@@ -107,6 +114,8 @@ def curve(
     json: Json = False,
     output: Output = None,
     *,
+    scheme: Keywords,
+    options: Keywords,
     settings: Keywords,
     reading: Reading,
 ) -> None:
@@ -116,12 +125,14 @@ def curve(
     """
     check_output(output, market)
     loaded = reading.market(market)
-    emit(pm.size_curve(loaded, formulation, up_to=up_to, holdout=holdout, solver=solver, **settings), json, output)
+    keywords = settings | scheme | options
+    emit(pm.size_curve(loaded, formulation, up_to=up_to, holdout=holdout, solver=solver, **keywords), json, output)
 
 
 @group(flags.reading)
 @group(flags.settings)
 @group(flags.options)
+@group(flags.scheme)
 def sweep(
     markets: Annotated[list[Path], Argument(metavar="MARKET...", help="One or more market files.")],
     formulation: Formulations = None,
@@ -130,7 +141,7 @@ def sweep(
         str | None,
         Option(help="cost:ACTION, weight:TYPE, value:TYPE:OUTCOME, rule:NAME, term:NAME, rival:NAME or an option."),
     ] = None,
-    values: Annotated[str | None, Option(help="A list such as 1,2,5, or FIRST:LAST:COUNT.")] = None,
+    values: Annotated[str | None, Option(help="A list such as 1,2,5 or upfront,usage; or FIRST:LAST:COUNT.")] = None,
     output: Annotated[
         Path | None, Option("--output", "-o", help="A .csv, .tsv, .xlsx or .jsonl file. Run again to resume.")
     ] = None,
@@ -138,6 +149,7 @@ def sweep(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
     json: Json = False,
     *,
+    scheme: Keywords,
     options: Keywords,
     settings: Keywords,
     reading: Reading,
@@ -154,7 +166,7 @@ def sweep(
         workers=workers,
         scheduler=scheduler,
         **settings,
-        **options,
+        **scheme | options,
     )
     emit(result, json)
     if not result.complete:
@@ -162,7 +174,11 @@ def sweep(
     require_menu(any(point.row.profit is not None for point in result.points))
 
 
-def _range(text: str) -> list[float]:
+def _range(text: str) -> list[Any]:
+    from ..modeling.registry import parse_setting
+
+    if re.fullmatch(r"[A-Za-z+, ]+", text):  # of an option such as charges
+        return [parse_setting(f"value={word}")[1] for word in text.split(",")]
     if ":" not in text:
         return flags.numbers(text, "--values")
     parts = flags.numbers(text.replace(":", ","), "--values")
@@ -173,17 +189,19 @@ def _range(text: str) -> list[float]:
 
 @group(flags.reading)
 @group(flags.options)
+@group(flags.scheme)
 def export(
     market: MarketFile,
     output: Annotated[Path, Option("--output", "-o", help="The .lp or .mps file to write.")],
     formulation: Formulation = "two-part",
     progress: Annotated[bool, Option(help="Say how far a long build has got.")] = True,
     *,
+    scheme: Keywords,
     options: Keywords,
     reading: Reading,
 ) -> None:
     """Write the model as an LP or MPS file, with a map of its names."""
     check_output(output, market, suffixes=[".lp", ".mps"])
-    names = pm.export(reading.market(market), output, formulation, progress=progress, **options)
+    names = pm.export(reading.market(market), output, formulation, progress=progress, **scheme | options)
     wrote(output)
     wrote(names)

@@ -21,7 +21,7 @@ _SPECIALS = {sign: f"\\{sign}" for sign in "#$%&_{}"} | {
     "<": r"{<}",
     "-": r"\text{-}",
 }
-_SAMPLE = Market.from_arrays([1, 1], [0, 1], [[0.75, 0.25], [0.25, 0.75]], [[1, 2], [2, 4]])
+SAMPLE = Market.from_arrays([1, 1], [0, 1], [[0.75, 0.25], [0.25, 0.75]], [[1, 2], [2, 4]])
 _ORDER = (pyo.Objective, pyo.Constraint, pyo.Var, pyo.Param)
 
 
@@ -79,7 +79,7 @@ def maths(source: Any = DEFAULT, **options: Any) -> Maths:
     if isinstance(source, Market):
         model = _model(source, options.pop("formulation", DEFAULT), options)
     else:
-        model = source if isinstance(source, pyo.Block) else _model(_SAMPLE, source, options)
+        model = source if isinstance(source, pyo.Block) else _model(SAMPLE, source, options)
     lines = [
         Line(ctype.__name__.lower(), component.name, _with_domain(component) if ctype is pyo.Var else component.doc)
         for ctype in _ORDER

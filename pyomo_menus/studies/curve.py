@@ -8,7 +8,7 @@ from ..audit.evaluation import evaluate
 from ..domain.market import Market, check_market
 from ..errors import InputError, NoMenuError, warn
 from ..modeling.formulation import MOST_TYPES
-from ..modeling.registry import DEFAULT, find_formulation
+from ..modeling.registry import DEFAULT, SOLVE_OPTIONS, find_formulation
 from ..runner.result import Result
 from ..runner.solve import FormulationLike, solve
 from ..support import checks
@@ -36,15 +36,18 @@ def size_curve(
     up_to: the largest size. By default the curve runs until more add nothing, or to 6 with `holdout` or in a survey.
     holdout: make the menus without this share of the types, and replay them on it. Respondents are a sample, and a
         large menu fits their quirks; the curve's `best_size` is the one that earns most from those held out.
-    settings: those of `solve`, for each size. `seed` also fixes the split. With `holdout` or in a survey,
+    settings: those of `solve`, and options, for each size. `seed` also fixes the split. With `holdout` or in a survey,
         `time_limit` is 10 s by default.
     """
-    find_formulation(formulation, max_contracts=1)  # one that has no such option fails before any solving
+    if "max_contracts" in settings:
+        raise InputError("The curve varies max_contracts itself; give the largest size as up_to.")
+    formulation = find_formulation(formulation, **{key: settings.pop(key) for key in settings.keys() - SOLVE_OPTIONS})
     check_market(market)
+    find_formulation(formulation, max_contracts=len(market.kept) + 1).check_rules(market)  # before any solving
     first, last = max(len(market.kept), 1), None if up_to is None else checks.whole(up_to, "up_to")
     if last is not None and last < first:
         raise InputError(f"up_to is {last}, but {first} contracts are kept; give at least that many.")
-    if holdout is None and len(market.merged().types) <= MOST_TYPES:
+    if holdout is None and len(market.merged(formulation.usage).types) <= MOST_TYPES:
         return _up_to_the_best(market, formulation, first, last, settings)
 
     settings = settings | {"time_limit": settings.get("time_limit") or SAMPLE_SECONDS}

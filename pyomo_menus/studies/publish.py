@@ -13,6 +13,7 @@ from ..errors import AuditError, InputError, NoMenuError, warn
 from ..files.menus import as_menu
 from ..modeling.formulation import MOST_TYPES, Formulation
 from ..modeling.objectives import stated_objective
+from ..modeling.options import scheme_of, scheme_options, with_option_rules
 from ..modeling.registry import SOLVE_OPTIONS, built_in, unknown_option
 from ..runner.result import Result
 from ..runner.solve import check_settings, solve
@@ -63,12 +64,18 @@ def publish(
         Without it, prices are the best for the estimates as they stand.
     time_limit: seconds, after which you get the best prices so far.
     usage_only: true keeps a menu without upfront prices so, even with a `value_error`.
-    settings: those of `solve`. With `value_error`, `seed` also fixes the draws.
+    settings: those of `solve`. With `value_error`, `seed` also fixes the draws. The new prices keep any options of
+        the scheme that are given here, or that the result was solved with.
     """
     if isinstance(menu, Result) and not (menu.is_for_the_market or menu.edited):
         raise InputError(f"publish maximises profit, and this result's objective is {menu.objective}. Pass its .menu.")
-    original = evaluate(market, as_menu(menu))
+    asked = menu.options if isinstance(menu, Result) else {}
+    seller = Formulation(**{key: settings.pop(key, asked.get(key)) for key in scheme_options()})
+    market = with_option_rules(market, seller)
     step, margin = check_grid(market, step, margin, value_error)
+    original = evaluate(market, _under_scheme(market, as_menu(menu), seller, margin))
+    usage_only |= not scheme_of(seller).upfront
+    usage_only &= not any(contract.upfront for contract in original.new_contracts)
     if any(c.mixture and any(any(d.usage_prices.values()) for d in c.draws) for c in original.menu):
         raise InputError("A lottery's usage prices cannot be rounded; apply to_free_or_barred first.")
     settings["time_limit"] = time_limit
@@ -76,9 +83,11 @@ def publish(
     if value_error or (value_error is not None and any(market.runs)):
         result = _by_local_search(market, original, step, margin, value_error, settings, not usage_only)
     elif len(market.merged(original.menu.usage).types) > MOST_TYPES and not margin:
-        result = _by_local_search(market, original, step, margin, None, settings, False)
+        result = _by_local_search(
+            market, original, step, margin, None, settings, not (usage_only or _is_usage_only(original))
+        )
     else:
-        result = _for_exact_estimates(market, original, step, margin, settings)
+        result = _for_exact_estimates(market, original, step, margin, settings, usage_only)
 
     def stressed(trial: Menu) -> Stress | None:
         return None if value_error is None else stress(market, trial, value_error=value_error, seed=seed)
@@ -97,11 +106,28 @@ def publish(
         notes.append("Pricing for the errors was cut off, so these prices may be far from the best. Give it more time.")
     for message in notes:
         warn(message)
-    result = replace(result, find_duals=None, solved_as=None, warnings=(*notes, *result.warnings))
+    options, warnings = {**result.options, **seller.options}, (*notes, *result.warnings)
+    result = replace(result, options=options, find_duals=None, solved_as=None, warnings=warnings)
     worst = evaluate(market, result.menu, ties="against").profit
     return Published(
         result, step, margin, original.profit, worst, tested, menu if isinstance(menu, Result) else original
     )
+
+
+def _under_scheme(market: Market, menu: Menu, seller: Formulation, margin: float) -> Menu:
+    """The menu with the usage and commitment asked for. Repricing can neither add nor remove a kind of price."""
+    scheme = scheme_of(seller)
+    menu = replace(menu, **{key: value for key, value in seller._given.items() if key in ("usage", "commitment")})
+    if breaches := scheme.breaches(menu, market):
+        raise InputError(
+            f"publish only moves prices, and {breaches[0]}. Solve with that option, and publish the result."
+        )
+    if margin and not scheme.upfront and menu.usage == "voluntary":
+        raise InputError(
+            "A margin needs a small upfront price, or a buyer who would use nothing is torn between buying and not. "
+            "Drop the margin, or charges=usage."
+        )
+    return menu
 
 
 def _is_publishable(evaluation: Evaluation, step: float | None, margin: float) -> bool:
@@ -129,10 +155,10 @@ def check_grid(
 
 
 def _for_exact_estimates(
-    market: Market, original: Evaluation, step: float | None, margin: float, settings: dict[str, Any]
+    market: Market, original: Evaluation, step: float | None, margin: float, settings: dict[str, Any], usage_only: bool
 ) -> Result:
     """A usage-only menu gets no more upfront than the margin: with none, never using would tie with not buying."""
-    result = solve(market, _repricing(original.menu, step, margin, _is_usage_only(original)), **settings)
+    result = solve(market, _repricing(original.menu, step, margin, usage_only or _is_usage_only(original)), **settings)
     if result.status == "infeasible":
         by_use = any(any(contract.usage_prices.values()) for contract in original.new_contracts)
         rules = " and ".join(result.conflicts) or "the rules"
@@ -152,19 +178,18 @@ def _by_local_search(
     margin: float,
     error: float | None,
     settings: Any,
-    add_upfront: bool,
+    upfront: bool,
 ) -> Result:
     """For values that are off by `error`, or with None for a survey as it stands."""
     for key in settings.keys() - set(SOLVE_OPTIONS):
         raise unknown_option(key, ["step", "margin", "value_error"], "publish")
     check_settings(settings)
     watch, menu = Watch(settings["time_limit"]), beside_kept(market, original.menu, {})[0]
-    upfront = add_upfront or not _is_usage_only(original)
     tuning = Tuning(market, replace(menu, contracts=()), upfront, step, margin, error, settings.get("seed") or 0)
     with watch.finishing():
         starts = watch.supervise(lambda: tuning.starts(menu, lambda: watch.expired))
     starts += [menu] * (not starts and _is_publishable(original, step, margin))
-    starts = starts or [_for_exact_estimates(market, original, tuning.fitted.step, margin, settings).menu]
+    starts = starts or [_for_exact_estimates(market, original, tuning.fitted.step, margin, settings, not upfront).menu]
     best = watch.supervise(lambda: tuning.best(starts, lambda: watch.expired))
 
     evaluation = audit(market, best, {})
