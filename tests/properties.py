@@ -1,4 +1,4 @@
-"""What must hold of every solve, tried on small random markets with rules, rivals, kept contracts and terms.
+"""What must hold of every solve, tried on small random markets and schemes, with rules, rivals and terms.
 
 python tests/properties.py --markets 10000                 # the long run on HiGHS
 python tests/properties.py --markets 300 --solver cbc      # and on another solver
@@ -25,17 +25,17 @@ from pyomo_menus import rules, terms
 from pyomo_menus.methods.exact import steps as exact
 from pyomo_menus.methods.flat import boxes
 
-# What each formulation may sell.
-SCHEMES = {
+# The option that each formulation fixes, if any.
+FIXED = {
     "two-part": {},
     "big-m": {},
     "big-m-textbook": {},
-    "upfront-only": {"usage": False},
-    "usage-only": {"upfront": False},
-    "mandatory": {"mandatory": True},
-    "hidden-action": {"hidden": True},
+    "upfront-only": {"charges": "upfront"},
+    "usage-only": {"charges": "usage"},
+    "mandatory": {"usage": "mandatory"},
+    "hidden-action": {"commitment": False},
 }
-SIZED = ("two-part", "upfront-only", "usage-only")
+USUAL = ("two-part", "upfront-only", "usage-only")  # drawn twice as often
 MENUS_TRIED = 3000
 
 
@@ -43,13 +43,14 @@ MENUS_TRIED = 3000
 class Case:
     market: pm.Market
     formulation: str
-    max_contracts: int | None
+    options: dict
     accelerate: bool
     solver: str
 
     @property
-    def options(self):
-        return {"max_contracts": self.max_contracts} if self.max_contracts else {}
+    def scheme(self):
+        widest = {"max_contracts": None, "charges": "upfront+usage", "usage": "voluntary", "commitment": True}
+        return widest | self.options | FIXED.get(self.formulation, {})
 
     @property
     def slack(self):
@@ -63,11 +64,19 @@ class Case:
         assert result.status in ("optimal", "infeasible"), f"unproved: {result}"
         if result.has_menu:
             assert result.choices == pm.evaluate(case.market, result.menu).choices
-            assert len(result.menu) <= (case.max_contracts or np.inf)
+            assert_keeps(case.scheme, result.menu, case.market)
             assert -1e-9 * case.market.full_values.max() <= result.bound - result.objective_value <= case.slack
         else:
             assert result.conflicts
         return result
+
+
+def assert_keeps(scheme, menu, market):
+    new = [contract for contract in menu if contract not in market.kept]
+    assert len(menu) <= (scheme["max_contracts"] or np.inf)
+    assert (menu.usage, menu.commitment) == (scheme["usage"], scheme["commitment"])
+    assert "upfront" in scheme["charges"] or not any(contract.upfront for contract in new)
+    assert "usage" in scheme["charges"] or all(x == 0 for contract in new for x in contract.usage_prices.values())
 
 
 def best(result):
@@ -107,9 +116,17 @@ def random_rule(rng, market, amount, kind):
     ][kind]()
 
 
+def random_options(seed, formulation):
+    """A third of the cases have none."""
+    rng = np.random.default_rng([seed, 1])
+    drawn = {"max_contracts": int(rng.integers(1, 3)), "charges": str(rng.choice(["upfront", "usage"]))}
+    drawn |= {"usage": "mandatory", "commitment": False}
+    return {key: value for key, value in drawn.items() if rng.random() < 0.25 and key not in FIXED[formulation]}
+
+
 def draw(seed, solver="highs"):
     rng, is_whole = np.random.default_rng(seed), seed % 2 == 0
-    formulation = rng.choice([*SCHEMES, *SIZED])
+    formulation = rng.choice([*FIXED, *USUAL])
     types = rng.integers(2, 4 if formulation == "big-m-textbook" else 6)
     is_crowded = seed % 40 == 6 and formulation != "big-m-textbook"  # more types, and a capacity on two actions
     types = 6 + types % 2 if is_crowded else types
@@ -121,11 +138,14 @@ def draw(seed, solver="highs"):
 
     kinds = rng.choice([*range(8), 5, 6], rng.integers(1, 4))
     chosen = [random_rule(rng, market, amount, kind) for kind in kinds]
-    if formulation == "mandatory":  # it cannot keep a contract that bars an outcome
+    options = random_options(seed, formulation)
+    if (options | FIXED[formulation]).get("usage") == "mandatory":  # it cannot keep a contract that bars an outcome
         chosen = [r for r in chosen if not isinstance(r, rules.Keep) or None not in r.contract.usage_prices.values()]
     rivals = [pm.Rival("rival", amount(), rng.choice(market.probabilities)[::-1])] * (rng.random() < 0.3)
     market = market.replace(rules=chosen, rivals=rivals)
-    size = len(market.kept) + int(rng.integers(1, 3)) if formulation in SIZED and rng.random() < 0.4 else None
+    size = len(market.kept) + int(rng.integers(1, 3)) if formulation in USUAL and rng.random() < 0.4 else None
+    if size := size or (options.get("max_contracts") and options["max_contracts"] + len(market.kept)):
+        options["max_contracts"] = size
     accelerate = bool(rng.random() < 0.6)
     if is_crowded:
         market = market.replace(rules=[*market.rules[:1], *map(rules.Capacity, market.actions, [0.3, 0.4])])
@@ -135,12 +155,14 @@ def draw(seed, solver="highs"):
         market = market.replace(objective=[drawn[k] for k in rng.permutation(3)[: rng.integers(1, 3)]])
     if formulation == "big-m-textbook" and seed % 4 > 1:
         formulation = "disjunctive"
-    return Case(market, str(formulation), size, accelerate, solver), rng
+    return Case(market, str(formulation), options, accelerate, solver), rng
 
 
-def best_of_many_menus(case, known, rng, upfront=True, usage=True, mandatory=False, hidden=False):
+def best_of_many_menus(case, known, rng):
     """Menus in any order, priced at the market's own numbers or next to them. `known` contracts are among them."""
     market, (_, actions, outcomes), count = case.market, case.market.shape, 150
+    upfront, usage = (kind in case.scheme["charges"] for kind in ("upfront", "usage"))
+    mandatory, hidden = case.scheme["usage"] == "mandatory", not case.scheme["commitment"]
     amounts = [0, *(rule.amount for rule in market.rules if hasattr(rule, "amount"))]
     action, owner = rng.integers(actions, size=count), rng.integers(len(market.types), size=count)
     values = np.maximum(market.values[owner], 0)
@@ -151,7 +173,7 @@ def best_of_many_menus(case, known, rng, upfront=True, usage=True, mandatory=Fal
     upfronts = np.where(rng.random(count) < 0.3, rng.choice(amounts, count), worth - rents)
     upfronts = np.maximum(upfronts + rng.choice([0, 0, 0, -1e-4, 1e-4], count), 0) * upfront
     contracts = [*np.column_stack([action, upfronts, prices]), *[terms_of(market, each) for each in known] * 10]
-    most = min((case.max_contracts or np.inf) - len(market.kept), len(market.types), 4)
+    most = min((case.scheme["max_contracts"] or np.inf) - len(market.kept), len(market.types), 4)
     menus = (rng.integers(len(contracts), size=(MENUS_TRIED, size)) for size in range(int(most) + 1))
     return max(profits(market, contracts, each, mandatory, hidden).max() for each in menus)
 
@@ -159,8 +181,8 @@ def best_of_many_menus(case, known, rng, upfront=True, usage=True, mandatory=Fal
 def an_idle_rule_changes_nothing(case, result, rng):
     market, top = case.market, 10 * case.market.full_values.max() + 10 * case.market.values.max()
     idle = [rules.MaxUpfront(top), rules.MinUpfront(0), rules.Capacity(market.actions[0], 1)]
-    idle += [rules.AlwaysFree(market.outcomes[-1])] * 2 if case.formulation == "upfront-only" else []
-    idle += [rules.MaxBill(top)] * (case.formulation != "mandatory")
+    idle += [rules.AlwaysFree(market.outcomes[-1])] * 2 if case.scheme["charges"] == "upfront" else []
+    idle += [rules.MaxBill(top)] * (case.scheme["usage"] != "mandatory")
     ruled = market.replace(rules=[*market.rules, idle[rng.integers(len(idle))]])
     assert_same(best(case.solve(market=ruled)), best(result), case.slack)
 
@@ -217,17 +239,17 @@ def boxes_and_neighbourhoods_change_nothing(case, result, rng):
     with patch.object(boxes, "FEWEST_TYPES", 0), patch.multiple(exact, WORTH_A_START=0, EASY=0, SOLVER_ALONE=0):
         case = replace(case, solver="highs")  # any other would be warned that it did not run
         assert_same(best(case.solve(accelerate=True)), best(result), case.slack)
-        flat = replace(case, market=case.market.replace(rules=[], objective=[]), formulation="upfront-only")
+        options = {key: value for key, value in case.options.items() if key != "charges"}
+        bare = case.market.replace(rules=[], objective=[])
+        flat = replace(case, market=bare, formulation="upfront-only", options=options)
         assert_same(best(flat.solve(accelerate=True)), best(flat.solve(accelerate=False)), case.slack)
 
 
 def a_wider_scheme_earns_no_less(case, result, rng):
-    if case.formulation == "mandatory":  # it alone can charge for what a buyer would reject
-        return the_search_changes_nothing(case, result, rng)
-    wider = case.solve(formulation="big-m" if case.formulation == "two-part" else "two-part", max_contracts=None)
-    assert best(wider) >= best(result) - case.slack
-    if not (SCHEMES.get(case.formulation) or case.max_contracts):
-        assert_same(best(wider), best(result), case.slack)
+    """Mandatory usage is no narrower than voluntary, since it can charge for what a buyer would reject."""
+    other = "big-m" if case.formulation == "two-part" else "two-part"
+    assert_same(best(case.solve(formulation=other, options=case.scheme)), best(result), case.slack)
+    assert best(case.solve(formulation=other, options={"usage": case.scheme["usage"]})) >= best(result) - case.slack
 
 
 def publishing_loses_nothing_on_the_step(case, result, rng):
@@ -298,7 +320,7 @@ def check(seed, solver="highs"):
         assert pm.evaluate(case.market, result.printed.menu).is_feasible
         unmoved = pm.stress(case.market, result, value_error=0, draws=1).movements if seed % 16 < 2 else ()
         assert all((each.contract, each.stays) == (result.choices[each.who], 1) for each in unmoved)
-    assert best_of_many_menus(case, known, rng, **SCHEMES.get(case.formulation, {})) <= best(result) + 1e-7
+    assert best_of_many_menus(case, known, rng) <= best(result) + 1e-7
     RELATIONS[seed // 2 % len(RELATIONS)](case, result, rng)
 
 

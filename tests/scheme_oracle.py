@@ -33,7 +33,10 @@ def best_prices(market, actions, charges, mandatory, commitment):
         h.addConstr(margin <= top * sum(takes))
         for a, w, listed, taken in zip(actions, upfront, prices, takes, strict=True):
             used, paid = zip(*(use(h, v, x, mandatory, big) for v, x in zip(values, listed, strict=True)), strict=True)
-            earnings = [sum(p * e for p, e in zip(row, paid, strict=True)) - c for row, c in zip(odds, market.costs, strict=True)]
+            earnings = [
+                sum(p * e for p, e in zip(row, paid, strict=True)) - c
+                for row, c in zip(odds, market.costs, strict=True)
+            ]
             utility = sum(p * (v * z - e) for p, v, z, e in zip(odds[a], values, used, paid, strict=True)) - w
             h.addConstr(surplus >= utility)
             h.addConstr(surplus <= utility + big * (1 - taken))

@@ -26,6 +26,8 @@ from formulations import Repricing
 from manual import hooks, reference
 from manual.picture import picture
 from pyomo_menus import classroom
+from pyomo_menus.modeling.registry import BUILT_IN
+from pyomo_menus.studies.pairings import pairings_table
 
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODEL, TUTORIAL = ROOT / "docs" / "model.md", ROOT / "docs" / "tutorial.md"
@@ -110,13 +112,20 @@ def test_every_heading_reaches_the_site():
         assert len(re.findall(r"<h\d>", html)) == len(re.findall(r"^#+ ", prose, re.MULTILINE)), text[:40]
 
 
-def test_what_the_readme_says_of_a_longer_menu():
-    market = pm.example("recruiting")
-    comparison = pm.compare(market, ["two-part", "big-m"], max_contracts=2)
-    assert comparison.unused == (("big-m", "max_contracts=2"),)
-    assert "Solved without an option that it does not take" in [table.title for table in comparison.tables()]
-    free = pm.solve(market)
-    assert (len(free.menu), free.profit) == (4, pytest.approx(comparison.best.profit))
+def test_the_table_of_options_is_the_codes():
+    page = SCHEMES.read_text(encoding="utf-8")
+    assert with_pairings(page) == page, "run python tests/test_docs.py"
+
+
+def with_pairings(page):
+    table = pairings_table()
+    rows = [
+        table.header,
+        ["---"] * len(table.header),
+        *([f"`{name}`", *rest] for name, *rest in table.rows if name in BUILT_IN),
+    ]
+    lines = "".join(f"| {' | '.join(row)} |\n" for row in rows)
+    return re.sub(r"<!-- pairings -->\n(?:\n(?:\|.*\n)+)?", lambda _: f"<!-- pairings -->\n\n{lines}", page)
 
 
 def test_the_rules_page_shows_one_market_twice(tmp_path):
@@ -227,3 +236,4 @@ def test_a_wheel_runs_outside_the_checkout(tmp_path):
 
 if __name__ == "__main__":
     MODEL.write_text(with_equations(MODEL.read_text(encoding="utf-8")), encoding="utf-8")
+    SCHEMES.write_text(with_pairings(SCHEMES.read_text(encoding="utf-8")), encoding="utf-8")
