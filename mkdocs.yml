@@ -25,6 +25,7 @@ nav:
       - guide.md
       - logs.md
       - choices.md
+      - schemes.md
       - rules.md
       - terms.md
       - robust.md

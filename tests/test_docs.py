@@ -1,6 +1,6 @@
 """The manual's examples run, and its tables match the code.
 
-After changing a formulation, rewrite the equations in docs/model.md with: python tests/test_docs.py
+After changing a formulation, rewrite the tables of docs/model.md and docs/schemes.md with: python tests/test_docs.py
 """
 
 import inspect
@@ -30,7 +30,7 @@ from pyomo_menus.modeling.registry import BUILT_IN
 from pyomo_menus.studies.pairings import pairings_table
 
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MODEL, TUTORIAL = ROOT / "docs" / "model.md", ROOT / "docs" / "tutorial.md"
+MODEL, SCHEMES, TUTORIAL = (ROOT / "docs" / f"{name}.md" for name in ("model", "schemes", "tutorial"))
 SHOW_OUTPUT = [ROOT / "README.md", TUTORIAL]
 
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import pickle
-import runpy
 from itertools import product
 
 import pyomo.environ as pyo
@@ -11,6 +10,7 @@ from conftest import ROOT
 from oracles import awkward_market, checked_profit
 from pytest import approx
 from scheme_oracle import best_of_scheme
+from test_docs import blocks
 from test_rules import QualityCap
 
 import pyomo_menus as pm
@@ -291,7 +291,7 @@ def test_a_shared_contract_is_one_that_the_formulation_allows():
 
 def test_an_option_of_ones_own_works_on_every_formulation(automl, monkeypatch):
     monkeypatch.setattr(options, "_added", {})
-    runpy.run_path(ROOT / "examples" / "own_option.py")
+    exec(blocks(ROOT / "docs" / "schemes.md", "python")[1], {"pm": pm, "market": automl})
     alone = [
         automl.replace(actions=["a"], costs=automl.costs[[a]], probabilities=automl.probabilities[[a]])
         for a in range(3)

@@ -28,7 +28,10 @@ class OptionalHooks:
     why_no_options: ClassVar[str | None] = None  # the reason, if it can take no option of the scheme
 
     def accepts_outcome(self, m: Model, t: str, q: str) -> Expression:
-        """1 if type t buys and uses outcome q, and 0 if it buys and does not. It tightens `max_contracts`."""
+        """1 if type t buys and uses outcome q, and 0 if it buys and does not. It tightens the options' rows.
+
+        With this, `barred` must be exactly 0 under the actions that t does not have, or `price_by_action` be defined.
+        """
         return None
 
     def price_by_action(self, m: Model, t: str, a: str, q: str) -> Expression:

@@ -56,11 +56,15 @@ def _add_charges(m: Model, terms: Vocabulary) -> None:
     rows, cells = m.scheme_rows, (m.types, m.actions, m.outcomes)
     rows.charge = pyo.Var(*cells, bounds=lambda m, t, a, q: (0, _highest_price(m, t, a, q)), doc="x_{taq}")
 
-    @rows.Constraint(*cells, doc=r"x_{taq} \leq M_{tq} y_{ta}")
-    def charge_if_accepted(m: Model, t: str, a: str, q: str) -> Expression:
-        return rows.charge[t, a, q] <= rows.charge[t, a, q].ub * m.assign[t, a]
+    is_summed = _has_one_payment_for_all_actions(m)
+    says_what_is_used = is_summed and m.writer.accepts_outcome(m, m.types.first(), m.outcomes.first()) is not None
 
-    if _has_one_payment_for_all_actions(m):
+    @rows.Constraint(*cells, doc=r"x_{taq} \leq M_{tq} " + ("z_{taq}" if says_what_is_used else "y_{ta}"))
+    def charge_if_accepted(m: Model, t: str, a: str, q: str) -> Expression:
+        barred = terms.barred(t, a, q) if says_what_is_used else 0
+        return rows.charge[t, a, q] <= rows.charge[t, a, q].ub * (m.assign[t, a] - barred)
+
+    if is_summed:
 
         @rows.Constraint(m.types, m.outcomes, doc=r"e_{tq} = \sum_a p_{aq} x_{taq}")
         def expected_charge(m: Model, t: str, q: str) -> Expression:

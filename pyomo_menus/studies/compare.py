@@ -215,7 +215,7 @@ def _solved_by(record: Mapping[str, Any]) -> str | None:
     menu, bound = ({MODEL: "its model"}.get(record[key], record[key]) for key in ("menu_from", "bound_from"))
     if {record["menu_from"], record["bound_from"]} <= {MODEL, None} and record["accelerated"] is not None:
         return "its model, accelerated" if record["accelerated"] else "its model, as written"
-    return f"{menu}; bound by {bound}" if menu and bound and menu != bound else menu or bound
+    return f"menu by {menu}, bound by {bound}" if menu and bound and menu != bound else menu or bound
 
 
 @one_ctrl_c()

@@ -1,6 +1,7 @@
 """Which formulations there are, and which options of the scheme each takes."""
 
 import inspect
+from typing import Any
 
 from ..errors import MenuError
 from ..modeling.maths import SAMPLE
@@ -8,7 +9,12 @@ from ..modeling.options import fixed_options, own_parameters
 from ..modeling.registry import find_formulation, formulation_class, formulation_names
 from ..support.display import Cell, Table
 
-TRIED = {"max_contracts": [2], "charges": ["upfront", "usage"], "usage": ["mandatory"], "commitment": [False]}
+TRIED: dict[str, list[Any]] = {
+    "max_contracts": [2],
+    "charges": ["upfront", "usage"],
+    "usage": ["mandatory"],
+    "commitment": [False],
+}
 
 
 def formulations_table() -> Table:
