@@ -98,11 +98,10 @@ def untested(market: Market, tasks: Tasks, contract: Contract) -> Iterator[str]:
     """The ways in which a contract is unlike all that buyers were shown."""
     tried, offered = prices_tried(market, tasks), np.isfinite(tasks.upfront)
     for draw in contract.draws:
-        a, prices = market.actions.index(draw.action), price_vector(market, draw.usage_prices)
+        odds, prices = market.odds_of(draw.action), price_vector(market, draw.usage_prices)
         if draw.action not in tried:
             yield f"{draw.action} was never offered"
             continue
-        odds = market.probabilities[a]
         matters = odds * (market.weights @ np.maximum(market.values, 0))
         set_apart = (prices > 0) & (matters > 0.02 * matters.sum()) & ~tasks.usage[:, offered].any(axis=1)
         if set_apart.any():
