@@ -1,7 +1,8 @@
 """The adapter for subclasses that state less than the built-in ones do, as those written for earlier releases.
 
 It turns the hooks `scheme` and `stand_in` into a `Guidance`, and keeps a subclass from inheriting claims about its
-parent's model. What a subclass does not state is found by trial: its objective, and the outcomes that it bars.
+parent's model. What a subclass does not state is found by trial: its objective, the outcomes that it bars, and
+the linear part of a term.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,7 +14,9 @@ from typing import Any
 import numpy as np
 from pyomo.repn import generate_standard_repn
 
+from ..audit.evaluation import evaluate
 from ..domain.market import Market
+from ..domain.menu import Contract, Menu, action_shares
 from ..domain.scheme import Scheme
 from .base import Expression, Model, add_incentives, add_variables, new_model
 from .build import build_model
@@ -25,6 +28,7 @@ from .options import scheme_of
 from .vocabulary import Vocabulary
 
 PROBED_TYPES = 12
+FITTING_MENUS = 24
 
 
 @dataclass(frozen=True)
@@ -177,3 +181,25 @@ def _objective_on(build: Callable[[Market], Model], market: Market, types: int) 
     model = build(market.of_types(sorted({*spread.tolist(), *market.named_types()})))
     (objective,) = active_objectives(model)
     return objective_of(model, objective, Edits())
+
+
+def fitted_linear_part(market: Market, scheme: Scheme, random: np.random.Generator) -> tuple[np.ndarray, float, float]:
+    """What a sale of each action, a unit of surplus and a unit of revenue add to the market's terms.
+
+    It serves terms that do not state their linear part, by least squares on their scores for random menus.
+    """
+    rows, unit = [], market.largest_value or 1
+    for _ in range(FITTING_MENUS):
+        listed, level = list(market.kept), random.uniform(0.2, 1.2)
+        for a, t in zip(market.actions, random.integers(len(market.types), size=len(market.actions)), strict=True):
+            name, prices = f"trial of {a}", level * random.uniform(0.8, 1.2) * market.values[t].clip(0)
+            flat, by_use = prices @ market.odds_of(a), dict(zip(market.outcomes, prices, strict=True))
+            listed.append(Contract(name, a, flat) if scheme.upfront else Contract(name, a, 0, by_use))
+        trial = evaluate(market, Menu(listed, scheme.usage))
+        shares = action_shares(trial.menu, trial.shares)
+        sales, score = np.array([shares[a] for a in market.actions]), sum(value for _, value in trial.term_values)
+        # The small factor makes the fit prefer one figure for all actions, where the data cannot tell.
+        rows.append([sales.sum(), *(1e-3 * sales), trial.surplus / unit, trial.revenue / unit, score])
+    centred = np.array(rows) - np.mean(rows, axis=0)
+    common, *own, by_surplus, by_revenue = np.linalg.lstsq(centred[:, :-1], centred[:, -1], rcond=1e-9)[0]
+    return common + 1e-3 * np.array(own), by_surplus / unit, by_revenue / unit

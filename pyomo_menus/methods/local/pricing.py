@@ -22,9 +22,9 @@ from ...domain.menu import Contract, Menu, action_shares
 from ...domain.prices import price_vector
 from ...domain.scheme import Scheme
 from ...domain.terms import checked_linear_part
+from ...modeling.released import fitted_linear_part
 
 FITTING_TYPES = 300  # on which a term's linear part is measured, if the term does not state it
-FITTING_MENUS = 24
 _names = count()
 
 
@@ -225,25 +225,3 @@ def linear_part_of_terms(market: Market, scheme: Scheme) -> dict[str, Any]:
     retained = max(1 + by_revenue, 0.01)
     bonus = (by_sale + by_revenue * market.costs) / retained
     return {"bonus": bonus, "surplus_weight": min(by_surplus / retained, 0.999)}
-
-
-def fitted_linear_part(market: Market, scheme: Scheme, random: np.random.Generator) -> tuple[np.ndarray, float, float]:
-    """What a sale of each action, a unit of surplus and a unit of revenue add to the market's terms.
-
-    It serves terms that do not state their linear part, by least squares on their scores for random menus.
-    """
-    rows, unit = [], market.largest_value or 1
-    for _ in range(FITTING_MENUS):
-        listed, level = list(market.kept), random.uniform(0.2, 1.2)
-        for a, t in zip(market.actions, random.integers(len(market.types), size=len(market.actions)), strict=True):
-            name, prices = f"trial of {a}", level * random.uniform(0.8, 1.2) * market.values[t].clip(0)
-            flat, by_use = prices @ market.odds_of(a), dict(zip(market.outcomes, prices, strict=True))
-            listed.append(Contract(name, a, flat) if scheme.upfront else Contract(name, a, 0, by_use))
-        trial = evaluate(market, Menu(listed, scheme.usage))
-        shares = action_shares(trial.menu, trial.shares)
-        sales, score = np.array([shares[a] for a in market.actions]), sum(value for _, value in trial.term_values)
-        # The small factor makes the fit prefer one figure for all actions, where the data cannot tell.
-        rows.append([sales.sum(), *(1e-3 * sales), trial.surplus / unit, trial.revenue / unit, score])
-    centred = np.array(rows) - np.mean(rows, axis=0)
-    common, *own, by_surplus, by_revenue = np.linalg.lstsq(centred[:, :-1], centred[:, -1], rcond=1e-9)[0]
-    return common + 1e-3 * np.array(own), by_surplus / unit, by_revenue / unit
