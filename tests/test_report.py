@@ -51,9 +51,10 @@ def test_the_first_screen_has_the_decision(automl, published):
     assert f"profit of ${published.expected_profit:.2f}" in top
     assert f"between ${published.stress.range[0]:.2f} and" in top
     assert f"expect ${gain:.2f} more" in top
-    assert "enterprise Basic (quick) C (exhaustive)" in words(page)
+    assert "enterprise Basic (quick), for $29.00 C (exhaustive), for $" in words(page)
     assert re.search(
-        r"B withholds excellent\. Otherwise [a-z, ]*enterprise[a-z, ]* would switch to it, and profit would be \$\d",
+        r"B withholds excellent\. Otherwise [a-z, ]*enterprise[a-z, ]* would switch to it, "
+        r"and expected profit would be \$\d",
         words(page),
     )
 
@@ -74,14 +75,14 @@ def test_a_solve_that_was_cut_off_says_so_and_bounds_its_simpler_schemes(budget)
     result = replace(pm.solve(market, time_limit=0.5), status="time_limit")
     page = pm.report(market, result=result, time_limit=1)
     assert "cut off" in first_screen(page)
-    ranges = re.findall(r"(?:only|contract) ([\d.]+) to ([\d.]+) \D*[\d.]+ [^A-Z]*Its search was cut off", words(page))
+    ranges = re.findall(r"(?:only|contract) ([\d.]+) to ([\d.]+) [^A-Z]*Its search was cut off", words(page))
     assert ranges
     assert page.count('<span class="open"') >= len(ranges)
     assert all(float(low) <= float(high) <= result.bound + 0.005 for low, high in ranges)
 
 
 def test_flat_prices_lead_where_they_earn_nearly_as_much(automl):
-    flat, best = pm.solve(automl, "upfront-only"), pm.solve(automl)
+    flat, best = pm.solve(automl, "upfront-only").printed, pm.solve(automl).printed
     top = first_screen(page := pm.report(automl))
     assert f"profit of {flat.profit:.2f}" in top and "withheld" not in top
     assert f"would add {best.profit - flat.profit:.2f}" in top
@@ -121,8 +122,47 @@ def test_pricing_that_was_cut_off_leaves_a_range(automl):
     published = pm.publish(automl, solved, step=10)
     hurried = replace(published, result=replace(published.result, status="time_limit"))
     settled, cut_off = (alternatives.Option.of("", Basis(automl), solved, each) for each in (published, hurried))
-    assert (settled.open_gap, cut_off.is_cut_off) == (0, True)
-    assert cut_off.value + cut_off.open_gap == approx(solved.bound)
+    assert (settled.most, cut_off.most, cut_off.is_cut_off) == (settled.value, solved.bound, True)
+
+
+def test_a_bound_for_exact_values_ends_no_range_of_expected_ones(automl):
+    solved = replace(pm.solve(automl), status="time_limit")
+    option = alternatives.Option.of("", Basis(automl, value_error=0.05), solved, solved)
+    assert (option.value, option.most) == (pm.stress(automl, solved.printed.menu).expected_profit, math.inf)
+
+
+def test_the_gain_counts_fixed_costs(automl):
+    today = pm.publish(automl, pm.solve(automl), step=1).menu
+    market = automl.replace(objective=[pm.terms.FixedCost(action, 12) for action in automl.actions])
+    assert "that is 12.03 more" in first_screen(pm.report(market, current=today, step=1, simplest=False))
+
+
+@pytest.mark.parametrize(
+    ("price", "error", "rules", "keeps"),
+    [
+        (100, None, [], True),
+        (90, None, [], False),
+        (100, None, ["max_bill(95)"], False),
+        (91, 0.05, [], True),
+        (70, 0.05, [], False),
+    ],
+)
+def test_todays_prices_are_kept_where_they_are_as_good_and_keep_the_rules(price, error, rules, keeps):
+    market = pm.Market.from_arrays([1], [0], [[1]], [[100]], rules=rules)
+    published = pm.publish(market, pm.solve(market).menu, step=1, value_error=error)
+    top = first_screen(pm.report(market, result=published, current=pm.Menu([pm.Contract("Old", "a0", price)])))
+    assert ("Keep today's prices" in top, "Offer 1 contract" in top) == (keeps, not keeps)
+
+
+def test_a_usage_only_menu_stays_so_and_is_called_so():
+    market = pm.Market.from_arrays([1, 1], [2], [[0.5, 0.5]], [[0, 20], [0, 1]])
+    text = words(pm.report(market, formulation="usage-only", value_error=0.05))
+    assert "Usage prices only (recommended)" in text and "A: 0.00 upfront" in text
+
+
+def test_a_result_from_another_market_brings_no_bound(automl):
+    text = words(pm.report(automl.replace(objective=["customer_value(20)"]), result=pm.solve(automl), simplest=False))
+    assert "Could another menu earn more? That is not known." in text
 
 
 def test_a_rules_cost_from_an_unfinished_search_is_a_range(automl):
@@ -131,7 +171,7 @@ def test_a_rules_cost_from_an_unfinished_search_is_a_range(automl):
     cost = pm.rule_costs(solved).rows[0].cost
     text = words(pm.report(market, result=replace(solved, status="time_limit", bound=solved.profit + 1)))
     assert f"in all. {cost - 1:.2f} to {cost:.2f}" in text
-    assert f"A single contract beside those kept {pm.solve(market, max_contracts=2).profit:.2f}" in text
+    assert f"A single contract beside those kept {pm.solve(market, max_contracts=2).printed.profit:.2f}" in text
 
 
 def test_a_count_of_buyers_gives_totals(cli):

@@ -90,9 +90,12 @@ def test_every_change_gives_the_audits_figures(visit, tmp_path, seed):
             contracts[name] = replace(contract, usage_prices={**contract.usage_prices, q: None if bars else price})
 
         truth = pm.evaluate(market, replace(menu, contracts=contracts.values()))
-        assert figure(page, "profit if exact") == approx(truth.profit, abs=1e-12)
-        assert figure(page, "exact value with terms") == approx(truth.objective_value, abs=1e-8)
-        assert figure(page, "exact change from the recommendation") == approx(truth.profit - start.profit, abs=1e-12)
+        assert figure(page, "exact profit") == approx(truth.profit, abs=1e-12)
+        for line, (_, score) in enumerate(truth.term_values, 1):
+            assert figure(page, f"exact term {line}") == approx(score, abs=1e-8)
+        assert figure(page, "exact profit with terms") == approx(truth.objective_value, abs=1e-8)
+        change = truth.objective_value - start.objective_value
+        assert figure(page, "exact change from the starting prices") == approx(change, abs=1e-8)
         takes = {t: row[0] for row in rows(page, "takers") for t in row[1].split(", ") if t}
         assert takes == {buyer.type: choice(buyer) for buyer in truth.buyers}
         moves = {t: row[0] for row in rows(page, "switches") for t in row[1].split(", ") if t}
@@ -100,7 +103,9 @@ def test_every_change_gives_the_audits_figures(visit, tmp_path, seed):
         assert moves == {t: f"{before} → {after}" for t, before, after in pairs if before != after}
         broken = [text.partition(": ")[2] for text in page.locator("#broken li").all_text_contents()]
         assert broken == [each.rule.describe() for each in truth.broken_rules]
-    assert figure(page, "expected profit") == approx(pm.stress(market, truth.menu).expected_profit, abs=0.03)
+    tested = pm.stress(market, truth.menu)
+    assert figure(page, "expected profit") == approx(tested.expected_profit, abs=0.03)
+    assert figure(page, "expected profit with terms") == approx(tested.expected_objective, abs=0.03)
     assert downloaded(page, tmp_path) == truth.menu
 
 
@@ -108,6 +113,7 @@ def test_every_change_gives_the_audits_figures(visit, tmp_path, seed):
 def test_the_curve_is_the_audit_at_each_price(visit, name):
     values, odds = np.random.default_rng(0).uniform(0, 12, (9, 2)), [[0.3, 0.7], [0.8, 0.2]]
     market = pm.Market.from_arrays(np.arange(1, 10), [0.5, 1], odds, values, rivals=[pm.Rival("R", 3.3, [0.5, 0.5])])
+    market = market.replace(objective=["fixed_cost(a0,0.2)", "customer_value(2)", "surplus_weight(0.5)"])
     menu = pm.Menu([pm.Contract("A", "a0", 1.1, {"q1": 2.7}), pm.Contract("B", "a1", 3.1)])
     page = visit(pm.explore(market, menu))
     control(page, name).focus()
@@ -116,12 +122,12 @@ def test_the_curve_is_the_audit_at_each_price(visit, name):
     def audited(price):
         if name == "price of R":
             found = pm.evaluate(market.replace(rivals=[replace(market.rivals[0], price=price)]), menu)
-            return found.profit, sum(found.shares.values())
+            return found.objective_value, sum(found.shares.values())
         change = {"upfront": price} if "upfront" in name else {"usage_prices": {"q1": price}}
         found = pm.evaluate(market, pm.Menu(replace(c, **change) if c.name == name[-1] else c for c in menu))
-        return found.profit, found.shares[name[-1]]
+        return found.objective_value, found.shares[name[-1]]
 
-    for column, curve in enumerate(["curve of profit", "curve of share"]):
+    for column, curve in enumerate(["curve of profit with terms", "curve of share"]):
         points = control(page, curve).locator(".exact").get_attribute("points")
         x, y = np.array([point.split(",") for point in points.split()], float).T
         prices = (x - x[0]) / np.ptp(x) * float(control(page, "the price in hand").get_attribute("max"))
@@ -138,22 +144,50 @@ def test_by_keyboard_and_back_to_the_start(visit, automl):
     page.keyboard.press("ArrowDown")
     cheaper = pm.Menu([replace(first, upfront=first.upfront - 1), *others])
     profit = pm.evaluate(measured, cheaper).profit
-    assert control(page, "profit if exact").text_content() == f"${profit:.2f}"
+    assert control(page, "exact profit").text_content() == f"${profit:.2f}"
     assert control(page, "exact total").text_content() == f"${4000 * profit:,.0f}"
-    assert figure(page, "exact change from today's prices") == approx(profit - pm.evaluate(measured, today).profit)
     expected = pm.stress(measured, cheaper, value_error=0.1).expected_profit
     assert figure(page, "expected profit") == approx(expected, rel=0.005)
+    gain = figure(page, "expected profit") - pm.stress(measured, today, value_error=0.1).expected_profit
+    assert figure(page, "expected change from today's prices") == approx(gain)
     control(page, f"upfront price of {first.name}").fill("-5")
     assert "needs a number" in page.get_by_role("alert").text_content()
-    assert figure(page, "profit if exact") == approx(profit)
+    control(page, f"upfront price of {first.name}").fill("5")
     control(page, "the price in hand").press("End")
-    assert figure(page, "profit if exact") != approx(profit)
+    assert figure(page, "exact profit") != approx(profit)
     page.get_by_role("button", name="Reset").press("Enter")
-    assert [figure(page, "profit if exact"), figure(page, "expected profit")] == approx(
+    assert [figure(page, "exact profit"), figure(page, "expected profit")] == approx(
         [published.profit, published.expected_profit]
     )
     assert control(page, f"upfront price of {first.name}").input_value() == f"{first.upfront:g}"
     assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_a_users_term_is_held_at_its_starting_value(visit):
+    @dataclass(frozen=True)
+    class Commission(pm.Term):
+        def score(self, evaluation):
+            return -0.25 * evaluation.revenue
+
+    page = visit(
+        pm.explore(
+            pm.Market.from_arrays([1], [0], [[1]], [[5000]], objective=[Commission()]),
+            pm.Menu([pm.Contract("A", "a0", 100)]),
+        )
+    )
+    assert [figure(page, f"{column} profit with terms") for column in ("exact", "expected")] == approx([75, 75])
+    assert page.get_by_text("holds it at its starting value").is_visible()
+
+
+def test_the_reports_simulator_starts_at_its_one_gain(visit, automl):
+    market = automl.replace(objective=["customer_value(20)"], rivals=[pm.Rival("R", 100 / 3, [0.2] * 5)])
+    today = pm.Menu([pm.Contract("Basic", "quick", 29)])
+    published = pm.publish(market, pm.solve(market).menu, step=1, value_error=0.05)
+    page = visit(pm.report(market, result=published, current=today))
+    gain = published.stress.expected_objective - pm.stress(market, today).expected_objective
+    assert page.get_by_text(f"expect {gain:.2f} more").is_visible()
+    assert page.locator("output[id$=-today]").all_text_contents() == [f"+{gain:.2f}"]
+    assert control(page, "price of R").input_value() == "33.33"
 
 
 def test_todays_prices_face_a_rival_that_moves(visit, automl):
@@ -161,8 +195,8 @@ def test_todays_prices_face_a_rival_that_moves(visit, automl):
     today = pm.Menu([pm.Contract("Pro", "exhaustive", 200)])
     page = visit(pm.explore(market, today, current=today))
     control(page, "price of R").fill("30")
-    assert figure(page, "exact change from the recommendation") < -10
-    assert figure(page, "exact change from today's prices") == figure(page, "expected change from today's prices") == 0
+    assert figure(page, "exact change from the starting prices") < -10
+    assert figure(page, "expected change from today's prices") == 0
 
 
 def test_the_rows_of_an_edited_model_are_unchecked_once_published_too(automl):
@@ -204,13 +238,13 @@ def test_a_large_survey_is_a_sample_that_keeps_a_named_type(visit):
     menu = pm.Menu([pm.Contract("A", "a0", 17)])
     page = visit(pm.explore(market, menu))
     assert page.get_by_text("of the 30,001 types").is_visible()
-    assert figure(page, "profit if exact") == approx(pm.evaluate(market, menu).profit, rel=0.002)
+    assert figure(page, "exact profit") == approx(pm.evaluate(market, menu).profit, rel=0.002)
     assert "The type t0 buys from us" in control(page, "broken rules").text_content()
 
 
 def test_in_a_notebooks_frame_and_from_the_command(visit, cli, automl):
     pm.save(result := pm.solve(automl), "result.json")
     frame = visit(pm.explore(automl, result)._repr_html_()).frame_locator("iframe")
-    assert figure(frame, "profit if exact") == approx(result.printed.profit)
+    assert figure(frame, "exact profit") == approx(result.printed.profit)
     assert "holds buyers' values" in cli("explore", "automl.json", "result.json", "-o", "mine.html").err
-    assert figure(visit(Path("mine.html").read_text(encoding="utf-8")), "profit if exact") == approx(result.profit)
+    assert figure(visit(Path("mine.html").read_text(encoding="utf-8")), "exact profit") == approx(result.profit)

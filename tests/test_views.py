@@ -85,6 +85,8 @@ def test_the_report_splits_no_price_or_word_across_lines(visit):
         page.set_viewport_size({"width": width, "height": 850})
         assert page.eval_on_selector_all("th, code, .grid strong, .bars strong, .choice", split_words) == []
         assert page.evaluate("document.documentElement.scrollWidth") == width
+        sizes = page.eval_on_selector_all(".grid strong, .extra", "all => all.map(e => getComputedStyle(e).fontSize)")
+        assert min(float(size.removesuffix("px")) for size in sizes) >= 14
 
 
 @pytest.mark.parametrize("formulation", MODELS)

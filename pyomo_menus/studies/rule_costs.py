@@ -1,5 +1,6 @@
 """What each of a market's rules costs the seller."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +22,7 @@ class RuleCost:
     result: Result  # of the market with every rule but this one
     profit_without: float | None  # None if no menu was found even so
     cost: float | None  # what dropping it adds to the objective; negative for a kept contract beyond the scheme
+    range: tuple[float, float] = (-math.inf, math.inf)  # holds the true cost, by the two solves' bounds
 
     @property
     def is_proved(self) -> bool:
@@ -80,27 +82,39 @@ def rule_costs(result: Result, **settings: Any) -> RuleCosts:
     result: from `solve`, on a market with rules.
     settings: those of `solve`, which runs once for each rule. Ctrl-C leaves the rules not yet reached without a cost.
     """
-    market, formulation = result.market, result.solved_as
-    if market is None or formulation is None or result.edited or result.objective == REVENUE.name:
+    if result.market is None or result.solved_as is None or result.edited or result.objective == REVENUE.name:
         raise NotApplicableError(
             "Rule costs need a result straight from pm.solve(market), since they solve that market again. "
             "This one was edited, or read from a file or a sweep."
         )
-    rows = []
-    for rule in (each for each in market.rules if each not in option_rules(formulation)):
-        others = market.replace(rules=[other for other in market.rules if other != rule])
-        if ctrl_c_pressed():
-            unsolved = Result(formulation.name, "none", "interrupted", result.objective, None, None, 0.0, None)
-            rows.append(RuleCost(rule, unsolved, None, None))
-            continue
-        without = solve(others, formulation, **settings)
-        # Unless the rule is a kept contract, or part of the objective, the menu in hand is allowed there too.
-        is_allowed = rule in market.limits and without.objective == result.objective
-        found = [each for each in (without, *[result] * is_allowed) if each.objective_value is not None]
-        best, cost = max(found, key=lambda each: each.objective_value or 0, default=None), None
-        if best and best.objective_value is not None and (value := result.objective_value) is not None:
-            cost = gain if abs(gain := best.objective_value - value) >= 1e-7 * abs(value) else 0.0
-        if best is result and without.status == "interrupted":  # it had not even caught up, so 0 would be no estimate
-            best = cost = None
-        rows.append(RuleCost(rule, without, best.profit if best else None, cost))
+    rules = [rule for rule in result.market.rules if rule not in option_rules(result.solved_as)]
+    rows = [rule_cost(result, rule, **settings) for rule in rules]
     return RuleCosts(tuple(rows), result.status in ("optimal", "infeasible"))
+
+
+def rule_cost(result: Result, rule: Rule, **settings: Any) -> RuleCost:
+    market, value = result.market, result.objective_value
+    assert market and result.solved_as
+    if ctrl_c_pressed():
+        unsolved = Result(result.formulation, "none", "interrupted", result.objective, None, None, 0.0, None)
+        return RuleCost(rule, unsolved, None, None)
+    others = market.replace(rules=[other for other in market.rules if other != rule])
+    without = solve(others, result.solved_as, **settings)
+    # Unless the rule is a kept contract, or part of the objective, the menu in hand is allowed there too.
+    is_allowed = rule in market.limits and without.objective == result.objective
+    found = [each for each in (without, *[result] * is_allowed) if each.objective_value is not None]
+    best = max(found, key=lambda each: each.objective_value or 0, default=None)
+    if best is result and without.status == "interrupted":  # it had not even caught up, so 0 would be no estimate
+        best = None
+    if best is None or best.objective_value is None or value is None:
+        return RuleCost(rule, without, best.profit if best else None, None)
+    cost = gain if abs(gain := best.objective_value - value) >= 1e-7 * abs(value) else 0.0
+    low = max(cost - _unproved(result, value), 0 if is_allowed else -math.inf)
+    return RuleCost(rule, without, best.profit, cost, (low, cost + _unproved(without, best.objective_value)))
+
+
+def _unproved(result: Result, found: float) -> float:
+    """How much more than this a better menu could earn."""
+    if result.status == "optimal":
+        return 0.0
+    return math.inf if result.bound is None else max(result.bound - found, 0.0)

@@ -4,21 +4,28 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
-from ..domain.market import Market
 from ..domain.menu import Contract
+from ..domain.rules import Rule
 from ..errors import MenuError, silenced
 from ..modeling.formulation import MOST_TYPES
 from ..runner.result import Result
 from ..runner.solve import solve
 from ..studies.published import Published
+from ..studies.rule_costs import RuleCost, rule_cost
 from ..support.watch import ctrl_c_pressed
 from .basis import Basis
 
 SIDE_SECONDS = 30  # for each solve but the first, if the report has no time limit
 NEAR = 0.01  # a simpler menu that loses no more than this share is as good
 _HOLD_ALL_SIMPLER = ("two-part", "big-m", "big-m-textbook", "disjunctive", "lottery")
+_SCHEMES = {
+    "upfront-only": "Upfront prices only",
+    "usage-only": "Usage prices only",
+    "mandatory": "Mandatory usage prices",
+    "lottery": "Lotteries",
+} | dict.fromkeys(_HOLD_ALL_SIMPLER[:-1], "Upfront and usage prices")
 
 
 class Budget:
@@ -47,48 +54,49 @@ class Option:
     solved: Result | None = None
     priced: Result | Published | None = None
     value: float | None = None  # on the report's basis
-    open_gap: float | None = 0.0  # how much more its search did not rule out, at exact values; None if unknown
+    most: float = math.inf  # that the scheme could earn on that basis; `value` if its searches were completed
     reason: str = ""
     is_cut_off: bool = False
 
     @classmethod
     def of(cls, title: str, basis: Basis, solved: Result, priced: Result | Published) -> "Option":
-        value, stopped = basis.figures(priced).value, ("time_limit", "interrupted")
-        is_underpriced = isinstance(priced, Published) and priced.result.status in stopped
-        reached = value if is_underpriced else solved.evaluation.objective_value
-        gap = None if solved.bound is None else max(solved.bound - reached, 0)
-        is_settled = solved.status == "optimal" and not is_underpriced
-        return cls(
-            title, solved, priced, value, 0.0 if is_settled else gap, "", is_underpriced or solved.status in stopped
-        )
+        """A solver's bound is for exact values, so it says nothing about an expected value."""
+        value = basis.figures(priced.printed).value
+        is_cut_off = solved.is_cut_off or (isinstance(priced, Published) and priced.result.is_cut_off)
+        if solved.status == "optimal" and not is_cut_off:
+            return cls(title, solved, priced, value, value)
+        most = math.inf if basis.is_expected or solved.bound is None else max(solved.bound, value)
+        return cls(title, solved, priced, value, most, is_cut_off=is_cut_off)
 
 
-class Cost(NamedTuple):
-    """What dropping a rule would add."""
-
-    found: float | None
-    low: float
-    high: float | None  # None if unknown
+def scheme_title(formulation: str, size: int | None) -> str:
+    title = _SCHEMES.get(formulation, f"The formulation {formulation}")
+    return f"{title}, up to {size} contract{'s' * (size > 1)}" if size else title
 
 
-def attempt(title: str, basis: Basis, market: Market, formulation: Any, budget: Budget, **publishing: Any) -> Option:
+def own_title(solved: Result, priced: Result | Published) -> str:
+    gained_upfront = solved.formulation == "usage-only" and any(c.upfront for c in priced.printed.new_contracts)
+    title = scheme_title(solved.formulation, solved.options.get("max_contracts"))
+    return title + ", published with upfront prices" * gained_upfront
+
+
+def _priced(title: str, basis: Basis, solved: Result, budget: Budget) -> Option:
+    assert solved.market
+    if not solved.has_menu:
+        return Option(title, solved, reason=solved.why_no_menu)
+    priced = basis.priced(solved.market, solved, **budget.take(1)) if basis.publishes else solved
+    return Option.of(title, basis, solved, priced)
+
+
+def _attempt(title: str, basis: Basis, formulation: str, budget: Budget) -> Option:
     if ctrl_c_pressed():
         return Option(title, reason="The report was stopped by Ctrl-C before it looked for one.")
     if not budget.allows(basis.pricing_seconds):
         return Option(title, reason="There was no time left to look for one.")
     try:
-        with silenced():  # a menu that the page leads with has its warnings shown there
-            solved = solve(market, formulation, **budget.take(1))
-            if not solved.has_menu:
-                return Option(title, solved, reason=solved.why_no_menu)
-            priced = (
-                basis.priced(market, solved, **publishing, **budget.take(basis.publishes))
-                if basis.publishes
-                else solved
-            )
+        return _priced(title, basis, solve(basis.market, formulation, **budget.take(1)), budget)
     except MenuError as error:
         return Option(title, reason=str(error))
-    return Option.of(title, basis, solved, priced)
 
 
 def holds_all_simpler(result: Result) -> bool:
@@ -101,48 +109,47 @@ def simpler_schemes(basis: Basis, result: Result, budget: Budget) -> list[Option
     market, size = basis.market, result.options.get("max_contracts")
     if size is None and len(market.present().types) > MOST_TYPES:  # a survey takes only a menu of limited size
         size = max(len(result.menu), 1)
-    limit, words = (f"(max_contracts={size})", f", up to {size} contract{'s' * (size > 1)}") if size else ("", "")
-    single = f"two-part(max_contracts={len(market.kept) + 1})"
-    schemes = [
-        (f"Upfront prices only{words}", f"upfront-only{limit}", {}),
-        ("A single contract" + " beside those kept" * bool(market.kept), single, {}),
-        (f"Usage prices only{words}", f"usage-only{limit}", {"usage_only": True}),
-    ]
-    options = [
-        attempt(title, basis, market, formulation, budget, **publishing)
-        for title, formulation, publishing in schemes
-        if result.formulation != formulation.partition("(")[0] or result.label != formulation == single
-    ]
-    return [_within(option, result.bound) for option in options] if holds_all_simpler(result) else options
+    limit, single = f"(max_contracts={size})" * bool(size), f"two-part(max_contracts={len(market.kept) + 1})"
+    schemes = {
+        f"upfront-only{limit}": scheme_title("upfront-only", size),
+        single: "A single contract" + " beside those kept" * bool(market.kept),
+        f"usage-only{limit}": scheme_title("usage-only", size),
+    }
+    with silenced():  # a menu that the page leads with has its warnings shown there
+        options = [
+            _attempt(title, basis, formulation, budget)
+            for formulation, title in schemes.items()
+            if result.formulation != formulation.partition("(")[0] or result.label != formulation == single
+        ]
+    if result.bound is None or basis.is_expected or not holds_all_simpler(result):
+        return options
+    # A special case of a scheme cannot beat that scheme's bound.
+    return [replace(each, most=max(min(each.most, result.bound), each.value or -math.inf)) for each in options]
 
 
-def _within(option: Option, bound: float | None) -> Option:
-    """A special case of a scheme cannot beat that scheme's bound."""
-    if bound is None or option.solved is None or option.value is None:
-        return option
-    gap = max(bound - (option.value if option.is_cut_off else option.solved.evaluation.objective_value), 0)
-    return replace(option, open_gap=gap if option.open_gap is None else min(option.open_gap, gap))
+def rule_costs(basis: Basis, own: Option, budget: Budget) -> list[RuleCost | None]:
+    """None where there is no answer. At exact values, prices are not rounded first."""
 
-
-def rule_costs(basis: Basis, own: Option, budget: Budget) -> list[Cost]:
-    """At exact values, prices are not rounded first."""
-    market, costs = basis.market, list[Cost]()
-    assert own.solved
-    if basis.value_error is None:
-        basis = replace(basis, step=None, margin=0.0)
-    own = own if basis.publishes else Option.of("", basis, own.solved, own.solved)
-    assert own.solved and own.value is not None
-    for rule in market.rules:
-        others = market.replace(rules=[other for other in market.rules if other != rule])
-        without = attempt("", basis, others, own.solved.solved_as, budget)
+    def cost_of(rule: Rule) -> RuleCost | None:
+        assert own.solved and own.value is not None
+        row = rule_cost(own.solved, rule, **budget.take(1))
+        if not basis.is_expected:
+            return None if row.cost is None else row
+        without, least = _priced("", basis, row.result, budget), 0.0 if rule in basis.market.limits else -math.inf
         if without.value is None:
-            costs.append(Cost(None, 0, None))
-            continue
-        least = 0.0 if rule in market.limits else -math.inf  # the menu in hand is allowed without the rule too
-        cost = 0.0 if math.isclose(without.value, own.value, rel_tol=1e-7) else without.value - own.value
-        low = max(min(cost, 0), least) if own.open_gap is None else max(cost - own.open_gap, least)
-        high = None if without.open_gap is None else max(cost + without.open_gap, least)
-        costs.append(Cost(None if cost < least and without.open_gap != 0 else max(cost, least), low, high))
+            return None
+        cost = max(without.value - own.value, least)
+        return replace(
+            row, cost=cost, range=(max(without.value - own.most, least), max(without.most - own.value, cost))
+        )
+
+    costs: list[RuleCost | None] = []
+    for rule in basis.market.rules:
+        try:
+            with silenced():
+                costs.append(cost_of(rule) if budget.allows(basis.pricing_seconds) else None)
+        except MenuError:
+            costs.append(None)
     return costs
 
 
@@ -151,7 +158,7 @@ def simplest(own: Option, others: list[Option]) -> Option:
     found = [
         (each, each.value, _complexity(each.priced.printed.new_contracts))
         for each in (own, *others)
-        if each.priced and each.value
+        if each.priced and each.value is not None
     ]
     best = max((value for _, value, _ in found), default=0.0)
     near = [(plain, each) for each, value, plain in found if value >= best - NEAR * abs(best)]

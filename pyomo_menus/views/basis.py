@@ -3,28 +3,42 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
-from ..audit.evaluation import Evaluation, evaluate
+from ..audit.evaluation import WITH_TERMS_NAME, Evaluation
 from ..domain.market import Market, check_market
 from ..domain.menu import Menu
 from ..errors import silenced
 from ..estimation.choices.fit import Fit, Forecast
 from ..runner.result import Result
+from ..studies.earnings import Earnings, Estimate
 from ..studies.publish import check_grid, publish
 from ..studies.published import Published
-from ..studies.stress import TYPICAL_ERROR, Stress, stress
+from ..studies.stress import TYPICAL_ERROR, Stress, respondents_in, stress
 
 
 class Figures(NamedTuple):
     """Per potential buyer."""
 
     profit: float
-    value: float  # with the market's terms
+    terms: tuple[float, ...]  # what each term of the market's objective adds
     shares: dict[str, float]  # by contract
+
+    @classmethod
+    def exact(cls, evaluation: Evaluation) -> Self:
+        return cls(evaluation.profit, tuple(score for _, score in evaluation.term_values), evaluation.shares)
+
+    @property
+    def value(self) -> float:
+        """The seller's objective."""
+        return self.profit + sum(self.terms)
+
+    @property
+    def lines(self) -> list[float]:
+        return [self.profit, *self.terms]
 
 
 @dataclass(frozen=True)
 class Basis:
-    """With a value error or a fit, menus are judged by their expected profit, and otherwise at exact values."""
+    """Menus are judged by the seller's objective: its mean with a value error or a fit, and else at exact values."""
 
     market: Market
     fit: Fit | None = None
@@ -41,6 +55,7 @@ class Basis:
         basis = cls(source.market, source, **settings) if isinstance(source, Fit) else cls(source, **settings)
         check_market(basis.market)
         check_grid(basis.market, basis.step, basis.margin, basis.value_error)
+        respondents_in(basis.market, basis.respondents)
         return basis
 
     @property
@@ -50,6 +65,10 @@ class Basis:
     @property
     def is_expected(self) -> bool:
         return self.fit is not None or self.value_error is not None
+
+    @property
+    def objective(self) -> str:
+        return WITH_TERMS_NAME if self.market.objective else "profit"
 
     @property
     def error(self) -> float:
@@ -81,16 +100,14 @@ class Basis:
         if not self.publishes:
             return result
         settings |= {"step": self.step, "margin": self.margin, "value_error": self.value_error, "seed": self.seed}
-        published = publish(market, result, **settings)
-        if published.stress and self.respondents is None and market is self.market:
+        published = publish(market, result, usage_only=result.formulation == "usage-only", **settings)
+        if published.stress and market == self.market:
             self._stresses[published.menu] = published.stress
         return published
 
     def stress(self, menu: Menu) -> Stress:
         if menu not in self._stresses:
-            self._stresses[menu] = stress(
-                self.market, menu, value_error=self.error, seed=self.seed, respondents=self.respondents
-            )
+            self._stresses[menu] = stress(self.market, menu, value_error=self.error, seed=self.seed)
         return self._stresses[menu]
 
     def forecast(self, menu: Menu) -> Forecast | None:
@@ -100,19 +117,23 @@ class Basis:
                 self._forecasts[menu] = self.fit.forecast(menu)
         return self._forecasts.get(menu)
 
-    def expected(self, menu: Menu) -> Figures:
-        if forecast := self.forecast(menu):
-            with silenced():
-                exact = evaluate(self.market, menu)
-            profit, shares = forecast.expected_profit, {name: share for name, share, *_ in forecast.shares}
-            return Figures(profit, profit + exact.objective_value - exact.profit, shares)
-        tested = self.stress(menu)
-        value = tested.expected_profit if tested.expected_objective is None else tested.expected_objective
-        return Figures(tested.expected_profit, value, dict(tested.shares))
+    def earnings(self, menu: Menu) -> Earnings:
+        """Every menu meets the same draws, so that the difference between two has a range too."""
+        earnings = (self.forecast(menu) or self.stress(menu)).earnings
+        assert earnings
+        return earnings
 
-    def figures(self, subject: Result | Published | Evaluation) -> Figures:
-        if self.is_expected:
-            return self.expected(subject.menu if isinstance(subject, Evaluation) else subject.printed.menu)
-        result = subject.result if isinstance(subject, Published) else subject
-        exact = result if isinstance(result, Evaluation) else result.evaluation
-        return Figures(exact.profit, exact.objective_value, exact.shares)
+    @property
+    def sample(self) -> int:
+        """How many respondents the types stand for; 0 if they are no sample."""
+        return 0 if self.fit else respondents_in(self.market, self.respondents)
+
+    def range(self, estimate: Estimate) -> tuple[float, float]:
+        return estimate.range(self.sample)
+
+    def expected(self, menu: Menu) -> Figures:
+        earnings = self.earnings(menu)
+        return Figures(earnings.profit.mean, tuple(term.mean for term in earnings.terms), earnings.shares)
+
+    def figures(self, evaluation: Evaluation) -> Figures:
+        return self.expected(evaluation.menu) if self.is_expected else Figures.exact(evaluation)

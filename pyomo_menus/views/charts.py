@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..estimation.choices.fit import Fit
 from ..files.menus import as_menu
 from ..studies.compare import Comparison
+from ..studies.earnings import Earnings
 from ..studies.scenarios import Scenarios, check_value_error
 from ..studies.sweep import Sweep
 from ..support.display import close_amount
@@ -117,7 +118,7 @@ def plot_fragility(
     errors: Sequence[float] = ERRORS,
     seed: int = 0,
 ) -> "Axes":
-    """Expected profit against the error in buyers' values, as `stress` estimates it.
+    """Expected profit, with any terms, against the error in buyers' values, as `stress` estimates it.
 
     market: the estimates.
     menus: a menu or a result, or a mapping from labels to several.
@@ -129,15 +130,16 @@ def plot_fragility(
     errors = sorted(map(check_value_error, errors))
     scenarios = (Scenarios.draw(market, error, DRAWS, np.random.default_rng(seed)) for error in errors)
     read = [evaluate(market, as_menu(menu)).menu for menu in given.values()]
-    profits = np.array([[each.profits(menu).mean() for menu in read] for each in scenarios])
+    profits = np.array([[Earnings.of(each, menu).objective.mean for menu in read] for each in scenarios])
     ax = canvas.axes(ax, 3.2 + 0.19 * len(given))
     percents = 100 * np.array(errors)
     lines = [ax.plot(percents, column, **style)[0] for column, style in zip(profits.T, _line_styles(), strict=False)]
+    figure = WITH_TERMS_NAME if market.objective else "profit"
     _finish(
         ax,
-        "Profit if the estimates are wrong",
+        f"{figure.capitalize()} if the estimates are wrong",
         "typical error in buyers' values, in percent",
-        "expected profit per buyer",
+        "expected, per buyer" if market.objective else "expected profit per buyer",
     )
     canvas.legend(ax, lines, list(shortened(map(str, given), 50).values()), columns=1)
     return ax

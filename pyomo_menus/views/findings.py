@@ -5,17 +5,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..audit.evaluation import Evaluation
+from ..audit.evaluation import Evaluation, evaluate
 from ..audit.replay import Replay
 from ..domain.buyers import Buyers
 from ..domain.market import Market
 from ..domain.menu import Menu
+from ..studies.earnings import Earnings
 from ..studies.scenarios import Scenarios
 from ..studies.stress import DRAWS
 from ..support.display import Cell, Table
+from .alternatives import NEAR
 from .basis import Basis, Figures
 
 MOST_BARS = 40
+SMALL_GAIN = 0.05  # as a share of what today's prices earn; no larger gain is given up because it is in doubt
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,8 @@ class Move:
     weight: float
     before: str
     after: str
-    gain: float  # per buyer of the whole market
+    paid: float  # to us, by its average buyer
+    pays: float
 
 
 @dataclass(frozen=True)
@@ -43,9 +47,16 @@ class Today:
     """The menu that is on sale now, against the new one."""
 
     evaluation: Evaluation
-    expected_profit: float
-    profit: float  # on the report's basis
+    figures: Figures  # these and the gain are on the report's basis
+    gain: float
+    range: tuple[float, float]  # of the gain; at exact values it has no width
     moves: list[Move]
+
+    @property
+    def is_as_good(self) -> bool:
+        """Whether to keep these prices: the new ones gain next to nothing, or gain little and may well lose."""
+        enough = NEAR if self.range[0] > 0 else SMALL_GAIN
+        return self.evaluation.is_feasible and self.gain <= enough * abs(self.figures.value)
 
 
 class Totals(NamedTuple):
@@ -64,21 +75,21 @@ def reasons_for_bars(basis: Basis, menu: Menu) -> list[Bar]:
     groups = [
         (name, each) for name, qs in barred.items() for each in ([[q] for q in qs] if one_by_one else [qs]) if each
     ]
-    before = Replay(market, menu)
-    chosen, bars = before.best_responses(), []
-    drawn = (
-        None
-        if error is None
-        else Scenarios.draw(market, error, DRAWS // (8 + len(groups[:MOST_BARS])), np.random.default_rng(basis.seed))
-    )
-    profit = before.profit(chosen) if drawn is None else drawn.profits(menu).mean()
+    chosen, bars = Replay(market, menu).best_responses(), []
+    count = DRAWS // (8 + len(groups[:MOST_BARS]))
+    drawn = None if error is None else Scenarios.draw(market, error, count, np.random.default_rng(basis.seed))
+
+    def value_of(trial: Menu) -> float:
+        return evaluate(market, trial).objective_value if drawn is None else Earnings.of(drawn, trial).objective.mean
+
+    value = value_of(menu) if groups else 0.0
     for name, outcomes in groups[:MOST_BARS]:
         draws = [replace(d, usage_prices={**d.usage_prices, **dict.fromkeys(outcomes, 0.0)}) for d in menu[name].draws]
         terms: dict[str, Any] = {"mixture": draws} if menu[name].mixture else {"usage_prices": draws[0].usage_prices}
         opened = replace(menu[name], **terms)
-        after = Replay(market, replace(menu, contracts=[opened if c.name == name else c for c in menu]))
-        moved = np.flatnonzero(((now := after.best_responses()) != chosen) & (market.weights > 0))
-        loss = profit - (after.profit(now) if drawn is None else drawn.profits(after.menu).mean())
+        after = replace(menu, contracts=[opened if c.name == name else c for c in menu])
+        moved = np.flatnonzero((Replay(market, after).best_responses() != chosen) & (market.weights > 0))
+        loss = value - value_of(after)
         bars.append(Bar(name, outcomes, loss, [market.types[t] for t in moved], float(market.weights[moved].sum())))
     return bars
 
@@ -91,14 +102,20 @@ def against_today(basis: Basis, today: Evaluation, new: Evaluation) -> Today:
     moves = [
         Move(
             [before.type for before, _ in pairs],
-            sum(before.weight for before, _ in pairs),
+            weight := sum(before.weight for before, _ in pairs),
             *choices,
-            sum(before.weight * (after.profit - before.profit) for before, after in pairs),
+            sum(before.weight * before.payment for before, _ in pairs) / weight,
+            sum(after.weight * after.payment for _, after in pairs) / weight,
         )
         for choices, pairs in flows.items()
     ]
     moves.sort(key=lambda move: -move.weight)
-    return Today(today, basis.expected(today.menu).profit, basis.figures(today).profit, moves)
+    figures = basis.figures(today)
+    gain = basis.figures(new).value - figures.value
+    ends = gain, gain
+    if basis.is_expected:
+        ends = basis.range(basis.earnings(new.menu).objective - basis.earnings(today.menu).objective)
+    return Today(today, figures, gain, ends, moves)
 
 
 def _choice(evaluation: Evaluation, buyer: Any) -> str:

@@ -3,8 +3,9 @@
 import base64
 import hashlib
 import html
+import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -15,7 +16,9 @@ from ..support import checks
 from ..support.display import amount, close_amount, in_full, percent
 
 MOST_ROWS = 10
-SCRIPTS = ("buyers", "choices", "rules", "prices", "display", "simulator")
+MOST_COLUMNS = 4
+PHONE_CHARACTERS = 28  # that fit across a phone, beside a grid's headings
+SCRIPTS = ("buyers", "choices", "rules", "prices", "fields", "display", "simulator")
 
 
 class Page(str):
@@ -55,6 +58,11 @@ def outcome_rows(draws: Sequence[Draw], outcomes: Sequence[str]) -> list[list[st
     return apart + [[]] * (len(apart) < len(outcomes))
 
 
+def columns_on_a_phone(prices: Iterable[str]) -> int:
+    """How many contracts fit side by side, with each price whole and at full size."""
+    return max(min(PHONE_CHARACTERS // (1 + max(map(len, prices), default=0)), MOST_COLUMNS), 1)
+
+
 def render(template: str, currency: str, revenue: float, **contents: Any) -> str:
     """Small sums get more digits if the `revenue` is small too."""
     import jinja2
@@ -72,13 +80,14 @@ def render(template: str, currency: str, revenue: float, **contents: Any) -> str
         money=lambda value: in_currency(amount(value, revenue)),
         total=lambda value: in_currency(f"{value:,.0f}" if abs(value) >= 1000 else amount(value)),
         count=lambda value: f"{value:,.0f}",
-        typed=lambda value: repr(float(value)).removesuffix(".0"),
+        columns_on_a_phone=columns_on_a_phone,
         in_full=in_full,
         outcome_rows=outcome_rows,
         listed=lambda names: in_words(list(names)),
         percent=percent,
         share=lambda value: f"{100 * value:.3g}%",
     )
+    environment.globals.update(inf=math.inf, most_columns=MOST_COLUMNS)
     code = script()
     digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()  # the page may run this script alone
     return environment.get_template(template).render(script=code, digest=digest, **contents)

@@ -2,12 +2,14 @@
 
 import base64
 import io
+import math
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 from ..audit.evaluation import Evaluation, audit, evaluate
 from ..domain.market import Market
-from ..errors import InputError, import_extra
+from ..errors import AuditError, InputError, import_extra
 from ..estimation.choices.fit import Fit
 from ..files.disk import PathLike, write_text
 from ..files.menus import as_menu
@@ -19,7 +21,7 @@ from ..support import checks
 from ..support.watch import one_ctrl_c
 from . import alternatives, canvas, charts, findings
 from .alternatives import SIDE_SECONDS, Budget, Option
-from .basis import Basis
+from .basis import Basis, Figures
 from .pages import check_units, render
 from .simulator import simulator_for
 
@@ -54,7 +56,8 @@ def report(
     result: a result or a `Published` to report on.
     title: the page's heading.
     step, margin, value_error: with any of these, the page shows the prices that `publish` gives for them.
-    current: today's menu, or anything that `read_menu` takes. The page shows the gain, and who would move.
+    current: today's menu, or anything that `read_menu` takes. The page shows the gain and who would move, or says
+        to keep today's prices.
     currency: a sign or a code for sums of money, such as `$` or `EUR`.
     respondents: whether the types are a sample of buyers, as in `stress`. If so, the range includes sampling error.
     buyers: the number of potential buyers, for totals of customers, revenue, cost and profit.
@@ -109,24 +112,45 @@ def report(
 
 def _audited(market: Market, subject: Result | Published) -> Result | Published:
     """Anew, since it may come from another market."""
-    if isinstance(subject, Published):
-        return replace(
-            subject, result=replace(subject.result, audited=audit(market, subject.menu, subject.result.choices))
-        )
-    return replace(subject, audited=audit(market, subject.menu, subject.choices))
+    if not isinstance(subject, Published):
+        return _in_market(market, subject)
+    original = subject.original
+    if isinstance(original, Result):
+        with suppress(AuditError):  # only the published prices need suit this market
+            return replace(subject, result=_in_market(market, subject.result), original=_in_market(market, original))
+    original = original and evaluate(market, original.menu)
+    return replace(subject, result=_in_market(market, subject.result), original=original)
+
+
+def _in_market(market: Market, result: Result) -> Result:
+    """What was proved about another market does not hold in this one."""
+    if result.market is market:
+        return result
+    audited = audit(market, result.menu, result.choices)
+    earns_the_same = math.isclose(audited.objective_value, result.evaluation.objective_value, rel_tol=1e-9)
+    if result.market == market or (result.market is None and earns_the_same) or not result.is_for_the_market:
+        return replace(result, audited=audited)
+    return replace(
+        result,
+        audited=audited,
+        market=market,
+        objective_value=audited.objective_value,
+        bound=None,
+        status="approximate",
+    )
 
 
 def _contents(
     basis: Basis, subject: Result | Published, today: Evaluation | None, budget: Budget, may_simplify: bool
 ) -> dict[str, Any]:
     market, origin = basis.market, subject.original if isinstance(subject, Published) else subject
-    solved, figures = origin if isinstance(origin, Result) else None, basis.figures(subject)
+    solved, figures = origin if isinstance(origin, Result) else None, basis.figures(subject.printed)
     sells = any(figures.shares.values()) or any(subject.printed.shares.values())
-    own = lead = near = Option("The full scheme", solved, subject, figures.value)
+    own = lead = near = Option("", solved, subject, figures.value)
     simpler, rule_costs = [], []
     # Other schemes, and the market without a rule, would ignore the user's edits, so the comparison would not be fair.
     if solved and not solved.edited and solved.is_for_the_market:
-        own = lead = near = Option.of(own.title, basis, solved, subject)
+        own = lead = near = Option.of(alternatives.own_title(solved, subject), basis, solved, subject)
         simpler = alternatives.simpler_schemes(basis, solved, budget) if sells else []
         rule_costs = alternatives.rule_costs(basis, own, budget) if solved.solved_as else []
         near = alternatives.simplest(own, simpler) if alternatives.holds_all_simpler(solved) else own
@@ -146,6 +170,9 @@ def _contents(
         "final": published.result if published else lead.priced,
         "printed": printed,
         "figures": basis.figures(printed),
+        "exact": Figures.exact(printed),
+        "expected": basis.expected(printed.menu),
+        "estimate": basis.earnings(printed.menu).objective,
         "forecast": basis.forecast(printed.menu),
         "stress": basis.stress(printed.menu),
         "sells": sells,
@@ -162,13 +189,14 @@ def _fragility(basis: Basis, subject: Result | Published, today: Evaluation | No
     """A PNG as a data address. It bypasses pyplot, so no window opens and no figure is left behind."""
     from matplotlib.figure import Figure
 
-    menus = {"the prices to publish": subject.printed.menu}
+    menus = {"the new prices": subject.printed.menu}
     if isinstance(subject, Published) and subject.original is not None:
         menus["the exact prices, best if the estimates are right"] = subject.original.menu
     if today is not None:
         menus["today's prices"] = today.menu
     errors = sorted({*charts.ERRORS, basis.error, min(1.5 * basis.error, 1)})
     figure, image = Figure(layout="constrained"), io.BytesIO()
-    charts.plot_fragility(basis.market, menus, figure.add_subplot(label=canvas.FIT_FIGURE), errors=errors)
+    ax = figure.add_subplot(label=canvas.FIT_FIGURE)
+    charts.plot_fragility(basis.market, menus, ax, errors=errors, seed=basis.seed)
     figure.savefig(image, format="png", dpi=200, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -1,13 +1,17 @@
 """`explore`: a page on which to try other prices. This gathers what its scripts need."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .. import rules, terms
 from ..audit.evaluation import Evaluation, evaluate
-from ..domain.market import Market
+from ..audit.replay import Replay
+from ..domain.market import Market, Rival
 from ..domain.menu import Contract, Menu
 from ..domain.rules import Rule
 from ..domain.terms import Term
@@ -19,7 +23,8 @@ from ..files.price_lists import price_list, settings_of
 from ..runner.result import Result
 from ..studies.published import Published
 from ..studies.scenarios import draw_odds
-from .basis import Basis
+from ..studies.stress import TYPICAL_ERROR
+from .basis import Basis, Figures
 from .pages import Page, check_units, render
 
 FEWEST_SAMPLED, MOST_TYPES, MOST_VALUES = 5_000, 12_000, 150_000
@@ -35,7 +40,7 @@ class Simulator:
     menu: Menu
     sampled_from: int | None  # the number of types, if the page has only a sample
     unchecked: list[str]
-    doubt: str  # what the expected figures allow for
+    basis: Basis
 
     def top(self, price: float | None, outcome: int | None = None) -> float:
         """Where the curve of this price ends: past what most would pay, but near enough to show its cliffs."""
@@ -61,7 +66,7 @@ def explore(
     menu: the prices to start from: a menu, a result, a `Published`, or anything that `read_menu` takes.
     path: where to write the page, which is returned in any case. It needs no server and no network.
     current: today's menu, to compare with.
-    value_error: by what fraction values are off, for the expected profit. By default a `Published`'s, or 5%.
+    value_error: by what fraction values are off, for the expected figures. By default a `Published`'s, or 5%.
     buyers: the number of potential buyers, for totals.
     currency: a sign or a code for sums of money, such as `$` or `EUR`.
     title: the page's heading.
@@ -73,6 +78,8 @@ def explore(
     origin = menu.original if isinstance(menu, Published) else menu
     if value_error is None and isinstance(menu, Published):
         value_error = menu.value_error
+    if value_error is None and not isinstance(market, Fit):
+        value_error = TYPICAL_ERROR
     basis = Basis.of(market, value_error=value_error, seed=seed)
     start = evaluate(basis.market, menu.printed.menu if isinstance(menu, Result | Published) else as_menu(menu))
     today = None if current is None else evaluate(basis.market, as_menu(current))
@@ -92,6 +99,7 @@ def simulator_for(
     header, is_lottery = list(price_list(whole).header), any(contract.mixture for contract in menu)
     odds = draw_odds(market, 1 if basis.fit else min(max(MOST_ODDS // market.probabilities.size, 20), 400), rng)
     odds = market.probabilities[None] if basis.fit or len(odds) == 1 else odds.round(6)
+    rivals = _at_short_prices(market, [menu, today.menu] if today else [menu])
     data = {
         "outcomes": market.outcomes,
         "actions": market.actions,
@@ -102,14 +110,14 @@ def simulator_for(
         "weights": market.weights.tolist(),
         "tolerances": market.tolerances.tolist(),
         "largestValue": basis.market.largest_value,
-        "rivals": [{"name": r.name, "price": r.price, "odds": list(r.probabilities)} for r in market.rivals],
+        "rivals": [{"name": r.name, "price": r.price, "odds": list(r.probabilities)} for r in rivals],
         "rules": [_declared(market, rule) for rule in market.rules if type(rule) in _CHECKED],
-        "terms": [_declared(market, term) for term in market.objective if type(term) in _CHECKED],
-        **_priced(basis, market, menu),
+        "terms": [_declared(market, term) if type(term) in _CHECKED else None for term in basis.market.objective],
+        **_priced(basis, market, start),
         "isSample": market is not everyone,
         "error": 0 if basis.fit else basis.error,
         "drawnOdds": odds.reshape(len(odds), -1).tolist(),
-        "today": today and _priced(basis, market, today.menu),
+        "today": today and _priced(basis, market, today),
         "buyers": buyers and float(buyers),
         "currency": currency,
         "priceList": {
@@ -118,11 +126,11 @@ def simulator_for(
             "settings": [str(setting).lower() for setting in settings_of(menu).values()],
         },
     }
-    unchecked = [each.describe() for each in market.declarations if type(each) not in _CHECKED]
+    unchecked = [rule.describe() for rule in market.rules if type(rule) not in _CHECKED]
     unchecked += [f"The model's added row {name}." for name in edits]
     unchecked += ["That we would keep to each action, which buyers cannot see."] * (not menu.commitment)
     sampled_from = None if market is everyone else len(everyone.types)
-    return Simulator(data, market, menu, sampled_from, unchecked, basis.doubt)
+    return Simulator(data, market, menu, sampled_from, unchecked, basis)
 
 
 def _sample(market: Market, rng: np.random.Generator) -> Market:
@@ -138,9 +146,30 @@ def _sample(market: Market, rng: np.random.Generator) -> Market:
     return market.replace(weights=weights).present()
 
 
-def _priced(basis: Basis, market: Market, menu: Menu) -> dict[str, Any]:
-    contracts = [_contract(market, contract) for contract in menu]
-    return {"contracts": contracts, "mandatory": menu.usage == "mandatory", "expected": basis.expected(menu).profit}
+def _at_short_prices(market: Market, menus: list[Menu]) -> Sequence[Rival]:
+    """The rivals, with their prices rounded as far as moves no buyer of these menus."""
+
+    def choices(trial: Market) -> list[Any]:
+        replays = [Replay(trial, menu) for menu in menus]
+        return [((chosen := each.best_responses()).tolist(), each.rivals(chosen)) for each in replays]
+
+    if all(rival.price == round(rival.price, 4) for rival in market.rivals):
+        return market.rivals
+    wanted, fewest = choices(market), max(2, 3 - math.floor(math.log10(market.largest_value or 1)))
+    for decimals, nudge in product(range(fewest, fewest + 8), (0, 0.5)):  # to the nearest, or else up
+        rivals = [replace(r, price=round(r.price + nudge / 10**decimals, decimals)) for r in market.rivals]
+        if choices(market.replace(rivals=rivals)) == wanted:
+            return rivals
+    return market.rivals
+
+
+def _priced(basis: Basis, market: Market, evaluation: Evaluation) -> dict[str, Any]:
+    menu = evaluation.menu
+    return {
+        "contracts": [_contract(market, contract) for contract in menu],
+        "mandatory": menu.usage == "mandatory",
+        "lines": {"exact": Figures.exact(evaluation).lines, "expected": basis.expected(menu).lines},
+    }
 
 
 def _contract(market: Market, contract: Contract) -> dict[str, Any]:

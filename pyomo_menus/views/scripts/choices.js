@@ -24,6 +24,7 @@ const emptyOffer = (name, { weights }) => ({
   utility: new Float64Array(weights.length),
   payment: new Float64Array(weights.length),
   cost: 0,
+  serves: 0,
 });
 
 /** @type {(market: Market, buyers: Buyers, contract: Contract) => Offer} */
@@ -34,6 +35,7 @@ const contractOffer = (market, buyers, contract) => {
   payment.fill(contract.upfront);
   for (const { probability, action, prices } of contract.draws) {
     offer.cost += probability * market.costs[action];
+    offer.serves += probability;
     const fees = Float64Array.from(prices, (price) => price ?? Infinity);
     for (let i = 0; i < utility.length; i++) {
       for (let q = 0; q < outcomes; q++) {
@@ -74,12 +76,13 @@ export const evaluate = (market, buyers, prices) => {
   const sellers = [...prices.rivals, ...contracts];
   const offers = [emptyOffer("nothing", buyers), ...sellers.map((seller) => offerOf(market, buyers, seller))];
   const chosen = bestResponses(buyers, offers, 1 + prices.rivals.length);
-  const evaluation = { prices, offers, chosen, shares: offers.map(() => 0), profit: 0, surplus: 0 };
+  const evaluation = { prices, offers, chosen, shares: offers.map(() => 0), profit: 0, customers: 0, surplus: 0 };
   for (let i = 0; i < chosen.length; i++) {
     const weight = buyers.weights[i];
     const offer = offers[chosen[i]];
     evaluation.shares[chosen[i]] += weight;
     evaluation.profit += weight * (offer.payment[i] - offer.cost);
+    evaluation.customers += weight * offer.serves;
     evaluation.surplus += weight * offer.utility[i];
   }
   return evaluation;

@@ -40,7 +40,7 @@ const ticks = (low, high, most) => {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, k) => (first + k) * step);
 };
 
-/** @type {(id: string, figure: "profit" | "share", lines: Record<string, Point[]>, now: number | null) => void} */
+/** @type {(id: string, figure: "value" | "share", lines: Record<string, Point[]>, now: number | null) => void} */
 export const drawCurve = (id, figure, lines, now) => {
   const svg = part(id);
   const { width, height } = svg.getBoundingClientRect();

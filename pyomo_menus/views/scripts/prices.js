@@ -25,9 +25,10 @@ export const withPrice = ({ contracts, rivals }, dial, price) => {
 };
 
 /**
- * Profit at each level of one price, and the share that takes its contract, or for a rival's price any of ours.
+ * The sales at each level of one price, and the share that takes its contract, or for a rival's price any of ours.
  * Each buyer's best other offer is found once.
- * @type {(market: Market, buyers: Buyers, prices: Prices, dial: Dial, levels: number[]) => Point[]}
+ * @type {(market: Market, buyers: Buyers, prices: Prices, dial: Dial, levels: number[]) =>
+ *   (Sales & {price: number, share: number})[]}
  */
 export const response = (market, buyers, prices, dial, levels) => {
   const { draw = 0, outcome = -1 } = dial;
@@ -41,7 +42,13 @@ export const response = (market, buyers, prices, dial, levels) => {
   const [now, outcomes, ours] = [priceAt(prices, dial) ?? null, market.outcomes.length, Number(Boolean(contract))];
   const { probability = 1, action = 0 } = contract?.draws[draw] ?? {};
   // Each figure is a sum of steps: a buyer adds to it at the first level, and takes that back where it stops or leaves.
-  const [fixed, slopes, shares] = [0, 1, 2].map(() => new Float64Array(levels.length + 1));
+  const sums = Array.from({ length: 5 }, () => new Float64Array(levels.length + 1));
+  const [margins, payers, surpluses, customers, shares] = sums;
+  /** @type {(steps: Float64Array, end: number, until: number, after?: number) => void} */
+  const add = (steps, end, until, after = 0) => {
+    steps[0] += until;
+    steps[end] += after - until;
+  };
   for (let i = 0; i < buyers.weights.length; i++) {
     // An upfront price is paid like the usage price of a certain outcome that is worth nothing.
     const chance = outcome < 0 ? 1 : probability * buyers.odds[i][action * outcomes + outcome];
@@ -56,15 +63,21 @@ export const response = (market, buyers, prices, dial, levels) => {
       return gain > buyers.tolerances[i] || (gain >= -buyers.tolerances[i] && extra + ours * pays(price) * price > 0);
     });
     const stops = Math.min(leaves, countWhile(levels, pays));
-    fixed[0] += weight * (fallback + extra);
-    fixed[leaves] -= weight * extra;
-    slopes[0] += weight * ours * chance;
-    slopes[stops] -= weight * ours * chance;
-    shares[0] += weight * ours;
-    shares[leaves] += ours ? -weight : weight * Number(Boolean(other.contract));
+    add(margins, leaves, weight * (fallback + extra), weight * fallback);
+    add(payers, stops, weight * chance);
+    add(surpluses, leaves, weight * (lead + other.utility[i]), weight * other.utility[i]);
+    add(surpluses, stops, weight * chance * value);
+    add(customers, leaves, weight * own.serves, weight * other.serves);
+    add(shares, leaves, weight * ours, ours || !other.contract ? 0 : weight);
   }
-  for (const steps of [fixed, slopes, shares]) for (let k = 1; k < levels.length; k++) steps[k] += steps[k - 1];
-  return levels.map((price, k) => ({ price, profit: fixed[k] + slopes[k] * price, share: Math.max(shares[k], 0) }));
+  for (const steps of sums) for (let k = 1; k < levels.length; k++) steps[k] += steps[k - 1];
+  return levels.map((price, k) => ({
+    price,
+    profit: margins[k] + ours * payers[k] * price,
+    surplus: surpluses[k] - payers[k] * price,
+    customers: customers[k],
+    share: Math.max(shares[k], 0),
+  }));
 };
 
 /**

@@ -13,7 +13,7 @@ const limited = (rule, { unkept }) => unkept.filter((contract) => contract.draws
 /** @type {(market: Market, draw: Draw, outcome: number) => boolean} */
 const canYield = (market, draw, outcome) => market.odds[draw.action * market.outcomes.length + outcome] > 0;
 
-/** The share of buyers who get the action, or any. @type {(rule: Declaration, evaluation: Evaluation) => number} */
+/** The share of buyers who get the action. @type {(rule: Declaration, evaluation: Evaluation) => number} */
 const served = (rule, { offers, shares }) =>
   offers
     .flatMap(({ contract }, k) =>
@@ -51,12 +51,12 @@ const EXCESSES = {
   },
 };
 
-/** @type {Record<string, (term: Declaration, evaluation: Evaluation) => number>} */
+/** @type {Record<string, (term: Declaration, sales: Sales, prices: Prices) => number>} */
 const SCORES = {
-  fixed_cost: (term, { prices }) =>
+  fixed_cost: (term, _, prices) =>
     prices.contracts.some(({ draws }) => draws.some((draw) => concerns(term, draw))) ? -term.amount : 0,
-  customer_value: (term, evaluation) => term.amount * served(term, evaluation),
-  surplus_weight: (term, evaluation) => term.share * evaluation.surplus,
+  customer_value: (term, sales) => term.amount * sales.customers,
+  surplus_weight: (term, sales) => term.share * sales.surplus,
 };
 
 /** @type {(market: Market, evaluation: Evaluation) => {rule: Declaration, by: number}[]} */
@@ -68,6 +68,8 @@ export const brokenRules = (market, evaluation) => {
   });
 };
 
-/** @type {(market: Market, evaluation: Evaluation) => number} */
-export const withTerms = (market, evaluation) =>
-  market.terms.reduce((sum, term) => sum + SCORES[term.kind](term, evaluation), evaluation.profit);
+/** Profit, and then each term. @type {(market: Market, sales: Sales, prices: Prices) => number[]} */
+export const linesOf = (market, sales, prices) => [
+  sales.profit,
+  ...market.terms.map((term) => (term ? SCORES[term.kind](term, sales, prices) : 0)),
+];

@@ -3,39 +3,53 @@
 import { drawnBuyers, statedBuyers } from "./buyers.js";
 import { evaluate } from "./choices.js";
 import { drawCurve, element, fillRows, listed, money, part, percent } from "./display.js";
+import { faultOf, readPrice, writePrice } from "./fields.js";
 import { asCsv, priceAt, response, withPrice } from "./prices.js";
-import { brokenRules, withTerms } from "./rules.js";
+import { brokenRules, linesOf } from "./rules.js";
 
 /** @type {Market} */
 const market = JSON.parse(part("market").textContent ?? "");
-const [stated, drawn] = [statedBuyers(market), drawnBuyers(market)];
+const COLUMNS = /** @type {const} */ (["exact", "expected"]);
+const MOST_PINNED = 0.45; // of the window's height
+const populations = { exact: statedBuyers(market), expected: drawnBuyers(market) };
 const form = /** @type {HTMLFormElement} */ (part("controls"));
 const slider = /** @type {HTMLInputElement} */ (part("slider"));
+const download = /** @type {HTMLButtonElement} */ (part("download"));
 const inputs = [...form.querySelectorAll("input")];
+const fields = inputs.filter(({ type }) => type === "text");
 
 /** @type {Prices} */
-const recommended = { contracts: market.contracts, rivals: market.rivals };
-const before = evaluate(market, stated, recommended);
+const starting = { contracts: market.contracts, rivals: market.rivals };
+const before = evaluate(market, populations.exact, starting);
 
-/** @type {(menu: Menu, buyers: Buyers, rivals: Rival[]) => number} */
-const profitOf = ({ contracts, mandatory }, buyers, rivals) =>
-  evaluate({ ...market, mandatory }, buyers, { contracts, rivals }).profit;
+/** @type {(numbers: number[]) => number} */
+const sumOf = (numbers) => numbers.reduce((sum, number) => sum + number, 0);
+
+/** @type {(menu: Menu, column: Column, rivals: Rival[]) => number[]} */
+const replayed = ({ contracts, mandatory }, column, rivals) => {
+  const prices = { contracts, rivals };
+  return linesOf(market, evaluate({ ...market, mandatory }, populations[column], prices), prices);
+};
 
 /**
- * Our draws are fewer than those behind `menu.expected`, and their ratio removes most of the noise near that menu.
- * A ratio far from 1 comes from a menu that hardly sells, and would only spread noise.
- * @type {(menu: Menu) => number}
+ * The page has fewer draws than those behind `menu.lines`, and may have only a sample of the types. This corrects each
+ * line by its error at that menu, so that the two agree there. The correction fades with the line, to nothing at 0.
+ * @type {(menu: Menu, column: Column) => (lines: number[]) => number[]}
  */
-const calibrationOf = (menu) => {
-  const ratio = menu.expected / profitOf(menu, drawn, market.rivals);
-  return Math.abs(ratio - 1) < 0.025 ? ratio : 1;
+const correction = (menu, column) => {
+  const ours = replayed(menu, column, market.rivals);
+  const fading = (/** @type {number} */ ratio) => (Number.isFinite(ratio) ? Math.min(Math.abs(ratio), 1) : 1);
+  return (lines) => lines.map((line, k) => line + (menu.lines[column][k] - ours[k]) * fading(line / ours[k]));
 };
-const [calibration, todaysCalibration] = [market, market.today ?? market].map(calibrationOf);
-const atStart = { exact: before.profit, expected: calibration * profitOf(market, drawn, market.rivals) };
+const [corrected, correctedToday] = [market, market.today ?? market].map((menu) => ({
+  exact: correction(menu, "exact"),
+  expected: correction(menu, "expected"),
+}));
 
-let edited = recommended; // with the dropped contracts too, so that they can come back
-let inHand = inputs.find((input) => input.valueAsNumber > 0) ?? inputs.at(0);
-const dropped = new Set();
+let edited = starting; // with the dropped contracts too, so that they can come back
+let onOffer = starting;
+/** @type {HTMLInputElement[]} */
+let invalid = [];
 
 /** @type {(input: HTMLInputElement) => Dial} */
 const dialOf = (input) => {
@@ -43,7 +57,27 @@ const dialOf = (input) => {
   return { ...places, contract: market.contracts[contract]?.name, label: input.getAttribute("aria-label") };
 };
 
-const onOffer = () => ({ ...edited, contracts: edited.contracts.filter(({ name }) => !dropped.has(name)) });
+let inHand = fields.find((field) => priceAt(starting, dialOf(field))) ?? fields.at(0);
+
+/** The box that bars its outcome, if any. @type {(field: HTMLInputElement) => HTMLInputElement | null} */
+const barOf = (field) => field.parentElement?.querySelector("[name=bar]") ?? null;
+
+/** The form is the only state. A contract is replaced only if it changed, since what buyers make of it is cached. */
+const readForm = () => {
+  const dropped = inputs.filter(({ name, checked }) => name === "drop" && checked).map((box) => dialOf(box).contract);
+  invalid = [];
+  for (const field of fields) {
+    const [dial, bar] = [dialOf(field), barOf(field)];
+    const [price, isDropped] = [bar?.checked ? null : readPrice(field.value), dropped.includes(dial.contract)];
+    field.disabled = isDropped || price === null;
+    if (bar) bar.disabled = isDropped;
+    const isInvalid = !isDropped && Number.isNaN(price);
+    field.setAttribute("aria-invalid", `${isInvalid}`);
+    if (isInvalid) invalid.push(field);
+    else if (!isDropped && price !== priceAt(edited, dial)) edited = withPrice(edited, dial, price);
+  }
+  onOffer = { ...edited, contracts: edited.contracts.filter(({ name }) => !dropped.includes(name)) };
+};
 
 /** @type {(id: string, value: number, text?: string) => void} */
 const show = (id, value, text = money(value, market.currency)) => {
@@ -55,25 +89,25 @@ const show = (id, value, text = money(value, market.currency)) => {
 /** @type {(id: string, change: number) => void} */
 const showChange = (id, change) => {
   const isNone = Math.abs(change) <= 1e-7 * market.largestValue;
-  const rounded = Math.abs(atStart.exact) >= 10 ? Number(change.toFixed(2)) : Number(change.toPrecision(3));
+  const rounded = Math.abs(sumOf(market.lines.exact)) >= 10 ? Number(change.toFixed(2)) : Number(change.toPrecision(3));
   show(id, change, isNone ? "no change" : (change > 0 ? "+" : "") + money(rounded, market.currency));
 };
 
 const showFigures = () => {
-  const [now, likely] = [stated, drawn].map((buyers) => evaluate(market, buyers, onOffer()));
-  const profits = { exact: now.profit, expected: calibration * likely.profit };
-  for (const basis of /** @type {const} */ (["exact", "expected"])) {
-    show(basis, profits[basis]);
-    showChange(`${basis}-change`, profits[basis] - atStart[basis]);
+  const [now, likely] = COLUMNS.map((column) => evaluate(market, populations[column], onOffer));
+  for (const column of COLUMNS) {
+    const lines = corrected[column](linesOf(market, column === "exact" ? now : likely, onOffer));
+    const value = sumOf(lines);
+    show(column, value);
+    for (const [k, line] of lines.entries()) show(`${column}-line-${k}`, line);
+    showChange(`${column}-change`, value - sumOf(market.lines[column]));
     if (market.today) {
-      const today = profitOf(market.today, basis === "exact" ? stated : drawn, edited.rivals);
-      showChange(`${basis}-today`, profits[basis] - today * (basis === "exact" ? 1 : todaysCalibration));
+      const today = correctedToday[column](replayed(market.today, column, edited.rivals));
+      showChange(`${column}-today`, value - sumOf(today));
     }
-    const total = profits[basis] * (market.buyers ?? 0);
-    show(`${basis}-total`, total, money(total, market.currency, Math.abs(total) < 1000 ? 2 : 0));
+    const total = value * (market.buyers ?? 0);
+    show(`${column}-total`, total, money(total, market.currency, Math.abs(total) < 1000 ? 2 : 0));
   }
-  show("exact-terms", withTerms(market, now));
-  show("expected-terms", withTerms(market, likely) - likely.profit + profits.expected);
   const breaches = brokenRules(market, now).map(({ rule, by }) => {
     const size = { money: money(by, market.currency), share: percent(by), count: "" }[rule.unit];
     return element("li", `Broken${market.isSample ? " in this sample" : ""}${size && ` by ${size}`}: ${rule.text}`);
@@ -112,73 +146,104 @@ const showBuyers = (now, likely) => {
 
 const showCurve = () => {
   const dial = inHand && dialOf(inHand);
-  const price = dial && priceAt(onOffer(), dial);
+  const price = dial && priceAt(onOffer, dial);
   part("curve").hidden = price === undefined;
   if (!dial || price === undefined) return;
   const top = Math.max(Number(inHand?.dataset.top), price ?? 0);
-  /** @type {(buyers: Buyers, steps: number, more: number[]) => Point[]} */
-  const line = (buyers, steps, more) => {
+  /** @type {(column: Column, steps: number, more: number[]) => Point[]} */
+  const line = (column, steps, more) => {
     const levels = [...Array.from({ length: steps + 1 }, (_, k) => (top * k) / steps), ...more].sort((a, b) => a - b);
-    return response(market, buyers, onOffer(), dial, levels);
+    return response(market, populations[column], onOffer, dial, levels).map((point) => ({
+      ...point,
+      value: sumOf(corrected[column](linesOf(market, point, onOffer))),
+    }));
   };
   const here = price === null ? [] : [price];
   const lines = {
-    expected: line(drawn, 150, here).map((point) => ({ ...point, profit: calibration * point.profit })),
-    exact: line(stated, 500, [...here, ...here.map((x) => x + 1e-5 * top)]), // a best price stands on a cliff
+    expected: line("expected", 150, here),
+    exact: line("exact", 500, [...here, ...here.map((x) => x + 1e-5 * top)]), // a best price stands on a cliff
   };
-  part("in-hand").textContent = `Profit against the ${dial.label}`;
+  part("in-hand").textContent = `Profit${market.terms.length ? " with terms" : ""} against the ${dial.label}`;
   part("whose-share").textContent = `Share of buyers who take ${dial.contract ?? "one of our contracts"}`;
-  drawCurve("profit-curve", "profit", lines, price);
+  drawCurve("profit-curve", "value", lines, price);
   drawCurve("share-curve", "share", lines, price);
   const step = 10 ** Math.floor(Math.log10(top / 100));
   Object.assign(slider, { max: top, step, value: price ?? 0, disabled: price === null });
 };
 
+/** The figures stay in view while they leave room to work, and never cover the control that has the focus. */
+const pin = () => {
+  const [panel, focused] = [part("figures"), document.activeElement];
+  const isPinned = panel.classList.toggle("pinned", panel.offsetHeight < MOST_PINNED * innerHeight);
+  panel.parentElement?.style.setProperty("--pinned", `${isPinned ? panel.offsetHeight : 0}px`);
+  return isPinned && panel.parentElement?.contains(focused) ? focused : null;
+};
+
+const uncoverFocus = () => {
+  const top = pin()?.getBoundingClientRect().top ?? Infinity;
+  const covered = part("figures").getBoundingClientRect().bottom - top;
+  if (covered > 0) scrollBy(0, -covered - 8);
+};
+
 const refresh = () => {
-  for (const input of inputs.filter(({ name }) => name !== "drop")) {
-    const price = priceAt(onOffer(), dialOf(input));
-    input.disabled = price === undefined || (price === null && input.type === "number");
+  readForm();
+  const faults = invalid.map((field) => `The ${dialOf(field).label} ${faultOf(field.value)}.`);
+  part("invalid").textContent = faults.join(" ");
+  download.disabled = invalid.length > 0;
+  for (const each of document.querySelectorAll(".simulator :is(#broken, #curve, .who)")) {
+    each.classList.toggle("stale", invalid.length > 0);
   }
-  const invalid = inputs.find((input) => !input.disabled && !input.checkValidity());
-  part("invalid").textContent = invalid
-    ? `The ${dialOf(invalid).label} needs a number, 0 or more. Its last one is used.`
-    : "";
   showFigures();
   showCurve();
+  if (invalid.length) for (const { id } of document.querySelectorAll("output")) show(id, NaN, "\u2013");
+  uncoverFocus();
 };
 
-/** @type {(input: HTMLInputElement) => void} */
-const apply = (input) => {
-  const dial = dialOf(input);
-  if (input.name === "drop") {
-    dropped[input.checked ? "add" : "delete"](dial.contract);
-  } else if (input.name === "bar") {
-    inHand = inputs[inputs.indexOf(input) - 1];
-    edited = withPrice(edited, dial, input.checked ? null : Math.max(inHand.valueAsNumber || 0, 0));
-  } else {
-    inHand = input;
-    if (input.checkValidity()) edited = withPrice(edited, dial, input.valueAsNumber);
+/** @type {(field: HTMLInputElement, price: number) => void} */
+const setPrice = (field, price) => {
+  field.value = writePrice(price);
+  refresh();
+};
+
+const startAgain = () => {
+  form.reset();
+  for (const field of fields) {
+    const [price, bar] = [priceAt(starting, dialOf(field)), barOf(field)];
+    field.value = writePrice(price ?? 0);
+    if (bar) bar.checked = price === null;
   }
   refresh();
 };
 
-for (const input of inputs) input.addEventListener("input", () => apply(input));
-form.addEventListener("focusin", ({ target }) => {
-  if (!(target instanceof HTMLInputElement) || target.type !== "number" || target === inHand) return;
-  inHand = target;
-  showCurve();
-});
+for (const field of fields) {
+  field.addEventListener("focus", () => {
+    inHand = field;
+    showCurve();
+  });
+  field.addEventListener("keydown", (event) => {
+    const price = readPrice(field.value) + ({ ArrowUp: 1, ArrowDown: -1 }[event.key] ?? NaN);
+    if (Number.isNaN(price)) return;
+    event.preventDefault();
+    setPrice(field, Math.max(Number(price.toPrecision(13)), 0));
+  });
+  barOf(field)?.addEventListener("input", () => {
+    inHand = field;
+  });
+}
+form.addEventListener("input", refresh);
 form.addEventListener("submit", (event) => event.preventDefault());
-slider.addEventListener("input", () => inHand && apply(Object.assign(inHand, { value: slider.value })));
-part("start-again").addEventListener("click", () => {
-  form.reset();
-  dropped.clear();
-  edited = recommended;
-  refresh();
+form.parentElement?.addEventListener("focusin", () => requestAnimationFrame(uncoverFocus));
+slider.addEventListener("input", () => {
+  slider.focus({ preventScroll: true }); // a touch leaves the focus on a field, which would be scrolled into view
+  if (inHand) setPrice(inHand, slider.valueAsNumber);
 });
-part("download").addEventListener("click", () => {
-  const file = new Blob([asCsv(market, onOffer().contracts)], { type: "text/csv" });
+part("start-again").addEventListener("click", startAgain);
+download.addEventListener("click", () => {
+  const file = new Blob([asCsv(market, onOffer.contracts)], { type: "text/csv" });
   Object.assign(element("a"), { href: URL.createObjectURL(file), download: "prices.csv" }).click();
 });
-addEventListener("resize", showCurve);
-refresh();
+addEventListener("resize", () => {
+  showCurve();
+  pin();
+});
+startAgain();

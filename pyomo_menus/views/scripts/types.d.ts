@@ -32,10 +32,12 @@ interface Declaration {
   contract: Contract;
 }
 
+type Column = "exact" | "expected";
+
 interface Menu {
   contracts: Contract[];
   mandatory: boolean;
-  expected: number; // its profit, from more draws than the page makes
+  lines: Record<Column, number[]>; // its profit and each term, from the audit and from more draws than the page makes
 }
 
 interface Market extends Menu {
@@ -50,7 +52,7 @@ interface Market extends Menu {
   largestValue: number;
   rivals: Rival[];
   rules: Declaration[];
-  terms: Declaration[];
+  terms: (Declaration | null)[]; // null for a user's own
   isSample: boolean;
   error: number;
   drawnOdds: number[][];
@@ -80,15 +82,21 @@ interface Offer {
   utility: Float64Array;
   payment: Float64Array; // to us
   cost: number;
+  serves: number; // the chance that we do the work
 }
 
-interface Evaluation {
+/** What the terms are scored on, per potential buyer. */
+interface Sales {
+  profit: number;
+  customers: number;
+  surplus: number;
+}
+
+interface Evaluation extends Sales {
   prices: Prices;
   offers: Offer[];
   chosen: Int32Array; // each buyer's offer
   shares: number[]; // by offer
-  profit: number;
-  surplus: number;
 }
 
 /** One price that can be changed: a rival's, an upfront price, or with an outcome a usage price. */
@@ -102,6 +110,6 @@ interface Dial {
 
 interface Point {
   price: number;
-  profit: number;
+  value: number; // profit, with any terms
   share: number;
 }
