@@ -7,13 +7,16 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pyomo.environ as pyo
 import pytest
+from conftest import quietly
 from pytest import approx
 from scipy import stats
 
 import pyomo_menus as pm
 from formulations import TwoPart
+from pyomo_menus.domain.tried_prices import tried_in_words
 from pyomo_menus.views import alternatives
 from pyomo_menus.views.basis import Basis
 
@@ -152,6 +155,17 @@ def test_todays_prices_are_kept_where_they_are_as_good_and_keep_the_rules(price,
     published = pm.publish(market, pm.solve(market).menu, step=1, value_error=error)
     top = first_screen(pm.report(market, result=published, current=pm.Menu([pm.Contract("Old", "a0", price)])))
     assert ("Keep today's prices" in top, "Offer 1 contract" in top) == (keeps, not keeps)
+
+
+@pytest.mark.parametrize(("highest", "warnings"), [(80, 1), (95, 0)])
+def test_the_report_says_when_the_price_that_it_shows_was_not_tried(highest, warnings):
+    """The exact price is 100, and the published one about 89."""
+    market = pm.Market.from_arrays(
+        [1], [0], [[1]], [[100]], description=tried_in_words({"a0": np.array([50, highest])})
+    )
+    with quietly():
+        top = first_screen(pm.report(market, step=1, value_error=0.05))
+    assert top.count("lies above those tried") == warnings
 
 
 def test_a_usage_only_menu_stays_so_and_is_called_so():

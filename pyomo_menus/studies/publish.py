@@ -9,6 +9,7 @@ from ..audit.evaluation import Evaluation, audit, close_calls, evaluate
 from ..domain.fallbacks import Fallbacks, beside_kept
 from ..domain.market import Market
 from ..domain.menu import Menu
+from ..domain.tried_prices import untried_prices
 from ..errors import AuditError, InputError, NoMenuError, warn
 from ..files.menus import as_menu
 from ..modeling.formulation import MOST_TYPES, Formulation
@@ -104,6 +105,7 @@ def publish(
     notes = [*_edits_dropped(menu), *_why_empty(market, original, result, step, margin)]
     if value_error and result.is_cut_off:
         notes.append("Pricing for the errors was cut off, so these prices may be far from the best. Give it more time.")
+    notes += [message for message in untried_prices(market, result.menu) if message not in result.warnings]
     for message in notes:
         warn(message)
     options, warnings = {**result.options, **seller.options}, (*notes, *result.warnings)

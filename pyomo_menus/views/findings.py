@@ -10,6 +10,8 @@ from ..audit.replay import Replay
 from ..domain.buyers import Buyers
 from ..domain.market import Market
 from ..domain.menu import Menu
+from ..domain.tried_prices import untried_prices
+from ..runner.result import Result
 from ..studies.earnings import Earnings
 from ..studies.scenarios import Scenarios
 from ..studies.stress import DRAWS
@@ -122,6 +124,18 @@ def _choice(evaluation: Evaluation, buyer: Any) -> str:
     if buyer.contract is None:
         return f"the rival {buyer.rival}" if buyer.rival else "nothing"
     return f"{buyer.contract} ({evaluation.menu[buyer.contract].action or 'a lottery'})"
+
+
+def doubts(basis: Basis, menu: Menu) -> list[str]:
+    """Where the figures for this menu go beyond the choices that the market was learned from."""
+    forecast = basis.forecast(menu)
+    return [*basis.fit.warnings, *forecast.warnings] if basis.fit and forecast else untried_prices(basis.market, menu)
+
+
+def solver_warnings(market: Market, *results: Result | None) -> list[str]:
+    """Without those about prices that were not tried, since the page may show other prices."""
+    said = (w for each in results if each for w in each.warnings if w not in untried_prices(market, each.menu))
+    return list(dict.fromkeys(said))
 
 
 def totals(market: Market, menu: Menu, figures: Figures, buyers: float) -> Totals:

@@ -157,6 +157,7 @@ def _contents(
         lead = near if may_simplify else own
     assert lead.priced
     published, printed = lead.priced if isinstance(lead.priced, Published) else None, lead.priced.printed
+    final = lead.priced.result if isinstance(lead.priced, Published) else lead.priced
     return {
         "market": market,
         "basis": basis,
@@ -167,7 +168,8 @@ def _contents(
         "rule_costs": rule_costs,
         "solved": solved,
         "published": published,
-        "final": published.result if published else lead.priced,
+        "doubts": findings.doubts(basis, printed.menu),
+        "warnings": findings.solver_warnings(market, solved, final),
         "printed": printed,
         "figures": basis.figures(printed),
         "exact": Figures.exact(printed),
