@@ -174,6 +174,11 @@ def test_a_usage_only_menu_stays_so_and_is_called_so():
     assert "Usage prices only (recommended)" in text and "A: 0.00 upfront" in text
 
 
+def test_no_simpler_menu_is_recommended_against_an_option():
+    text = words(pm.report(pm.Market.from_arrays([1], [2], [[1]], [[20]]), charges="usage"))
+    assert "Usage prices only (recommended)" in text and "A: 0.00 upfront" in text
+
+
 def test_a_result_from_another_market_brings_no_bound(automl):
     text = words(pm.report(automl.replace(objective=["customer_value(20)"]), result=pm.solve(automl), simplest=False))
     assert "Could another menu earn more? That is not known." in text

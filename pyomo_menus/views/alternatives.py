@@ -10,6 +10,7 @@ from ..domain.menu import Contract
 from ..domain.rules import Rule
 from ..errors import MenuError, silenced
 from ..modeling.formulation import MOST_TYPES
+from ..modeling.options import scheme_options
 from ..runner.result import Result
 from ..runner.solve import solve
 from ..studies.published import Published
@@ -75,9 +76,18 @@ def scheme_title(formulation: str, size: int | None) -> str:
 
 
 def own_title(solved: Result, priced: Result | Published) -> str:
-    gained_upfront = solved.formulation == "usage-only" and any(c.upfront for c in priced.printed.new_contracts)
-    title = scheme_title(solved.formulation, solved.options.get("max_contracts"))
-    return title + ", published with upfront prices" * gained_upfront
+    others, name = _restrictions(solved), solved.formulation
+    if others.get("charges") in ("upfront", "usage") and name in _HOLD_ALL_SIMPLER:
+        name = f"{others.pop('charges')}-only"
+    notes = [f"{key}={value}" for key, value in others.items()]
+    if name == "usage-only" and any(contract.upfront for contract in priced.printed.new_contracts):
+        notes.append("published with upfront prices")
+    return ", ".join([scheme_title(name, solved.options.get("max_contracts")), *notes])
+
+
+def _restrictions(result: Result) -> dict[str, Any]:
+    """The options of its scheme, other than the menu's size."""
+    return {key: result.options[key] for key in scheme_options() if key in result.options and key != "max_contracts"}
 
 
 def _priced(title: str, basis: Basis, solved: Result, budget: Budget) -> Option:
@@ -101,7 +111,7 @@ def _attempt(title: str, basis: Basis, formulation: str, budget: Budget) -> Opti
 
 def holds_all_simpler(result: Result) -> bool:
     """Whether every simpler menu is one of this formulation's too."""
-    return result.formulation == "two-part" or result.label in _HOLD_ALL_SIMPLER
+    return result.formulation in _HOLD_ALL_SIMPLER and not _restrictions(result)
 
 
 def simpler_schemes(basis: Basis, result: Result, budget: Budget) -> list[Option]:

@@ -13,6 +13,7 @@ from ..errors import AuditError, InputError, import_extra
 from ..estimation.choices.fit import Fit
 from ..files.disk import PathLike, write_text
 from ..files.menus import as_menu
+from ..modeling.options import with_option_rules
 from ..modeling.registry import DEFAULT, SOLVE_OPTIONS
 from ..runner.result import Result
 from ..runner.solve import FormulationLike, check_settings, solve
@@ -124,11 +125,12 @@ def _audited(market: Market, subject: Result | Published) -> Result | Published:
 
 def _in_market(market: Market, result: Result) -> Result:
     """What was proved about another market does not hold in this one."""
-    if result.market is market:
+    own = with_option_rules(market, result.solved_as) if result.solved_as else market
+    if result.market is own or result.market == own:  # comparing two surveys is slow
         return result
     audited = audit(market, result.menu, result.choices)
     earns_the_same = math.isclose(audited.objective_value, result.evaluation.objective_value, rel_tol=1e-9)
-    if result.market == market or (result.market is None and earns_the_same) or not result.is_for_the_market:
+    if (result.market is None and earns_the_same) or not result.is_for_the_market:
         return replace(result, audited=audited)
     return replace(
         result,
