@@ -182,3 +182,50 @@ def test_a_bound_of_ones_own(automl, regions):
     run(regions, "highs")
     with pytest.raises(pm.InputError, match="about the larger model"):
         pm.extract(regions.us, bound=70)
+
+
+def test_a_tie_that_free_buyers_settle_otherwise_is_named_with_both_figures(automl):
+    model = pm.build(automl)
+    model.wanted = pyo.Constraint(expr=model.profit == 40)
+    run(model, "highs")
+    model.del_component("wanted")
+    with pytest.warns(pm.MenuWarning, match=r"holds a profit of 40\.00.* The cause is a tie") as caught:
+        result = pm.extract(model)
+    assert result.profit > 40 and f"give {result.profit:.2f}" in str(caught[0].message)
+
+
+def test_a_deactivated_row_that_inflates_the_model_is_named_with_both_figures(automl):
+    model = pm.build(automl, "big-m")
+    model.accept_own_action.deactivate()
+    run(model, "highs")
+    with pytest.warns(pm.MenuWarning, match=r"profit of 95\.04, .* give 0\.00.* deactivated 'accept_own_action'"):
+        assert pm.extract(model).profit == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_indicator_constraints_in_place_of_deactivated_rows(seed):
+    need("gurobi" in pm.installed_solvers(), "gurobi")
+    market = pm.random_market("uniform", 4, 2, 3, seed)
+    m = pm.build(market, "big-m-textbook")
+    for rows in (m.reject_if_dear, m.accept_if_cheap, m.paid_off, m.paid_above):
+        rows.deactivate()
+    (solver := pyo.SolverFactory("gurobi_persistent")).set_instance(m)
+    native, indicator = solver._pyomo_var_to_solver_var_map, solver._solver_model.addGenConstrIndicator
+    for t, q in m.accept:
+        used, price, paid = (native[each[t, q]] for each in (m.accept, m.usage_price, m.paid))
+        for side, row in [(1, price <= m.value[t, q]), (1, paid == price), (0, price >= m.value[t, q]), (0, paid == 0)]:
+            indicator(used, side, row)
+    result = pm.extract(m, solver.solve())
+    assert (result.status, result.profit) == ("optimal", approx(pm.solve(market, gap=0).profit, rel=2e-4))
+
+
+def test_a_price_that_only_an_indicator_constraint_holds_down_stays_down(automl):
+    need("gurobi" in pm.installed_solvers(), "gurobi")
+    (solver := pyo.SolverFactory("gurobi_persistent")).set_instance(m := pm.build(automl, "big-m"))
+    native = solver._pyomo_var_to_solver_var_map
+    for t, a in m.assign:
+        solver._solver_model.addGenConstrIndicator(native[m.assign[t, a]], True, native[m.upfront[t]] <= 60)
+    solver.solve()
+    result = pm.extract(m)
+    assert result.profit == approx(pm.solve(automl.replace(rules=["max_upfront(60)"])).profit, rel=2e-4)
+    assert max(contract.upfront for contract in result.menu) <= 60 + 1e-6

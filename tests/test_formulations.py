@@ -199,3 +199,33 @@ def test_lp_bounds_are_ordered():
     bounds = pm.compare(market, [*FULL, "lottery"], accelerate=False).to_frame().set_index("formulation").lp_bound
     assert bounds["two-part"] == approx(bounds["lottery"]) == approx(bounds["big-m"])
     assert bounds["big-m-textbook"] > 1.3 * bounds["big-m"]
+
+
+@pytest.mark.parametrize(
+    ("size", "seed", "worth"),
+    [((6, 2, 3), 114, 0), ((8, 2, 3), 1, 76), ((11, 2, 2), 67, 86)],
+    ids=["2e-8", "5e-6", "2e-4"],
+)
+def test_disjunctive_proves_the_optimum_when_some_odds_are_tiny(size, seed, worth):
+    market = pm.random_market("training", *size, seed=seed).replace(
+        objective=[pm.terms.CustomerValue(worth)] * bool(worth)
+    )
+    result = pm.solve(market, "disjunctive")
+    assert (result.status, result.objective_value) == ("optimal", approx(pm.solve(market).objective_value, rel=2e-4))
+
+
+@pytest.mark.parametrize(
+    "extra", [{"rules": ["max_upfront(1e4)"]}, {"rivals": [pm.Rival("dear", 1e4, [0, 0, 0, 0, 1])]}]
+)
+def test_a_negative_value_and_an_idle_rule_or_rival_leave_mandatory_its_menu(extra):
+    market = pm.random_market("training", 400, 3, 5, seed=8)
+    market = market.replace(values=np.where(np.arange(2000).reshape(400, 5) == 0, -1, market.values))
+    assert pm.solve(market.replace(**extra), "mandatory").profit == approx(26.82, abs=0.005)
+
+
+def test_a_formulation_that_charges_everything_upfront_is_warned_of_a_cap_that_binds(automl):
+    from test_rules import QualityCap
+
+    with pytest.warns(pm.MenuWarning, match=r"charges everything upfront .*max_upfront\(amount=60\)"):
+        pm.solve(automl.replace(rules=["max_upfront(60)"]), QualityCap)
+    assert not pm.solve(automl.replace(rules=["max_upfront(1e4)", "max_bill(60)"]), QualityCap).warnings

@@ -294,7 +294,7 @@ def test_an_option_of_ones_own_works_on_every_formulation(automl, monkeypatch):
     exec(blocks(ROOT / "docs" / "schemes.md", "python")[1], {"pm": pm, "market": automl})
     alone = [
         automl.replace(actions=["a"], costs=automl.costs[[a]], probabilities=automl.probabilities[[a]])
-        for a in range(3)
+        for a in range(len(automl.actions))
     ]
     comparison = pm.compare(automl, ["two-part", "big-m", "lottery"], max_actions=1)
     assert [row.profit for row in comparison.rows[:2]] == approx(

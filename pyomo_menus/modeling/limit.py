@@ -116,11 +116,14 @@ def read_menu(m: Model) -> tuple[Menu, Choices]:
 
 
 def _with_exact_prices(m: Model, t: str, offer: Contract | None) -> Contract | None:
-    """A price that is read from its expected payment is inexact if the outcome is rare, and `charge` is not."""
-    if offer is None or not hasattr(m.scheme_rows, "charge"):
+    if offer is None or offer.mixture:
         return offer
-    charged = {q: m.scheme_rows.charge[t, offer.action, q].value for q in m.outcomes}
-    return replace(offer, usage_prices={q: x if x is None else charged[q] for q, x in offer.usage_prices.items()})
+    prices = dict(offer.usage_prices)
+    if hasattr(m.scheme_rows, "charge"):  # a price that is read from its expected payment is inexact if it is rare
+        prices = {q: x if x is None else m.scheme_rows.charge[t, offer.action, q].value for q, x in prices.items()}
+    if m.formulation.usage == "mandatory":  # no row need forbid a bar on an outcome that cannot happen
+        prices = {q: x if m.probability[offer.action, q] else 0.0 for q, x in prices.items()}
+    return replace(offer, usage_prices=prices)
 
 
 def suggest_tiers(m: Model, taken: Mapping[str, Contract]) -> None:
