@@ -201,10 +201,17 @@ def test_lp_bounds_are_ordered():
     assert bounds["big-m-textbook"] > 1.3 * bounds["big-m"]
 
 
+# Each has odds from 2e-8 to 2e-4, on which HiGHS loses an LP in its presolve or in undoing its own scaling.
 @pytest.mark.parametrize(
     ("size", "seed", "worth"),
-    [((6, 2, 3), 114, 0), ((8, 2, 3), 1, 76), ((11, 2, 2), 67, 86)],
-    ids=["2e-8", "5e-6", "2e-4"],
+    [
+        ((6, 2, 3), 114, 0),
+        ((8, 2, 3), 1, 76),
+        ((11, 2, 2), 67, 86),
+        ((4, 2, 2), 48, 0),
+        ((7, 2, 3), 16, 79),
+        ((6, 2, 3), 141, 0),
+    ],
 )
 def test_disjunctive_proves_the_optimum_when_some_odds_are_tiny(size, seed, worth):
     market = pm.random_market("training", *size, seed=seed).replace(

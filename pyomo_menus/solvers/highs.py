@@ -137,13 +137,19 @@ def _connect(highs: Any, hooks: Hooks) -> list[BaseException]:
     return failures
 
 
+def _is_nearly_optimal(highs: Any, program: Program) -> bool:
+    """An LP solved in HiGHS's own scaling can miss the rows of very rare outcomes in ours. Its duals still bound it."""
+    info, is_undecided = highs.getInfo(), highs.getModelStatus() == Status.kUnknown and not program.integer.any()
+    return is_undecided and 0 <= info.max_dual_infeasibility <= 1e-7 and 0 <= info.max_primal_infeasibility <= 1e-3
+
+
 def _answer(highs: Any, program: Program, warnings: tuple[str, ...]) -> Answer:
     status, info, solution = highs.getModelStatus(), highs.getInfo(), highs.getSolution()
     if status == Status.kInfeasible:
         return Answer("infeasible", warnings=warnings)
     if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
         return Answer("unbounded", warnings=warnings)
-    optimal = status == Status.kOptimal
+    optimal = status == Status.kOptimal or _is_nearly_optimal(highs, program)
     feasible = optimal or info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     x = np.array(solution.col_value) if feasible else None
     if not optimal and status not in _LIMITS:

@@ -14,7 +14,7 @@ from ...audit.evaluation import Evaluation, confirm, evaluate
 from ...domain.fallbacks import beside_kept
 from ...domain.menu import Choices, Menu
 from ...domain.scheme import Scheme
-from ...errors import AuditError
+from ...errors import AuditError, SolverError
 from ...modeling.base import Model
 from ...modeling.compiled import Compiled
 from ...modeling.edits import Edits, built_variables
@@ -30,6 +30,7 @@ from .indifference import disputed_ties, in_order_of_preference
 from .ties import Disputes
 
 MOST_TIE_COST = 1e-5  # of the largest expected value: making ties strict may cost this much without leaving a gap
+NEARLY = 2e-5  # of a row's size
 PLACING_SHARE, PLACING_SECONDS = 0.5, 10.0  # of the time left, and at most, to fit the search's menu to a model
 
 
@@ -164,14 +165,21 @@ class Points:
         return self.clean(x)
 
     def solve_exactly(self, lp: Program) -> np.ndarray | None:
-        """An optimum that obeys the model's rows. If our scaling loses one, the user's own units get a try."""
-        watch = self.watch
+        """An optimum that obeys the model's rows. If our scaling loses one, the user's own units get a try.
+
+        Failing that, a point that misses them by a little will do for an unedited model, whose menu the audit judges.
+        """
+        watch, near = self.watch, None
         for scaled in (tightened(lp, self.loose), lp.in_own_units()):
             deadline = time.time() + watch.remaining + 0.7 + 0.04 * watch.time_limit
-            answer = BUILT_IN.solve(Request(scaled, self._lp_settings, deadline))
-            if answer.x is None or self.obeys(x := self.compiled.snapped(answer.x)):
-                return None if answer.x is None else x
-        return None
+            with suppress(SolverError):
+                if (found := BUILT_IN.solve(Request(scaled, self._lp_settings, deadline)).x) is None:
+                    break
+                if self.obeys(x := self.compiled.snapped(found)):
+                    return x
+                if near is None and self.is_plain and not self.program.broken_rows(x, NEARLY).any():
+                    near = x
+        return near
 
     def as_it_is(self, x: np.ndarray) -> Candidate | None:
         """For a point that could not be cleaned, or had no time to be."""

@@ -8,13 +8,14 @@ With the integers fixed, an LP finds the largest advantage that all the disputed
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
 from ...audit.replay import TOLERANCE
-from ...errors import NotApplicableError
+from ...errors import NotApplicableError, SolverError
 from ...modeling.compiled import Compiled
 from ...solvers.program import Program
 from ...solvers.solver import solve_lp
@@ -101,10 +102,11 @@ class Disputes:
         rows = sparse.hstack([advantages, -np.ones((len(ties), 1))], format="csr")
         largest = replace(lp, gains=0 * lp.gains).with_columns(np.ones(1), lower=-1, upper=1)
         largest = largest.with_rows(rows, -constants, np.full(len(ties), np.inf))
-        answer = solve_lp(tightened(largest, np.zeros(len(largest.gains), bool)))
-        if answer.duals is None:
-            return 0.0, np.zeros(len(ties)), np.zeros(len(lp.gains))
-        return answer.bound, -answer.duals[-len(ties) :], -(largest.matrix.T @ answer.duals)[:-1]
+        with suppress(SolverError):
+            answer = solve_lp(tightened(largest, np.zeros(len(largest.gains), bool)))
+            if answer.duals is not None:
+                return answer.bound, -answer.duals[-len(ties) :], -(largest.matrix.T @ answer.duals)[:-1]
+        return 0.0, np.zeros(len(ties)), np.zeros(len(lp.gains))
 
     def _defining(self, ties: list[Tie]) -> np.ndarray:
         integer = self.program.integer
