@@ -9,6 +9,19 @@ import pyomo_menus as pm
 
 NOISE = 1e-8
 HAIR = 1e-5
+# What each formulation may sell, as the keywords of `best_on_a_grid`.
+SCHEMES = {
+    "two-part": {},
+    "big-m": {},
+    "big-m-textbook": {},
+    "upfront-only": {"usage": False, "bars": False},
+    "usage-only": {"upfront": False},
+    "mandatory": {"bars": False, "mandatory": True},
+    "hidden-action": {"hidden": True},
+    "two-part(max_contracts=2)": {"size": 2},
+    "usage-only(max_contracts=1)": {"upfront": False, "size": 1},
+    "upfront-only(max_contracts=1)": {"usage": False, "bars": False, "size": 1},
+}
 
 
 def tiny_market(seed):

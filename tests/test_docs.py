@@ -20,7 +20,8 @@ import pandas as pd
 import pytest
 from conftest import ROOT, need
 
-import formulations
+import formulationsfrom helpers import blocks
+
 import pyomo_menus as pm
 from formulations import Repricing
 from manual import hooks, reference
@@ -32,10 +33,6 @@ from pyomo_menus.studies.pairings import pairings_table
 PAGES = [ROOT / "README.md", ROOT / "examples" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODEL, SCHEMES, TUTORIAL = (ROOT / "docs" / f"{name}.md" for name in ("model", "schemes", "tutorial"))
 SHOW_OUTPUT = [ROOT / "README.md", TUTORIAL]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
 def commands(page):

@@ -4,7 +4,7 @@ import itertools
 
 import pytest
 from pytest import approx
-from rule_oracle import best_on_a_grid, profit_of, tiny_market
+from rule_oracle import SCHEMES, best_on_a_grid, profit_of, tiny_market
 
 import pyomo_menus as pm
 from pyomo_menus import rules
@@ -19,18 +19,6 @@ RULES = {
     "must_serve": rules.MustServe("t0"),
     "keep": rules.Keep(pm.Contract("A", "a0", 0.5, {"q1": 4})),
     "rival": pm.Rival("other", 2, [0.5, 0.5]),
-}
-SCHEMES = {
-    "two-part": {},
-    "big-m": {},
-    "big-m-textbook": {},
-    "upfront-only": {"usage": False, "bars": False},
-    "usage-only": {"upfront": False},
-    "mandatory": {"bars": False, "mandatory": True},
-    "hidden-action": {"hidden": True},
-    "two-part(max_contracts=2)": {"size": 2},
-    "usage-only(max_contracts=1)": {"upfront": False, "size": 1},
-    "upfront-only(max_contracts=1)": {"usage": False, "bars": False, "size": 1},
 }
 CASES = [*itertools.combinations(RULES, 1), *itertools.combinations(RULES, 2)]
 

@@ -1,10 +1,10 @@
 import datetime
 import sys
-from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
+from conftest import ROOT
 
 import pyomo_menus as pm
 from pyomo_menus.files.disk import replacing
@@ -20,7 +20,7 @@ MARKET = pm.Market.from_arrays(
     outcomes=["poor", "good"],
 )
 EUROPEAN = CSV.replace(",", ";").replace(".", ",")
-STORED = Path(__file__).with_name("stored")
+STORED = ROOT / "tests" / "stored"
 
 
 @pytest.fixture

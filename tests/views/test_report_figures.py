@@ -1,6 +1,6 @@
 """Every figure in a report, against a replay written from the definitions.
 
-PYOMO_MENUS_REPORTS=100 pytest tests/test_report_figures.py    # a longer run
+PYOMO_MENUS_REPORTS=100 pytest tests/views/test_report_figures.py    # a longer run
 """
 
 import html

@@ -7,11 +7,10 @@ from itertools import product
 import pyomo.environ as pyo
 import pytest
 from conftest import ROOT
+from helpers import QualityCap, blocks
 from oracles import awkward_market, checked_profit
 from pytest import approx
 from scheme_oracle import best_of_scheme
-from test_docs import blocks
-from test_rules import QualityCap
 
 import pyomo_menus as pm
 from formulations import BigM, BigMTextbook, Disjunctive, Lottery, TwoPart, UpfrontOnly

@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import runpy
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from itertools import product
@@ -11,13 +10,12 @@ import matplotlib.pyplot as plt
 import pyomo.environ as pyo
 import pytest
 from conftest import ROOT
+from helpers import MinMarketShare, QualityCap, read_back
 from matplotlib.mathtext import MathTextParser
 from pytest import approx
 from rule_oracle import profit_of, tiny_market
-from test_solvers import read_back
 
 import pyomo_menus as pm
-from pyomo_menus.modeling import registry
 from pyomo_menus.rules import AlwaysFree, Capacity, Keep, MaxBill, MaxUpfront, MinGrossMargin, MinUpfront, MustServe
 
 FREE_TIER = Keep(pm.Contract("free", "quick", 0, {"good": None, "excellent": None}))
@@ -38,9 +36,6 @@ KNOWN = [  # by brute force
 EVERY_RULE = [MaxUpfront(160), MinUpfront(5, "standard"), MaxBill(200), AlwaysFree("rough"), MinGrossMargin(0.2)]
 EVERY_RULE += [Capacity("exhaustive", 0.3), MustServe("startup"), FREE_TIER]
 STORED = ROOT / "tests" / "stored"
-QualityCap = runpy.run_path(ROOT / "examples" / "own_formulation.py")["QualityCap"]
-del registry._registered["quality-cap"]  # other tests run over every registered name
-MinMarketShare = runpy.run_path(ROOT / "examples" / "own_rule.py")["MinMarketShare"]
 
 
 def under(market, given):

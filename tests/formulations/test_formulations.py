@@ -231,7 +231,7 @@ def test_a_negative_value_and_an_idle_rule_or_rival_leave_mandatory_its_menu(ext
 
 
 def test_a_formulation_that_charges_everything_upfront_is_warned_of_a_cap_that_binds(automl):
-    from test_rules import QualityCap
+    from helpers import QualityCap
 
     with pytest.warns(pm.MenuWarning, match=r"charges everything upfront .*max_upfront\(amount=60\)"):
         pm.solve(automl.replace(rules=["max_upfront(60)"]), QualityCap)

@@ -1,13 +1,12 @@
 """Buyer tables and surveys. Their values are assumptions."""
 
-from pathlib import Path
-
 import pandas as pd
 import pytest
+from conftest import ROOT
 
 import pyomo_menus as pm
 
-INPUTS = Path(__file__).with_name("inputs")
+INPUTS = ROOT / "tests" / "inputs"
 RUNS = pd.DataFrame({"action": "a", "score": range(20), "cost": 1})
 TYPES = "name,weight,poor,good\nlab,3,10,30\nbank,1,0,90\n"
 

@@ -8,12 +8,13 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from conftest import ROOT
 from pytest import approx
 
 import pyomo_menus as pm
 from pyomo_menus.estimation.logs import columns, sources
 
-INPUTS = Path(__file__).with_name("inputs")
+INPUTS = ROOT / "tests" / "inputs"
 BUYERS = INPUTS / "buyers.csv"
 JUDGED = [json.loads(line) for line in (INPUTS / "judged.jsonl").read_text().splitlines()]
 TOKENS = {"action": "model", "bands": [8], "token_prices": INPUTS / "token_prices.csv"}

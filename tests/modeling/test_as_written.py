@@ -7,9 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from conftest import quietly
+from helpers import QualityCap
 from pyomo.repn import generate_standard_repn
 from pytest import approx
-from test_rules import QualityCap
 
 import pyomo_menus as pm
 from formulations import SingleParameterProfit, TwoPart, UpfrontOnly
@@ -205,7 +205,7 @@ def test_copies_of_a_respondent_change_nothing(formulation, rules):
 
 
 def test_copies_under_a_rule_of_ones_own():
-    from test_rules import MinMarketShare
+    from helpers import MinMarketShare
 
     few, many = (pm.solve(copied(copies, [MinMarketShare(0.9)]), max_contracts=2) for copies in (1, 251))
     assert many.profit == approx(few.profit, abs=1e-5)

@@ -1,16 +1,16 @@
 import io
 from dataclasses import replace
-from pathlib import Path
 
 import openpyxl
 import pandas as pd
 import pytest
+from conftest import ROOT
 from pytest import approx
 
 import pyomo_menus as pm
 from pyomo_menus import Contract, Draw, Menu
 
-INPUTS, STORED = Path(__file__).with_name("inputs"), Path(__file__).with_name("stored")
+INPUTS, STORED = ROOT / "tests" / "inputs", ROOT / "tests" / "stored"
 TABLES = ["csv", "tsv", "xlsx"]
 CSV = "contract,action,upfront,poor,good\nBasic,quick,29,0,barred\nPro,slow,1250.5,0,7\n"
 PLAIN = Menu(

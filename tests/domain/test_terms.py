@@ -15,8 +15,7 @@ import pytest
 from conftest import ROOT
 from matplotlib.mathtext import MathTextParser
 from pytest import approx
-from rule_oracle import best_on_a_grid, profit_of, tiny_market
-from test_rules_against_brute_force import SCHEMES
+from rule_oracle import SCHEMES, best_on_a_grid, profit_of, tiny_market
 
 import pyomo_menus as pm
 from pyomo_menus.terms import CustomerValue, FixedCost, SurplusWeight

@@ -9,12 +9,12 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
-import highspy
 import numpy as np
 import psutil
 import pyomo.environ as pyo
 import pytest
 from conftest import need
+from helpers import read_back
 from oracles import awkward_market, best_free_or_barred, checked_profit
 from pyomo.contrib import appsi
 from pyomo.contrib.solver.common.factory import SolverFactory
@@ -261,22 +261,6 @@ def test_a_missing_solver_says_how_to_get_it(monkeypatch):
     with pytest.raises(pm.SolverError, match=r"apt-get install coinor-cbc.*Ready to use: highs"):
         pm.solve(SMALL, solver="cbc")
     assert pm.compare(SMALL, "two-part", ["cbc", "highs"]).to_frame().status.tolist() == ["error", "optimal"]
-
-
-def read_back(reader, path):
-    if reader == "highs":
-        highs = highspy.Highs()
-        highs.silent()
-        highs.readModel(str(path))
-        highs.run()
-        return highs.getObjectiveValue()
-    need(shutil.which(reader), reader)
-    output = path.with_suffix(".out")
-    glpk = ["--lp" if path.suffix == ".lp" else "--freemps", path, "-o", output]
-    subprocess.run(
-        [reader, *([path, "solve", "solu", output] if reader == "cbc" else glpk)], check=True, capture_output=True
-    )
-    return float(re.search(r"(?:objective value|Objective: .*=) +(\S+)", output.read_text())[1])
 
 
 @pytest.mark.parametrize("reader", ["highs", "cbc", "glpsol"])

@@ -8,9 +8,9 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from conftest import need
+from helpers import read_back
 from pytest import approx
 from rule_oracle import profit_of
-from test_solvers import read_back
 
 import pyomo_menus as pm
 from formulations import BigM
