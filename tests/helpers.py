@@ -1,4 +1,4 @@
-"""What the tests of several packages use: the examples' own classes, and readers of exported models and of the manual."""
+"""What the tests of several packages use: the examples' own classes, and readers of exports and of the manual."""
 
 import re
 import runpy

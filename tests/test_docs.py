@@ -19,9 +19,9 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 from conftest import ROOT, need
+from helpers import blocks
 
-import formulationsfrom helpers import blocks
-
+import formulations
 import pyomo_menus as pm
 from formulations import Repricing
 from manual import hooks, reference
