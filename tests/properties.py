@@ -124,7 +124,7 @@ def random_options(seed, formulation):
     return {key: value for key, value in drawn.items() if rng.random() < 0.25 and key not in FIXED[formulation]}
 
 
-def draw(seed, solver="highs"):
+def draw(seed, solver="highs", with_options=True):
     rng, is_whole = np.random.default_rng(seed), seed % 2 == 0
     formulation = rng.choice([*FIXED, *USUAL])
     types = rng.integers(2, 4 if formulation == "big-m-textbook" else 6)
@@ -138,7 +138,7 @@ def draw(seed, solver="highs"):
 
     kinds = rng.choice([*range(8), 5, 6], rng.integers(1, 4))
     chosen = [random_rule(rng, market, amount, kind) for kind in kinds]
-    options = random_options(seed, formulation)
+    options = random_options(seed, formulation) if with_options else {}
     if (options | FIXED[formulation]).get("usage") == "mandatory":  # it cannot keep a contract that bars an outcome
         chosen = [r for r in chosen if not isinstance(r, rules.Keep) or None not in r.contract.usage_prices.values()]
     rivals = [pm.Rival("rival", amount(), rng.choice(market.probabilities)[::-1])] * (rng.random() < 0.3)
@@ -310,9 +310,9 @@ RELATIONS = [
 ]
 
 
-def check(seed, solver="highs"):
+def check(seed, solver="highs", with_options=True):
     """The answer is replayed and challenged by the oracle, and one relation is tried."""
-    case, rng = draw(seed, solver)
+    case, rng = draw(seed, solver, with_options)
     result = case.solve()
     known = result.evaluation.new_contracts if result.has_menu else ()
     if result.has_menu:
