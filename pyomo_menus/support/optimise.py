@@ -45,11 +45,14 @@ def _blas() -> Any:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """NumPy's own threads would break `threads=1`, and only slow arrays this small."""
+    """NumPy's own threads would break `threads=1`, and only slow arrays this small.
+
+    The limit is the whole process's, so threads share one stack. A limit that is not exited keeps others from limiting.
+    """
     with _blas_lock:
-        _blas_limits.append(_blas().limit(limits=1, user_api="blas"))
+        _blas_limits.append(_blas().limit(limits=1, user_api="blas").__enter__())
     try:
         yield
     finally:
         with _blas_lock:
-            _blas_limits.pop().restore_original_limits()
+            _blas_limits.pop().__exit__(None, None, None)

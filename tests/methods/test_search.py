@@ -1,6 +1,5 @@
 import csv
-import subprocess
-import sys
+import threading
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,6 +8,7 @@ from conftest import quietly
 from hypothesis import given, settings, strategies as st
 from oracles import awkward_market, best_free_or_barred, checked_profit
 from pytest import approx
+from threadpoolctl import ThreadpoolController
 
 import pyomo_menus as pm
 from benchmarks.markets import envy_free_market
@@ -19,6 +19,8 @@ from pyomo_menus.methods.direct.model import Cuts, LeanModel
 from pyomo_menus.methods.direct.neighbourhoods import RelatedTypes
 from pyomo_menus.methods.direct.relaxation import Relaxation
 from pyomo_menus.methods.direct.slices import with_slices
+from pyomo_menus.solvers import highs
+from pyomo_menus.support.optimise import one_blas_thread
 from pyomo_menus.support.watch import Watch
 
 seeds = st.integers(0, 10**6)
@@ -129,26 +131,19 @@ def test_under_a_limit_two_part_is_no_worse_than_upfront_only(budget, family):
     assert both.bound >= checked_profit(market, both) >= upfront.profit
 
 
-COUNT_THREADS = """
-import threading, scipy.linalg, threadpoolctl, pyomo_menus as pm
-from pyomo_menus.solvers import highs
+def test_one_thread_means_one_for_the_search_for_highs_and_for_blas(monkeypatch):
+    load, blas, searching, within = highs.load, ThreadpoolController().select(user_api="blas"), set(), set()
 
-load, blas, searching, within = highs.load, threadpoolctl.ThreadpoolController().select(user_api="blas"), set(), set()
+    def load_and_count(program, options):
+        searching.add(threading.current_thread())
+        within.update([options["threads"], *(library["num_threads"] for library in blas.info())])
+        return load(program, options)
 
-def load_and_count(program, options):
-    searching.add(threading.current_thread())
-    within.update([options["threads"], *(library["num_threads"] for library in blas.info())])
-    return load(program, options)
-
-highs.load = load_and_count
-pm.solve(pm.random_market("uniform", 42, 2, 2, 1), gap=0.02, threads=1)
-print(len(searching), within)
-"""
-
-
-def test_one_thread_means_one_for_the_search_for_highs_and_for_blas():
-    """In a new process, since threadpoolctl heeds only the first living thread that limited OpenBLAS."""
-    assert subprocess.check_output([sys.executable, "-c", COUNT_THREADS], text=True).strip() == "1 {1}"
+    monkeypatch.setattr(highs, "load", load_and_count)
+    with one_blas_thread():  # as `learn` does, on a thread that lives on
+        pass
+    pm.solve(pm.random_market("uniform", 42, 2, 2, 1), gap=0.02, threads=1)
+    assert (len(searching), within) == (1, {1})
 
 
 def test_a_seed_always_gives_the_same_market():
