@@ -35,6 +35,7 @@ from .parts.grid import Grid
 
 MOST_PAIRS = 250_000
 DISCOUNTS = (0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3)  # shares of each contract's margin, tried for a start
+LEAST_SECONDS = 1.0  # for the start under any time limit, since without one the whole menu would be withdrawn
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,7 @@ class Repricing(Formulation):
         margins = {buyer.contract: buyer.profit for buyer in self._replay(market, self._to_price(market)).buyers}
         offers = [grid.fit(market, each) for each in self._to_price(market) if margins.get(each.name, 0) > 0]
         found: list[Evaluation] = []
+        watch = max(watch, Watch(LEAST_SECONDS), key=lambda each: each.remaining)
         for share in (None, *DISCOUNTS):
             priced = [
                 replace(offer, upfront=grid.round_down(offer.upfront - self.margin - share * margins[offer.name]))

@@ -15,6 +15,7 @@ from ..methods.findings import Duals, Status
 from ..methods.steps import StepRun
 from ..modeling.formulation import Formulation, label
 from ..modeling.objectives import PROFIT, WITH_TERMS
+from ..modeling.options import own_parameters, scheme_options
 from ..solvers.program import Program
 from ..support import checks
 from ..support.display import Cell, Table, Tabular, close_amount, percent
@@ -276,3 +277,9 @@ _PLAIN_KEYS = (
     *("seconds", "build_seconds", "accelerated"),
 )
 _NEWER_KEYS = ("nodes", "solved_model", "menu_from", "bound_from", "startup_seconds", "borrowed_seconds")
+
+
+def asked_scheme(result: Result) -> dict[str, Any]:
+    """The options of the scheme that it was solved with. A formulation's own argument may merely share a name."""
+    own = own_parameters(type(result.solved_as)).keys() - {"max_contracts"} if result.solved_as else ()
+    return {key: result.options[key] for key in scheme_options() if key in result.options and key not in own}

@@ -16,7 +16,7 @@ from ..modeling.formulation import MOST_TYPES, Formulation
 from ..modeling.objectives import stated_objective
 from ..modeling.options import scheme_of, scheme_options, with_option_rules
 from ..modeling.registry import SOLVE_OPTIONS, built_in, unknown_option
-from ..runner.result import Result
+from ..runner.result import Result, asked_scheme
 from ..runner.solve import check_settings, solve
 from ..support import checks
 from ..support.display import amount
@@ -70,7 +70,7 @@ def publish(
     """
     if isinstance(menu, Result) and not (menu.is_for_the_market or menu.edited):
         raise InputError(f"publish maximises profit, and this result's objective is {menu.objective}. Pass its .menu.")
-    asked = menu.options if isinstance(menu, Result) else {}
+    asked = asked_scheme(menu) if isinstance(menu, Result) else {}
     seller = Formulation(**{key: settings.pop(key, asked.get(key)) for key in scheme_options()})
     market = with_option_rules(market, seller)
     step, margin = check_grid(market, step, margin, value_error)
@@ -233,6 +233,8 @@ def _edits_dropped(source: Any) -> list[str]:
 def _why_empty(market: Market, original: Evaluation, result: Result, step: float | None, margin: float) -> list[str]:
     if result.evaluation.new_contracts or not (step or margin) or not original.new_contracts or original.profit <= 0:
         return []
+    if result.is_cut_off:
+        return ["Nothing is left on the menu: the search was cut off before it found prices. Give it more time."]
     most = market.full_values - Fallbacks.of(market).utility[:, None]  # [type, action]: the most that it would pay
     most, gain = most[market.weights > 0].max(), (most - market.costs)[market.weights > 0].max()
     if step and step > most:

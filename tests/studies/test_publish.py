@@ -79,3 +79,9 @@ def test_a_refusal_claims_no_more_than_was_proved():
     market = pm.Market.from_arrays([1, 1], [0], [[1]], [[5], [10]], rules=["must_serve(t0)"])
     with pytest.raises(pm.NoMenuError, match="leaves each type using the same outcomes"):
         pm.publish(market, pm.Menu([pm.Contract("A", "a0", 0, {"q0": 8})]), step=1)
+
+
+@pytest.mark.parametrize("grid", [{"step": 1}, {"margin": 0.1}])
+def test_a_tiny_time_limit_does_not_lose_the_menu(automl, grid):
+    result = pm.solve(automl)
+    assert pm.publish(automl, result, time_limit=1e-3, **grid).profit > 0.8 * result.profit
