@@ -10,8 +10,7 @@ from ..domain.menu import Contract
 from ..domain.rules import Rule
 from ..errors import MenuError, silenced
 from ..modeling.formulation import MOST_TYPES
-from ..modeling.options import scheme_options
-from ..runner.result import Result
+from ..runner.result import Result, asked_scheme
 from ..runner.solve import solve
 from ..studies.published import Published
 from ..studies.rule_costs import RuleCost, rule_cost
@@ -87,7 +86,7 @@ def own_title(solved: Result, priced: Result | Published) -> str:
 
 def _restrictions(result: Result) -> dict[str, Any]:
     """The options of its scheme, other than the menu's size."""
-    return {key: result.options[key] for key in scheme_options() if key in result.options and key != "max_contracts"}
+    return {key: value for key, value in asked_scheme(result).items() if key != "max_contracts"}
 
 
 def _priced(title: str, basis: Basis, solved: Result, budget: Budget) -> Option:
@@ -98,24 +97,25 @@ def _priced(title: str, basis: Basis, solved: Result, budget: Budget) -> Option:
     return Option.of(title, basis, solved, priced)
 
 
-def _attempt(title: str, basis: Basis, formulation: str, budget: Budget) -> Option:
+def _attempt(title: str, basis: Basis, formulation: str, options: dict[str, Any], budget: Budget) -> Option:
+    title = ", ".join([title, *(f"{key}={value}" for key, value in options.items())])
     if ctrl_c_pressed():
         return Option(title, reason="The report was stopped by Ctrl-C before it looked for one.")
     if not budget.allows(basis.pricing_seconds):
         return Option(title, reason="There was no time left to look for one.")
     try:
-        return _priced(title, basis, solve(basis.market, formulation, **budget.take(1)), budget)
+        return _priced(title, basis, solve(basis.market, formulation, **options, **budget.take(1)), budget)
     except MenuError as error:
         return Option(title, reason=str(error))
 
 
 def holds_all_simpler(result: Result) -> bool:
     """Whether every simpler menu is one of this formulation's too."""
-    return result.formulation in _HOLD_ALL_SIMPLER and not _restrictions(result)
+    return result.formulation in _HOLD_ALL_SIMPLER
 
 
 def simpler_schemes(basis: Basis, result: Result, budget: Budget) -> list[Option]:
-    """Their best menus, of no more contracts than the result was allowed."""
+    """Their best menus under the result's options, of no more contracts than it was allowed."""
     market, size = basis.market, result.options.get("max_contracts")
     if size is None and len(market.present().types) > MOST_TYPES:  # a survey takes only a menu of limited size
         size = max(len(result.menu), 1)
@@ -125,11 +125,15 @@ def simpler_schemes(basis: Basis, result: Result, budget: Budget) -> list[Option
         single: "A single contract" + " beside those kept" * bool(market.kept),
         f"usage-only{limit}": scheme_title("usage-only", size),
     }
+    asked = _restrictions(result) | ({} if result.menu.commitment else {"commitment": False})
+    if "charges" in asked:  # then one kind of price is the scheme itself, and the other is not allowed
+        schemes = {single: schemes[single]}
+    is_single = result.options.get("max_contracts") == len(market.kept) + 1
     with silenced():  # a menu that the page leads with has its warnings shown there
         options = [
-            _attempt(title, basis, formulation, budget)
+            _attempt(title, basis, formulation, asked, budget)
             for formulation, title in schemes.items()
-            if result.formulation != formulation.partition("(")[0] or result.label != formulation == single
+            if result.formulation != formulation.partition("(")[0] or (formulation == single and not is_single)
         ]
     if result.bound is None or basis.is_expected or not holds_all_simpler(result):
         return options

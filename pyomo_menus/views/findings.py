@@ -5,12 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..audit.evaluation import Evaluation, evaluate
+from ..audit.evaluation import Evaluation, evaluate, scheme_objections
 from ..audit.replay import Replay
 from ..domain.buyers import Buyers
 from ..domain.market import Market
 from ..domain.menu import Menu
 from ..domain.tried_prices import untried_prices
+from ..modeling.formulation import Formulation
+from ..modeling.options import option_rules, scheme_of, with_option_rules
 from ..runner.result import Result
 from ..studies.earnings import Earnings
 from ..studies.scenarios import Scenarios
@@ -53,12 +55,13 @@ class Today:
     gain: float
     range: tuple[float, float]  # of the gain; at exact values it has no width
     moves: list[Move]
+    objections: list[str]  # how it breaks the options that the new menu keeps
 
     @property
     def is_as_good(self) -> bool:
         """Whether to keep these prices: the new ones gain next to nothing, or gain little and may well lose."""
         enough = NEAR if self.range[0] > 0 else SMALL_GAIN
-        return self.evaluation.is_feasible and self.gain <= enough * abs(self.figures.value)
+        return self.evaluation.is_feasible and not self.objections and self.gain <= enough * abs(self.figures.value)
 
 
 class Totals(NamedTuple):
@@ -96,7 +99,7 @@ def reasons_for_bars(basis: Basis, menu: Menu) -> list[Bar]:
     return bars
 
 
-def against_today(basis: Basis, today: Evaluation, new: Evaluation) -> Today:
+def against_today(basis: Basis, today: Evaluation, new: Evaluation, seller: Formulation) -> Today:
     flows: dict[tuple[str, str], list[Any]] = {}
     for before, after in zip(today.buyers, new.buyers, strict=True):
         if before.weight and (before.contract or after.contract):
@@ -117,7 +120,11 @@ def against_today(basis: Basis, today: Evaluation, new: Evaluation) -> Today:
     ends = gain, gain
     if basis.is_expected:
         ends = basis.range(basis.earnings(new.menu).objective - basis.earnings(today.menu).objective)
-    return Today(today, figures, gain, ends, moves)
+    menu = replace(today.menu, commitment=today.menu.commitment and seller.commitment)
+    judged = evaluate(with_option_rules(basis.market, seller), menu)
+    objections = scheme_objections(judged, scheme_of(seller))
+    objections += [f"it breaks {each.rule.label}" for each in judged.broken_rules if each.rule in option_rules(seller)]
+    return Today(today, figures, gain, ends, moves, objections)
 
 
 def _choice(evaluation: Evaluation, buyer: Any) -> str:

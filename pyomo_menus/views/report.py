@@ -13,6 +13,7 @@ from ..errors import AuditError, InputError, import_extra
 from ..estimation.choices.fit import Fit
 from ..files.disk import PathLike, write_text
 from ..files.menus import as_menu
+from ..modeling.formulation import Formulation
 from ..modeling.options import with_option_rules
 from ..modeling.registry import DEFAULT, SOLVE_OPTIONS
 from ..runner.result import Result
@@ -24,7 +25,7 @@ from . import alternatives, canvas, charts, findings
 from .alternatives import SIDE_SECONDS, Budget, Option
 from .basis import Basis, Figures
 from .pages import check_units, render
-from .simulator import simulator_for
+from .simulator import seller_of, simulator_for
 
 MAIN_PARTS = 6  # of the time limit for the menu itself, where each other solve has 1
 
@@ -90,21 +91,23 @@ def report(
     import_extra("matplotlib", "plot")
     today = None if current is None else evaluate(market, as_menu(current))
 
+    is_sized_by_us = bool(basis.fit) and result is None and isinstance(formulation, str) and "(" not in formulation
     if result is None:
-        size: dict[str, Any] = (
-            {"max_contracts": 3} if basis.fit and isinstance(formulation, str) and "(" not in formulation else {}
-        )
+        size: dict[str, Any] = {"max_contracts": 3} if is_sized_by_us else {}
         result = solve(market, formulation, **size | keywords | budget.take(MAIN_PARTS, SIDE_SECONDS if size else None))
     elif isinstance(result, Published):
         simplest = bool(simplest)
     if isinstance(result, Result) and to_publish:
         result = basis.priced(market, result, **budget.take(2))
-    contents = _contents(basis, _audited(market, result), today, budget, simplest is not False)
+    seller = seller_of(result, max_contracts=keywords.get("max_contracts")) if is_sized_by_us else seller_of(result)
+    contents = _contents(basis, _audited(market, result), today, seller, budget, simplest is not False)
     printed, solved = contents["printed"], contents["solved"]
     if buyers:
         contents["totals"] = findings.totals(market, printed.menu, contents["figures"], buyers)
     if simulator and len(printed.menu):
-        contents["simulator"] = simulator_for(basis, printed, today, buyers, currency, solved.edits if solved else ())
+        contents["simulator"] = simulator_for(
+            basis, printed, today, buyers, currency, solved.edits if solved else (), seller
+        )
     page = render("report.html", currency, printed.revenue, title=title, buyers=buyers, **contents)
     if path is not None:
         write_text(path, page)
@@ -143,7 +146,12 @@ def _in_market(market: Market, result: Result) -> Result:
 
 
 def _contents(
-    basis: Basis, subject: Result | Published, today: Evaluation | None, budget: Budget, may_simplify: bool
+    basis: Basis,
+    subject: Result | Published,
+    today: Evaluation | None,
+    seller: Formulation,
+    budget: Budget,
+    may_simplify: bool,
 ) -> dict[str, Any]:
     market, origin = basis.market, subject.original if isinstance(subject, Published) else subject
     solved, figures = origin if isinstance(origin, Result) else None, basis.figures(subject.printed)
@@ -180,7 +188,7 @@ def _contents(
         "forecast": basis.forecast(printed.menu),
         "stress": basis.stress(printed.menu),
         "sells": sells,
-        "today": today and findings.against_today(basis, today, printed),
+        "today": today and findings.against_today(basis, today, printed, seller),
         "bars": findings.reasons_for_bars(basis, printed.menu),
         "groups": printed.by_contract(),
         "best_trade": findings.best_trade(market),

@@ -14,13 +14,16 @@ from ..audit.replay import Replay
 from ..domain.market import Market, Rival
 from ..domain.menu import Contract, Menu
 from ..domain.rules import Rule
+from ..domain.scheme import Scheme
 from ..domain.terms import Term
 from ..errors import InputError
 from ..estimation.choices.fit import Fit
 from ..files.disk import PathLike, write_text
 from ..files.menus import as_menu
 from ..files.price_lists import price_list, settings_of
-from ..runner.result import Result
+from ..modeling.formulation import Formulation
+from ..modeling.options import option_rules, scheme_of
+from ..runner.result import Result, asked_scheme
 from ..studies.published import Published
 from ..studies.scenarios import draw_odds
 from ..studies.stress import TYPICAL_ERROR
@@ -41,6 +44,7 @@ class Simulator:
     sampled_from: int | None  # the number of types, if the page has only a sample
     unchecked: list[str]
     basis: Basis
+    scheme: Scheme  # a kind of price that it does not allow gets no field
 
     def top(self, price: float | None, outcome: int | None = None) -> float:
         """Where the curve of this price ends: past what most would pay, but near enough to show its cliffs."""
@@ -83,15 +87,28 @@ def explore(
     basis = Basis.of(market, value_error=value_error, seed=seed)
     start = evaluate(basis.market, menu.printed.menu if isinstance(menu, Result | Published) else as_menu(menu))
     today = None if current is None else evaluate(basis.market, as_menu(current))
-    contents = simulator_for(basis, start, today, buyers, currency, origin.edits if isinstance(origin, Result) else ())
+    edits = origin.edits if isinstance(origin, Result) else ()
+    contents = simulator_for(basis, start, today, buyers, currency, edits, seller_of(menu))
     page = Page(render("explore.html", currency, start.revenue, title=title, simulator=contents))
     if path is not None:
         write_text(path, page)
     return page
 
 
+def seller_of(source: Any, **changes: Any) -> Formulation:
+    """A bare formulation with the options of the scheme that a result or a `Published` keeps."""
+    result = source.result if isinstance(source, Published) else source
+    return Formulation(**(asked_scheme(result) if isinstance(result, Result) else {}) | changes)
+
+
 def simulator_for(
-    basis: Basis, start: Evaluation, today: Evaluation | None, buyers: float | None, currency: str, edits: Any
+    basis: Basis,
+    start: Evaluation,
+    today: Evaluation | None,
+    buyers: float | None,
+    currency: str,
+    edits: Any,
+    seller: Formulation,
 ) -> Simulator:
     rng, menu, everyone = np.random.default_rng(basis.seed), start.menu, basis.market.present()
     market = _sample(everyone, rng)
@@ -127,10 +144,11 @@ def simulator_for(
         },
     }
     unchecked = [rule.describe() for rule in market.rules if type(rule) not in _CHECKED]
+    unchecked += [rule.describe() for rule in option_rules(seller) if rule not in market.rules]
     unchecked += [f"The model's added row {name}." for name in edits]
     unchecked += ["That we would keep to each action, which buyers cannot see."] * (not menu.commitment)
     sampled_from = None if market is everyone else len(everyone.types)
-    return Simulator(data, market, menu, sampled_from, unchecked, basis)
+    return Simulator(data, market, menu, sampled_from, unchecked, basis, scheme_of(seller))
 
 
 def _sample(market: Market, rng: np.random.Generator) -> Market:

@@ -179,6 +179,25 @@ def test_no_simpler_menu_is_recommended_against_an_option():
     assert "Usage prices only (recommended)" in text and "A: 0.00 upfront" in text
 
 
+@pytest.mark.parametrize("options", [{"charges": "usage"}, {"usage": "mandatory"}, {"commitment": False}])
+def test_the_simpler_menus_keep_the_options(options):
+    market = pm.Market.from_arrays([1, 1], [1, 4], [[0.8, 0.2], [0.1, 0.9]], [[3, 20], [5, 8]])
+    simpler = alternatives.simpler_schemes(Basis(market), pm.solve(market, **options), alternatives.Budget({}, 3, 0))
+    assert simpler and all(options.items() <= each.solved.options.items() for each in simpler)
+
+
+def test_todays_prices_are_not_kept_against_an_option():
+    market = pm.Market.from_arrays([1], [2], [[1]], [[20]])
+    page = pm.report(market, charges="usage", current=pm.Menu([pm.Contract("Flat", market.actions[0], 20)]))
+    assert "Keep today's prices" not in words(page) and "Flat has an upfront price, and charges is usage" in words(page)
+
+
+@pytest.mark.parametrize(("charges", "other"), [("usage", "upfront"), ("upfront", "usage")])
+def test_the_simulator_has_fields_only_for_the_kinds_of_price_allowed(automl, charges, other):
+    page = pm.explore(automl, pm.solve(automl, charges=charges))
+    assert f'aria-label="{charges} price of' in page and f'aria-label="{other} price of' not in page
+
+
 def test_a_result_from_another_market_brings_no_bound(automl):
     text = words(pm.report(automl.replace(objective=["customer_value(20)"]), result=pm.solve(automl), simplest=False))
     assert "Could another menu earn more? That is not known." in text
