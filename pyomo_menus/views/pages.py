@@ -71,14 +71,18 @@ def render(template: str, currency: str, revenue: float, **contents: Any) -> str
         sign, digits = ("-", text[1:]) if text.startswith("-") else ("", text)
         return f"{text}\u00a0{currency}" if currency.isalpha() else f"{sign}{currency}{digits}"
 
+    def cleaned(value: float) -> float:
+        """A difference between equal sums may be left with a rounding error."""
+        return 0.0 if abs(value) <= 1e-9 * revenue else value
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(
         price=lambda value: in_currency(in_full(value)),
-        profit=lambda value: in_currency(close_amount(value)),
-        money=lambda value: in_currency(amount(value, revenue)),
-        total=lambda value: in_currency(f"{value:,.0f}" if abs(value) >= 1000 else amount(value)),
+        profit=lambda value: in_currency(close_amount(cleaned(value))),
+        money=lambda value: in_currency(amount(cleaned(value), revenue)),
+        total=lambda value: in_currency(f"{value:,.0f}" if abs(value) >= 1000 else amount(cleaned(value))),
         count=lambda value: f"{value:,.0f}",
         columns_on_a_phone=columns_on_a_phone,
         in_full=in_full,

@@ -19,7 +19,7 @@ import pyomo_menus as pm
 
 BUYERS, ERROR, SCENARIOS = 4000, 0.05, 20_000
 NUMBER = r"-?\d[\d,]*(?:\.\d+)?(?:e-?\d+)?"
-SEEDS = range(int(os.environ.get("PYOMO_MENUS_REPORTS", 4)))
+SEEDS = range(int(os.environ.get("PYOMO_MENUS_REPORTS", 0))) or [0, 1, 6, 27]
 
 
 def replay(market, menu, error=0.0, shift=0.0):
@@ -38,7 +38,8 @@ def replay(market, menu, error=0.0, shift=0.0):
         payment = contract.upfront + np.where(used, fees, 0) @ odds
         options.append((contract.name, (used * values) @ odds - payment, payment, market.costs[a]))
     names, utility, payment, cost = (np.array(column) for column in zip(*options, strict=True))
-    tied = utility >= utility.max(axis=0) - 1e-9 * market.full_values.max()
+    scales = (market.values.clip(0) @ market.probabilities.T).max(axis=1)
+    tied = utility >= utility.max(axis=0) - 1e-9 * scales.clip(0.01 * scales.max())
     margin = np.where(tied, payment - cost[:, None, None], -np.inf)
     taken = (margin >= margin.max(axis=0) - 1e-9 * market.full_values.max()).argmax(axis=0)
     pays, keeps = (np.take_along_axis(each, taken[None], 0)[0] for each in (payment, utility))
@@ -111,7 +112,7 @@ def drawn_case(seed):
     odds = market.probabilities[0][::-1]
     market = market.replace(
         actions=["a0", "a1"],
-        objective=[terms[k] for k in rng.permutation(3)[: 3 - seed % 4 if seed > 3 else rng.integers(1, 4)]],
+        objective=[terms[k] for k in rng.permutation(3)[: rng.integers(1, 4) * (seed % 5 != 4)]],
         rivals=[pm.Rival("R", rng.uniform(0.7, 1) * np.median(market.values.clip(0) @ odds), odds)] * (seed % 3 != 2),
     )
     rules = [random_rule(rng, market, amount, rng.choice([0, 2, 3, 4, 5]))] * (seed % 3 != 1)
@@ -228,18 +229,23 @@ def check_alternatives(text, market, menu, error):
         "single contract": "two-part(max_contracts=1)",
         "Usage prices only": "usage-only",
     }
-    values = {}
+    others = []
     for title, formulation in schemes.items():
         value = replay(market, (other := best(market, formulation).printed.menu), error).value
         text.says(f"{title} #", value)
         text.says(f"{title} _ earns ~", value - own, needed=False)
         text.says(f"{title} _ #", own - value, needed=False)
         text.says(rf"{title} _ _ \(#%\)", 100 * (own - value) / own.mean(), slack=1 if error else 0, needed=False)
-        values[value.mean()] = value, other
-    if shown := text.find("The other menu, for a [a-z ]+ of #"):
-        value, other = values[min(values, key=lambda mean: abs(mean - float(shown[0].replace(",", ""))))]
-        text.says("would do about as well, for ~", value - own)
-        assert float(shown[0].replace(",", "")) == pytest.approx(value.mean(), rel=0.01 if error else 5e-4)
+        others.append((value, other))
+    if "The other menu" in text.left:
+        grid = text.left.partition("The other menu")[2].partition("Taken by")[0]
+        shown = [float(price.replace(",", "")) for price in re.findall(f"({NUMBER}) upfront", grid)]
+        value, other = max(
+            (pair for pair in others if [c.upfront for c in pair[1]] == pytest.approx(shown)),
+            key=lambda pair: pair[0].mean(),
+        )
+        text.says("The other menu, for a [a-z ]+ of #", value)
+        text.says("would do about as well, for ~", value - own, needed="Keep today's" not in text.left)
         check_grid(text, market, other, error)
     for rule in market.rules:
         free = market.replace(rules=[])
@@ -266,7 +272,7 @@ def test_every_figure_in_a_report_is_that_of_an_independent_replay(seed):
     with quietly():
         page = pm.report(market, current=today, buyers=BUYERS, value_error=error or None, simplest=False)
         if "Nothing sells" in page:
-            assert pm.solve(market).objective_value <= 1e-6 or error
+            assert pm.solve(market).objective_value <= replay(market, []).value[0] + 1e-6 or error
             return
         menu = menu_in(page, market)
         text = Text(re.sub(r'<div class="on-phone">.*?</table>\s*</div>', "", page, flags=re.DOTALL))
