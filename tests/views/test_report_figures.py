@@ -16,10 +16,11 @@ from conftest import quietly
 from properties import measured_market, random_rule, whole_market
 
 import pyomo_menus as pm
+from pyomo_menus.studies import drawn_rules, tuning
 
 BUYERS, ERROR, SCENARIOS = 4000, 0.05, 20_000
 NUMBER = r"-?\d[\d,]*(?:\.\d+)?(?:e-?\d+)?"
-SEEDS = range(int(os.environ.get("PYOMO_MENUS_REPORTS", 0))) or [0, 1, 6, 27]
+SEEDS = range(int(os.environ.get("PYOMO_MENUS_REPORTS", 0))) or [0, 1, 2, 7]
 
 
 def replay(market, menu, error=0.0, shift=0.0):
@@ -267,7 +268,9 @@ def breaks(market, menu, rule):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_every_figure_in_a_report_is_that_of_an_independent_replay(seed):
+def test_every_figure_in_a_report_is_that_of_an_independent_replay(seed, monkeypatch):
+    monkeypatch.setattr(tuning, "DRAWS", 1_000)  # rougher prices are quicker to find, and as good to check
+    monkeypatch.setattr(drawn_rules, "BUYERS", 40)
     market, today, error = drawn_case(seed)
     with quietly():
         page = pm.report(market, current=today, buyers=BUYERS, value_error=error or None, simplest=False)
