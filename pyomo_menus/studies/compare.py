@@ -203,7 +203,9 @@ class Comparison(Tabular):
         tables += [part("Model size and time", " ".join([*SIZES, "nodes", *times]), solved)] * bool(solved)
         tables += [part("Not solved", "reason", failed)] * bool(failed)
         header = ["two-part / upfront-only", "at most H_mu"]
-        added = Table("What usage prices add", header, [[self.ratio, self.h_mu or "no such bound"]])
+        is_cut_off = any(row.result and row.result.is_cut_off and row.formulation in SCHEMES[:2] for row in self.rows)
+        title = "What usage prices add" + ", between the menus found before a solve was cut off" * is_cut_off
+        added = Table(title, header, [[self.ratio, self.h_mu or "no such bound"]])
         return tables + [added] * (self.ratio is not None)
 
     def __repr__(self) -> str:

@@ -110,3 +110,8 @@ def test_starting_a_solvers_process_is_start_up_and_not_solving(monkeypatch):
     result = pm.solve(pm.known_market("A.6"), solver="scip", accelerate=False)
     assert result.startup_seconds >= reported[0].startup_seconds > 0
     assert result.startup_seconds + result.build_seconds + result.solve_seconds == approx(result.seconds)
+
+
+def test_a_ratio_of_solves_that_were_cut_off_says_so(automl):
+    comparison = pm.compare(automl, ["two-part", "upfront-only"], time_limit=1e-6)
+    assert comparison["two-part"].is_cut_off and "cut off" in comparison.tables()[-1].title
