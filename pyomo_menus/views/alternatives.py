@@ -90,8 +90,7 @@ def _restrictions(result: Result) -> dict[str, Any]:
 
 
 def _priced(title: str, basis: Basis, solved: Result, budget: Budget) -> Option:
-    assert solved.market
-    if not solved.has_menu:
+    if not (solved.has_menu and solved.market):
         return Option(title, solved, reason=solved.why_no_menu)
     priced = basis.priced(solved.market, solved, **budget.take(1)) if basis.publishes else solved
     return Option.of(title, basis, solved, priced)

@@ -120,7 +120,7 @@ def against_today(basis: Basis, today: Evaluation, new: Evaluation, seller: Form
     ends = gain, gain
     if basis.is_expected:
         ends = basis.range(basis.earnings(new.menu).objective - basis.earnings(today.menu).objective)
-    menu = replace(today.menu, commitment=today.menu.commitment and seller.commitment)
+    menu = replace(today.menu, commitment=today.menu.commitment and new.menu.commitment)
     judged = evaluate(with_option_rules(basis.market, seller), menu)
     objections = scheme_objections(judged, scheme_of(seller))
     objections += [f"it breaks {each.rule.label}" for each in judged.broken_rules if each.rule in option_rules(seller)]

@@ -2,6 +2,7 @@
 
 import math
 import re
+import signal
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,6 +18,7 @@ from scipy import stats
 import pyomo_menus as pm
 from formulations import TwoPart
 from pyomo_menus.domain.tried_prices import tried_in_words
+from pyomo_menus.support.watch import one_ctrl_c
 from pyomo_menus.views import alternatives
 from pyomo_menus.views.basis import Basis
 
@@ -196,6 +198,14 @@ def test_todays_prices_are_not_kept_against_an_option():
 def test_the_simulator_has_fields_only_for_the_kinds_of_price_allowed(automl, charges, other):
     page = pm.explore(automl, pm.solve(automl, charges=charges))
     assert f'aria-label="{charges} price of' in page and f'aria-label="{other} price of' not in page
+
+
+def test_a_report_is_written_if_ctrl_c_comes_before_the_rules_costs():
+    market = pm.Market.from_arrays([1], [2], [[1]], [[20]], rules=["max_upfront(15)"])
+    result = pm.solve(market)
+    with one_ctrl_c(), quietly():
+        signal.raise_signal(signal.SIGINT)
+        assert "Offer 1 contract" in words(pm.report(market, result=result, value_error=0.05))
 
 
 def test_a_result_from_another_market_brings_no_bound(automl):
