@@ -49,7 +49,9 @@ class Grid:
             if price:
                 values = self._deciding_values(market, q)
                 users = accepts(values, price)
-                below, above = values[~users].max(initial=0), min(values[users], default=price)
+                # A price that cannot be refused may be rounded up, which a seller who cannot commit may need.
+                rounded_up = price + self.margin + (self.step or 0) * (self.usage == "mandatory")
+                below, above = values[~users].max(initial=0), min(values[users], default=rounded_up)
                 lowest = below and below + max(self.margin, 1e-6 * price)
                 ranges[q] = -self.steps(max(above - self.margin - price, 0)), self.steps(max(price - lowest, 0))
         return ranges

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo_menus import Formulation
+from pyomo_menus import Formulation, NotApplicableError
 from pyomo_menus.support import checks
 
 
@@ -22,5 +22,10 @@ class Limited(Frozen):
     max_contracts: int | None = None
 
     def __post_init__(self) -> None:
+        fixed, usual = type(self).max_contracts, self.__dataclass_fields__["max_contracts"].default
+        if isinstance(fixed, int) and fixed != usual:  # by a subclass, whose attribute the constructor has hidden
+            if self.max_contracts not in (None, fixed):
+                raise NotApplicableError(f"{self.name} always has max_contracts={fixed}. Use two-part.")
+            object.__setattr__(self, "max_contracts", fixed)
         if self.max_contracts is not None:
             checks.whole(self.max_contracts, "max_contracts")

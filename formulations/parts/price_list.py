@@ -111,10 +111,10 @@ def add_no_shirking(m: Model) -> None:
     def no_shirking(m: Model, t: str, k: str, b: str) -> Expression:
         if (offer := m.offers[k]).action == b:
             return pyo.Constraint.Skip
-        charged = {q: price for q, price in offer.usage_prices.items() if price and uses(m, t, k, q)}
+        charged = [q for q, price in offer.usage_prices.items() if price and uses(m, t, k, q)]
         extra = sum((odds(m, k, q) - m.probability[b, q]) * usage_price(m, k, q) for q in charged)
         saving = m.offer_cost[k] - m.cost[b]
-        most = abs(saving) + sum(max(m.value[t, q], price) for q, price in charged.items())
+        most = abs(saving) + sum(most_charge(m, q) for q in charged)
         return extra >= saving - most * (1 - m.choose[t, k])
 
 
@@ -173,5 +173,6 @@ def usage_price(m: Model, k: str, q: str) -> Expression:
 
 
 def most_charge(m: Model, q: str) -> float:
-    listed = [offer.usage_prices.get(q) or 0.0 for offer in m.offers.values()]
-    return max([*listed, *(m.value[t, q] for t in m.types)])
+    """The highest usage price that outcome q can be given on any contract."""
+    rises = {k: -m.grid.unit * m.cut[k, q].lb for k in m.contracts if (k, q) in m.adjustable}
+    return max(((offer.usage_prices.get(q) or 0.0) + rises.get(k, 0) for k, offer in m.offers.items()), default=0.0)

@@ -11,7 +11,7 @@ from ..domain.market import Market
 from ..errors import NotApplicableError
 from ..support.display import printable
 from .base import Model, latex_of
-from .registry import DEFAULT, find_formulation
+from .registry import DEFAULT, check_unchanged, find_formulation
 
 _SPECIALS = {sign: f"\\{sign}" for sign in "#$%&_{}"} | {
     "\\": r"\backslash ",
@@ -78,8 +78,11 @@ def maths(source: Any = DEFAULT, **options: Any) -> Maths:
     """
     if isinstance(source, Market):
         model = _model(source, options.pop("formulation", DEFAULT), options)
+    elif isinstance(model := source, pyo.Block):
+        if options:
+            check_unchanged(model.formulation, options, "pm.build")
     else:
-        model = source if isinstance(source, pyo.Block) else _model(SAMPLE, source, options)
+        model = _model(SAMPLE, source, options)
     lines = [
         Line(ctype.__name__.lower(), component.name, _with_domain(component) if ctype is pyo.Var else component.doc)
         for ctype in _ORDER

@@ -4,7 +4,7 @@ import importlib.util
 import inspect
 import json
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from importlib import metadata
 from typing import Any, TypeVar
@@ -120,6 +120,15 @@ def find_formulation(formulation: Any, **options: Any) -> Formulation:
     except TypeError as error:
         raise InputError(f"{cls.name} is {error}.") from None
     return cls(**options)
+
+
+def check_unchanged(formulation: Formulation | str, keywords: Mapping[str, Any], where: str) -> None:
+    """For a model or a result in hand, whose options are settled. `where` is the function that takes others."""
+    options = {key: value for key, value in keywords.items() if key not in SOLVE_OPTIONS}
+    if options:
+        settled, asked = find_formulation(formulation).label, find_formulation(formulation, **options).label
+        if asked != settled:
+            raise InputError(f"This comes from {settled}, and cannot become {asked}. Give the options to {where}.")
 
 
 def parse_setting(text: str) -> tuple[str, Any]:

@@ -84,11 +84,12 @@ class ReleasedHooks(OptionalHooks):
         may_bar = sum("usage_prices" in vars(cls) for cls in type(self).__mro__) > 1 and scheme_of(self).usage_prices
         return may_bar and m.has_incentive_layer and not any(map(Vocabulary(m).has_usage_prices, m.types))
 
-    def binding_scheme(self) -> Scheme:
+    def binding_scheme(self: Any) -> Scheme:
         """The scheme that its menus must keep. A subclass of upfront-only or usage-only may allow more prices."""
         scheme, owner = scheme_of(self), next(cls for cls in type(self).__mro__ if "charges" in vars(cls))
         is_inherited = owner is not type(self) and owner.__module__.startswith("formulations.")
-        return replace(scheme, upfront=True, usage_prices=True) if is_inherited else scheme
+        is_free = is_inherited and "charges" not in self._given
+        return replace(scheme, upfront=True, usage_prices=True) if is_free else scheme
 
     def inferred_open_odds(self: Any, m: Model) -> dict[tuple[str, str], Expression] | None:
         """[t, q]: the probability that t's contract hands over outcome q, where each outcome is free or barred.

@@ -13,9 +13,8 @@ from .vocabulary import Vocabulary
 
 
 def writer_of(formulation: Any) -> Any:
-    """The formulation whose hooks give the rows. Another writes them only if usage is made mandatory."""
-    is_made_mandatory = chosen_options(formulation).get("usage") == "mandatory"
-    return (is_made_mandatory and formulation.under_mandatory_usage()) or formulation
+    """The formulation whose hooks give the rows. Another writes them only under mandatory usage."""
+    return (formulation.usage == "mandatory" and formulation.under_mandatory_usage()) or formulation
 
 
 def add_scheme(m: Model) -> None:
@@ -43,14 +42,17 @@ def add_scheme(m: Model) -> None:
                 "Define usage_revenue(m, t)."
             )
         m.upfront.fix(0)
-    if not scheme.usage_prices or "usage" in asked & chosen.keys():
+    # A class that fixes usage or commitment may have its own rows for that, and no hooks for ours.
+    cell = m.types.first(), m.actions.first(), m.outcomes.first()
+    states_bars = m.writer.barred(m, *cell) is not None
+    states_payments = m.writer.usage_payment(m, *cell) is not None or not has_usage_prices
+    if not scheme.usage_prices or ("usage" in asked and ("usage" in chosen or states_bars)):
         _forbid(m, "nothing_barred", terms.barred, r"b_{taq} \leq 0")
     if not scheme.usage_prices:
         _forbid(m, "use_is_free", terms.usage_payment, r"e_{taq} \leq 0")
     if "max_contracts" in asked and not hasattr(rows, "choose"):
         add_limit(m)
-    # A class that fixes commitment=False may have its own rows for that, and no hooks for ours.
-    if "commitment" in asked and not hasattr(rows, "no_shirking") and ("commitment" in chosen or _states_payments(m)):
+    if "commitment" in asked and not hasattr(rows, "no_shirking") and ("commitment" in chosen or states_payments):
         add_no_shirking(m)
 
 
@@ -71,8 +73,3 @@ def _forbid(m: Model, name: str, quantity: Any, doc: str) -> None:
     cells = {index: Vocabulary.at_most_zero(quantity(*index)) for index in m.types * m.actions * m.outcomes}
     if any(row is not pyo.Constraint.Skip for row in cells.values()):
         setattr(m.scheme_rows, name, pyo.Constraint(m.types, m.actions, m.outcomes, rule=cells, doc=doc))
-
-
-def _states_payments(m: Model) -> bool:
-    t, a, q = m.types.first(), m.actions.first(), m.outcomes.first()
-    return m.writer.usage_payment(m, t, a, q) is not None or not Vocabulary(m).has_usage_prices(t)

@@ -249,6 +249,7 @@ def _why_empty(market: Market, original: Evaluation, result: Result, step: float
         reason = (
             "no price on this step both covers its contract's cost and leaves every type clear of a tie by the margin"
         )
+        reason += ", while you still want to take its action" * (not original.menu.commitment)
     advice = (
         "Lower the margin: it is a sum of money that each buyer keeps, not a profit margin."
         if margin

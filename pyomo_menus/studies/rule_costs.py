@@ -9,6 +9,7 @@ from ..domain.rules import Rule
 from ..errors import NotApplicableError
 from ..modeling.objectives import REVENUE
 from ..modeling.options import option_rules
+from ..modeling.registry import check_unchanged
 from ..runner.result import Result
 from ..runner.solve import solve
 from ..support import checks
@@ -87,6 +88,7 @@ def rule_costs(result: Result, **settings: Any) -> RuleCosts:
             "Rule costs need a result straight from pm.solve(market), since they solve that market again. "
             "This one was edited, or read from a file or a sweep."
         )
+    check_unchanged(result.solved_as, settings, "pm.solve")
     rules = [rule for rule in result.market.rules if rule not in option_rules(result.solved_as)]
     rows = [rule_cost(result, rule, **settings) for rule in rules]
     return RuleCosts(tuple(rows), result.status in ("optimal", "infeasible"))

@@ -15,7 +15,7 @@ from ..files.disk import PathLike, write_text
 from ..files.menus import as_menu
 from ..modeling.formulation import Formulation
 from ..modeling.options import with_option_rules
-from ..modeling.registry import DEFAULT, SOLVE_OPTIONS
+from ..modeling.registry import DEFAULT, SOLVE_OPTIONS, check_unchanged
 from ..runner.result import Result
 from ..runner.solve import FormulationLike, check_settings, solve
 from ..studies.published import Published
@@ -80,6 +80,9 @@ def report(
     )
     if not isinstance(result, Result | Published | None):
         raise InputError(f"Give a Result or a Published; not {checks.shown(result)}.")
+    given = result.original if isinstance(result, Published) else result
+    if isinstance(given, Result):
+        check_unchanged(given.solved_as or given.label, keywords, "pm.solve")
     if isinstance(result, Published):
         if basis.publishes:
             raise InputError("This menu is published already; give its step, margin and value_error to pm.publish.")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import pickle
+from functools import partial
 from itertools import product
 
 import pyomo.environ as pyo
@@ -13,7 +14,7 @@ from pytest import approx
 from scheme_oracle import best_of_scheme
 
 import pyomo_menus as pm
-from formulations import BigM, BigMTextbook, Disjunctive, Lottery, TwoPart, UpfrontOnly
+from formulations import BigM, BigMTextbook, Disjunctive, Lottery, TwoPart, UpfrontOnly, UsageOnly
 from pyomo_menus.audit.evaluation import scheme_objections
 from pyomo_menus.methods import problem
 from pyomo_menus.modeling import options
@@ -180,6 +181,49 @@ def test_a_subclass_fixes_an_option_as_an_attribute(automl, limit):
     result = pm.solve(automl, NoCommitment(limit), gap=0)
     assert not result.menu.commitment
     assert result.profit == approx(pm.solve(automl, "hidden-action", max_contracts=limit, gap=0).profit)
+
+
+@pytest.mark.parametrize("parent", [TwoPart, BigM, BigMTextbook, Disjunctive])
+@pytest.mark.parametrize("fixed", [{"usage": "mandatory"}, {"max_contracts": 1}, {"charges": "usage"}], ids=str)
+def test_a_class_attribute_gives_the_optimum_of_its_scheme(parent, fixed):
+    market = pm.Market.from_arrays(
+        [3, 2, 1], [1, 6], [[0.6, 0.3, 0.1], [0.1, 0.4, 0.5]], [[-4, 10, 14], [2, 12, 30], [20, 5, 50]]
+    )
+    result = pm.solve(market, type("Fixed", (parent,), fixed), gap=0)
+    assert result.profit == approx(best_of_scheme(market, **fixed), abs=1e-4)
+
+
+def test_a_fixed_limit_refuses_another(automl):
+    with pytest.raises(pm.NotApplicableError, match="always has max_contracts=1"):
+        pm.solve(automl, type("One", (TwoPart,), {"max_contracts": 1}), max_contracts=2)
+
+
+def test_a_subclass_that_widens_its_parents_charges_still_keeps_those_given():
+    class WithUpfront(UsageOnly):
+        def declare(self, m):
+            super().declare(m)
+            m.upfront.unfix()
+
+    market = MARKETS["measured"]
+    profits = [pm.solve(market, WithUpfront, gap=0, **given).profit for given in ({}, {"charges": "usage"})]
+    assert profits == approx([best_of_scheme(market), best_of_scheme(market, charges="usage")], abs=1e-4)
+
+
+def test_a_model_or_a_result_in_hand_refuses_other_options():
+    market = MARKETS["measured"].replace(rules=["max_bill(1000)"])
+    result, model = pm.solve(market, max_contracts=2), pm.build(market, max_contracts=2)
+    for use in (result.rule_costs, partial(pm.maths, model), partial(pm.report, market, result=result.detached())):
+        with pytest.raises(pm.InputError, match=r"cannot become two-part\(max_contracts=1\)"):
+            use(max_contracts=1)
+    assert [row.cost for row in result.rule_costs(max_contracts=2).rows] == [0]
+
+
+def test_a_mandatory_price_is_rounded_up_where_the_seller_would_otherwise_shirk():
+    """The dear action costs 5 more and adds 0.4 to the odds, so it needs a price of 12.5. The buyer pays 15 in all."""
+    market = pm.Market.from_arrays([1], [1, 6], [[0.9, 0.1], [0.5, 0.5]], [[0, 30]])
+    menu = pm.Menu([pm.Contract("A", "a1", 8.75, {"q1": 12.5})], "mandatory", commitment=False)
+    published = pm.publish(market, menu, step=1).menu
+    assert [(contract.upfront, contract.usage_prices["q1"]) for contract in published] == [(8, 13)]
 
 
 def test_a_mix_of_classes_cannot_drop_a_limit(automl):
