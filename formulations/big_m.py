@@ -35,4 +35,4 @@ class BigM(Accepting):
         return super().size(market) + size_of_usage_prices(market)
 
     def guidance(self, market: Market) -> Guidance:
-        return Guidance.for_whole_scheme(scheme_of(self), market)
+        return Guidance.for_whole_scheme(scheme_of(self, market), market)

@@ -67,14 +67,14 @@ class BigMTextbook(Frozen):
             return m.gain[t, t, q] == m.value[t, q] * m.accept[t, q] - m.paid[t, q]
 
         def worth_factors(u: str, t: str, a: str) -> tuple[Expression, Expression]:
-            return m.assign[t, a], sum(m.probability[a, q] * m.gain[u, t, q] for q in m.outcomes)
+            return m.assign[t, a], sum(m.type_probability[u, a, q] * m.gain[u, t, q] for q in m.outcomes)
 
         def revenue_factors(t: str, a: str) -> tuple[Expression, Expression]:
-            return m.assign[t, a], sum(m.probability[a, q] * m.paid[t, q] for q in m.outcomes)
+            return m.assign[t, a], sum(m.type_probability[t, a, q] * m.paid[t, q] for q in m.outcomes)
 
         add_product(m, "worth_if", "V_{uta}", "y_{ta}", r"\sum_q p_{aq} g_{utq}", worth_factors)
         add_product(m, "revenue_if", "R_{ta}", "y_{ta}", r"\sum_q p_{aq} e_{tq}", revenue_factors)
-        if self.max_contracts or not self.commitment:  # their rows need the price under each action
+        if self.max_contracts or not self.commitment or m.market.odds_differ:  # rows then need the price by action
             add_product(m, "price_if", "x_{taq}", "y_{ta}", "e_{tq}", lambda t, a, q: (m.assign[t, a], m.paid[t, q]))
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
@@ -89,7 +89,7 @@ class BigMTextbook(Frozen):
         return m.assign[t, a] - m.accept[t, q]
 
     def usage_payment(self, m: Model, t: str, a: str, q: str) -> Expression:
-        return m.probability[a, q] * m.paid[t, q]
+        return m.type_probability[t, a, q] * m.paid[t, q]
 
     def accepts_outcome(self, m: Model, t: str, q: str) -> Expression:
         return m.accept[t, q]

@@ -67,14 +67,14 @@ class Disjunctive(Frozen):
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
         r"""$V(u;t) = \sum_{a,q} p_{aq} g_{utaq}$"""
-        return sum(m.probability[a, q] * m.gain[u, t, a, q] for a in m.actions for q in m.outcomes)
+        return sum(m.type_probability[u, a, q] * m.gain[u, t, a, q] for a in m.actions for q in m.outcomes)
 
     def usage_revenue(self, m: Model, t: str) -> Expression:
         r"""$R(t) = \sum_{a,q} p_{aq} x_{taq}$"""
         return sum(self.usage_payment(m, t, a, q) for a in m.actions for q in m.outcomes)
 
     def usage_payment(self, m: Model, t: str, a: str, q: str) -> Expression:
-        return m.probability[a, q] * m.usage_price[t, a, q]
+        return m.type_probability[t, a, q] * m.usage_price[t, a, q]
 
     def barred(self, m: Model, t: str, a: str, q: str) -> Expression:
         return m.assign[t, a] - m.accepts[t, a, q].binary_indicator_var
@@ -105,7 +105,7 @@ class Disjunctive(Frozen):
         return types**2 * actions * outcomes * ROW_SIZE * (30 if self.reformulation == "hull" else 10)
 
     def guidance(self, market: Market) -> Guidance:
-        return Guidance.for_whole_scheme(scheme_of(self), market)
+        return Guidance.for_whole_scheme(scheme_of(self, market), market)
 
 
 def _accepts_or_rejects(m: Model, t: str, a: str, q: str) -> list[Disjunct]:

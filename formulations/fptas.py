@@ -17,6 +17,7 @@ class Fptas(Formulation):
     has_model = False
     why_no_rules = "its guarantee holds only where prices are free and the alternative to buying is nothing"
     why_no_options = "its guarantee rests on Theorem 5.1, which holds only for the widest scheme"
+    why_no_accounts = "its guarantee rests on Theorem 5.1, and on costs that all types share"
     epsilon: float = 0.1
 
     def __post_init__(self) -> None:

@@ -26,4 +26,4 @@ class HiddenAction(BigM):
         add_no_shirking(m)
 
     def guidance(self, market: Market) -> Guidance:
-        return Guidance.for_whole_scheme(scheme_of(self), market)
+        return Guidance.for_whole_scheme(scheme_of(self, market), market)

@@ -22,6 +22,7 @@ class Lottery(Accepting):
     allows_any_choice = True
     why_no_rules = "as an LP it cannot tell a type that buys from one that stays away"
     why_no_options = "its contracts are random, and an LP can neither count them nor hold the seller to one action"
+    why_no_accounts = "it bounds every menu only where Theorem 5.1 holds and no fee is charged"
 
     def declare(self, m: Model) -> None:
         add_acceptance(m)

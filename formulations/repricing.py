@@ -28,7 +28,7 @@ from pyomo_menus import (
 )
 from pyomo_menus.audit.evaluation import audit, close_calls
 from pyomo_menus.domain.fallbacks import beside_kept
-from pyomo_menus.modeling.base import add_fallbacks, note_accounts
+from pyomo_menus.modeling.base import add_fallbacks, note_totals
 
 from .parts import price_list
 from .parts.grid import Grid
@@ -101,7 +101,7 @@ class Repricing(Formulation):
             doc=r"\max \sum_t \mu_t \left(\sum_k (G_{tk} - c_k) h_{tk} - s_t + "
             r"(f_t + P_t - C_t) (1 - \sum_k h_{tk})\right)",
         )
-        note_accounts(m)
+        note_totals(m)
 
     def read(self, m: Model) -> tuple[Menu, Choices]:
         grid, contracts = self.grid, []

@@ -3,7 +3,7 @@
 import pyomo.environ as pyo
 
 from pyomo_menus import Choices, Expression, Formulation, Ladder, Market, Menu, Model
-from pyomo_menus.modeling.base import note_accounts
+from pyomo_menus.modeling.base import note_totals
 
 
 class SingleParameter(Formulation):
@@ -13,6 +13,7 @@ class SingleParameter(Formulation):
     objective = "revenue"
     why_no_rules = "Lemma 7.4 fixes its prices, and assumes that the alternative to buying is nothing"
     why_no_options = "Lemma 7.4 fixes its prices, and it has no contract for each type"
+    why_no_accounts = "Lemma 7.4 needs types to differ in one number alone"
     changes_objective = False
 
     def check(self, market: Market) -> None:
@@ -39,7 +40,7 @@ class SingleParameter(Formulation):
 
         m.revenue = pyo.Expression(expr=sum(m.virtual_value[t] * m.level[t] for t in m.rungs))
         m.objective = pyo.Objective(expr=m.revenue, sense=pyo.maximize, doc=r"\max \sum_t \phi_t y_t")
-        note_accounts(m)
+        note_totals(m)
 
     def read(self, m: Model) -> tuple[Menu, Choices]:
         # A vertex has levels of 0 or M alone (Theorem 7.2). An edited model may stop between: that is a lottery.

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from pyomo_menus import Choices, Expression, Formulation, Ladder, Market, Menu, Model, Solution, Watch
-from pyomo_menus.modeling.base import note_accounts
+from pyomo_menus.modeling.base import note_totals
 
 
 class SingleParameterProfit(Formulation):
@@ -18,6 +18,7 @@ class SingleParameterProfit(Formulation):
     allows_any_choice = True
     why_no_rules = "Lemma 7.4 fixes its prices, and assumes that the alternative to buying is nothing"
     why_no_options = "Lemma 7.4 fixes its prices, and it has no contract for each type"
+    why_no_accounts = "Lemma 7.4 needs types to differ in one number alone"
     changes_objective = False
 
     def check(self, market: Market) -> None:
@@ -46,7 +47,7 @@ class SingleParameterProfit(Formulation):
 
         m.profit = pyo.Expression(expr=sum(m.step_profit[t, a] * m.climb[t, a] for t, a in m.climb))
         m.objective = pyo.Objective(expr=m.profit, sense=pyo.maximize, doc=r"\max \sum_{t,a} d_{ta} h_{ta}")
-        note_accounts(m)
+        note_totals(m)
 
     def read(self, m: Model) -> tuple[Menu, Choices]:
         odds = [-np.diff([m.climb[t, a].value for a in m.steps], append=0) for t in m.rungs]

@@ -21,7 +21,7 @@ class UpfrontOnly(Limited):
     def declare(self, m: Model) -> None:
         @m.Param(m.types, m.actions, doc=r"V_{ta} = \sum_q p_{aq} v_{tq}")
         def full_value(m: Model, t: str, a: str) -> float:
-            return sum(m.probability[a, q] * m.value[t, q] for q in m.outcomes)
+            return sum(m.type_probability[t, a, q] * m.value[t, q] for q in m.outcomes)
 
         if self.max_contracts:
             add_limit(m)
@@ -34,7 +34,7 @@ class UpfrontOnly(Limited):
         return 0 if type(self).worth is UpfrontOnly.worth else None  # a subclass with its own worth may bar
 
     def guidance(self, market: Market) -> Guidance:
-        return Guidance.for_whole_scheme(scheme_of(self), market, is_exact=True)
+        return Guidance.for_whole_scheme(scheme_of(self, market), market, is_exact=True)
 
     def size(self, market: Market) -> int:
         types, actions, _ = market.shape

@@ -25,4 +25,4 @@ class UsageOnly(Limited, BigM):
             add_limit(m)
 
     def guidance(self, market: Market) -> Guidance:
-        return Guidance.for_whole_scheme(scheme_of(self), market, is_exact=True)
+        return Guidance.for_whole_scheme(scheme_of(self, market), market, is_exact=True)

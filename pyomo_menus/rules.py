@@ -5,7 +5,7 @@
 
 from .domain.rules.buyers import Capacity, MinGrossMargin, MustServe
 from .domain.rules.keep import Keep
-from .domain.rules.prices import AlwaysFree, MaxBill, MaxUpfront, MinUpfront
+from .domain.rules.prices import AlwaysFree, MaxBill, MaxFee, MaxUpfront, MinUpfront
 from .domain.rules.rule import BrokenRule, Rule, read_rule
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "Capacity",
     "Keep",
     "MaxBill",
+    "MaxFee",
     "MaxUpfront",
     "MinGrossMargin",
     "MinUpfront",

@@ -26,7 +26,7 @@ def add_price_list(m: Model, contracts: list[Contract], grid: Grid, most_steps: 
         table = {(t, k): x for k, column in columns.items() for t, x in zip(m.types, column.tolist(), strict=True)}
         return pyo.Param(m.types, m.contracts, initialize=table, within=pyo.Any, doc=doc)
 
-    m.offer_cost = {k: float(buyers.cost(offer)) for k, offer in m.offers.items()}
+    m.offer_cost = {k: float(buyers.cost(offer)[0]) for k, offer in m.offers.items()}
     m.contracts = pyo.Set(initialize=list(m.offers))
     m.adjustable = pyo.Set(initialize=list(cuts), dimen=2)
     m.gross = by_type(

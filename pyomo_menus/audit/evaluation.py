@@ -24,7 +24,7 @@ WITH_TERMS_NAME = "profit with terms"
 
 @dataclass(frozen=True)
 class Buyer:
-    """What one type does, in expectation."""
+    """What one type does in a period, in expectation."""
 
     type: str  # its name
     weight: float  # its share of all buyers
@@ -37,6 +37,7 @@ class Buyer:
     lead: float | None  # how much better its choice is than the next best, opting out included
     indifferent_to: tuple[str, ...]  # the other contracts that it likes just as much
     rival: str | None = None  # the one that it goes to, if it takes none of our contracts
+    jobs: float = 1.0  # in a period: its volume, or its contract's `max_jobs` if that is less
 
     @property
     def profit(self) -> float:
@@ -53,6 +54,7 @@ class _Columns(NamedTuple):
     payments: np.ndarray
     costs: np.ndarray
     surpluses: np.ndarray
+    jobs: np.ndarray
 
 
 @dataclass(frozen=True, repr=False)
@@ -80,12 +82,12 @@ class Evaluation(Tabular):
     @cached_property
     def _by_type(self) -> "_Columns":
         if "_replayed" not in vars(self):
-            records = [(b.type, b.weight, b.contract, b.payment, b.cost, b.surplus) for b in self.buyers]
+            records = [(b.type, b.weight, b.contract, b.payment, b.cost, b.surplus, b.jobs) for b in self.buyers]
             types, weights, contracts, *money = zip(*records, strict=True)
             return _Columns(types, np.array(weights), np.array(contracts, object), *map(np.array, money))
         replay, chosen = vars(self)["_replayed"]
         market, contracts, own = replay.market, np.array(replay.names, object)[chosen], (np.arange(len(chosen)), chosen)
-        sums = replay.payment[own], replay.cost[chosen], replay.utility[own]
+        sums = replay.payment[own], replay.cost[own], replay.utility[own], _jobs(replay, chosen)
         return _Columns(market.types, market.weights, contracts, *sums)
 
     @property
@@ -106,10 +108,18 @@ class Evaluation(Tabular):
     @cached_property
     def shares(self) -> dict[str, float]:
         """The share of all buyers who take each contract."""
+        return self._totals(self._by_type.weights)
+
+    @cached_property
+    def jobs(self) -> dict[str, float]:
+        """The jobs run on each contract in a period, per potential buyer."""
+        return self._totals(self._by_type.weights * self._by_type.jobs)
+
+    def _totals(self, by_type: np.ndarray) -> dict[str, float]:
         places = {name: place for place, name in enumerate([None, *(contract.name for contract in self.menu)])}
         taken = list(map(places.__getitem__, self._by_type.contracts))
-        shares = np.bincount(taken, self._by_type.weights, len(places)).tolist()
-        return {contract.name: shares[places[contract.name]] for contract in self.menu}
+        totals = np.bincount(taken, by_type, len(places)).tolist()
+        return {contract.name: totals[places[contract.name]] for contract in self.menu}
 
     @property
     def revenue(self) -> float:
@@ -165,10 +175,11 @@ class Evaluation(Tabular):
     def to_dict(self) -> dict[str, Any]:
         buyers = [vars(buyer) | {"indifferent_to": list(buyer.indifferent_to)} for buyer in self.buyers]
         terms = [{"term": label, "value": value} for label, value in self.term_values]
-        if not self._has_rivals:
-            buyers = [{key: value for key, value in buyer.items() if key != "rival"} for buyer in buyers]
+        unused = {"rival": not self._has_rivals, "jobs": not self._has_volumes}
+        buyers = [{key: value for key, value in buyer.items() if not unused.get(key)} for buyer in buyers]
+        has_rules = self._has_rivals or self.broken_rules or self.forgone
         return {
-            "version": checks.version_for(self._has_rivals or self.broken_rules or self.forgone, self.term_values),
+            "version": checks.version_for(has_rules, self.term_values, self._has_volumes or self.menu.has_conditions),
             "profit": self.profit,
             "revenue": self.revenue,
             "welfare": self.welfare,
@@ -186,6 +197,10 @@ class Evaluation(Tabular):
     @property
     def _has_rivals(self) -> bool:
         return any(buyer.rival for buyer in self.buyers)
+
+    @property
+    def _has_volumes(self) -> bool:
+        return bool((self._by_type.jobs != 1).any())
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Evaluation":
@@ -205,15 +220,13 @@ class Evaluation(Tabular):
 
     def buyer_table(self) -> Table:
         """Who buys what, with a row for each type."""
-        header = ["type", "weight", "contract", "value", "payment", "cost", "surplus", "tempted by", "lead"]
-        rows = [
-            (b.type, b.weight, b.contract or "(none)", b.value, b.payment, b.cost, b.surplus, b.tempted_by, b.lead)
-            for b in self.buyers
+        optional = ["rival"] * self._has_rivals + ["jobs"] * self._has_volumes
+        keys = [*optional, "value", "payment", "cost", "surplus", "tempted_by", "lead"]
+        rows: list[Any] = [
+            [b.type, b.weight, b.contract or "(none)", *(getattr(b, key) for key in keys)] for b in self.buyers
         ]
-        if not self._has_rivals:
-            return Table("Who buys what", header, rows, shares=[1])
-        with_rivals = [(*row[:3], buyer.rival, *row[3:]) for buyer, row in zip(self.buyers, rows, strict=True)]
-        return Table("Who buys what", [*header[:3], "rival", *header[3:]], with_rivals, shares=[1])
+        header = ["type", "weight", "contract", *(key.replace("_", " ") for key in keys)]
+        return Table("Who buys what", header, rows, shares=[1])
 
     @property
     def is_large(self) -> bool:
@@ -228,20 +241,21 @@ class Evaluation(Tabular):
         averages = []
         for (contract, rival), buyers in groups.items():
             if weight := sum(buyer.weight for buyer in buyers):
-                figures = np.array([(b.value, b.payment, b.cost, b.surplus) for b in buyers])
-                value, payment, cost, surplus = (np.array([b.weight for b in buyers]) @ figures / weight).tolist()
+                figures = np.array([(b.value, b.payment, b.cost, b.surplus, b.jobs) for b in buyers])
+                value, payment, cost, surplus, jobs = (np.array([b.weight for b in buyers]) @ figures / weight).tolist()
                 count = f"{len(buyers):,} type{'s' * (len(buyers) > 1)}"
-                averages.append(Buyer(count, weight, contract, value, payment, cost, surplus, None, None, (), rival))
+                sums = value, payment, cost, surplus
+                averages.append(Buyer(count, weight, contract, *sums, None, None, (), rival, jobs))
         return averages
 
     def contract_table(self) -> Table:
         """Who buys what, with a row for each entry of `by_contract`."""
-        header = ["contract", "taken by", "weight", "value", "payment", "cost", "surplus"]
+        keys = ["weight", *["jobs"] * self._has_volumes, "value", "payment", "cost", "surplus"]
         rows = [
-            (b.contract or f"({b.rival or 'none'})", b.type, b.weight, b.value, b.payment, b.cost, b.surplus)
+            (b.contract or f"({b.rival or 'none'})", b.type, *(getattr(b, key) for key in keys))
             for b in self.by_contract()
         ]
-        return Table("Who buys what: the average buyer of each contract", header, rows, shares=[2])
+        return Table("Who buys what: the average buyer of each contract", ["contract", "taken by", *keys], rows, [2])
 
     def tables(self) -> list[Table]:
         totals = {"profit": self.profit, "revenue": self.revenue, "of first best": self.first_best_share}
@@ -361,6 +375,11 @@ def _evaluation(replay: Replay, chosen: np.ndarray) -> Evaluation:
     return evaluation
 
 
+def _jobs(replay: Replay, chosen: np.ndarray) -> np.ndarray:
+    caps = np.array([np.inf, *(contract.max_jobs or np.inf for contract in replay.menu)])
+    return np.minimum(replay.market.jobs, caps[chosen])
+
+
 def _buyers(replay: Replay, chosen: np.ndarray) -> tuple[Buyer, ...]:
     market, rows, tolerance = replay.market, np.arange(len(chosen)), replay.tolerance
     surplus = replay.utility[rows, chosen]
@@ -379,11 +398,12 @@ def _buyers(replay: Replay, chosen: np.ndarray) -> tuple[Buyer, ...]:
         "contract": names[chosen],
         "value": replay.value[rows, chosen].tolist(),
         "payment": replay.payment[rows, chosen].tolist(),
-        "cost": replay.cost[chosen].tolist(),
+        "cost": replay.cost[rows, chosen].tolist(),
         "surplus": surplus.tolist(),
         "tempted_by": names[runner_up],
-        "lead": lead.tolist() if replay.menu.contracts else [None] * len(rows),
+        "lead": np.where(np.isfinite(lead), lead, None).tolist(),  # type: ignore[call-overload]
         "indifferent_to": [tuple(names[ties[t]]) if t in ties else () for t in range(len(rows))],
         "rival": replay.rivals(chosen),
+        "jobs": _jobs(replay, chosen).tolist(),
     }
     return tuple(map(Buyer, *columns.values()))

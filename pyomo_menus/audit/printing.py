@@ -30,14 +30,15 @@ def short_prices(exact: Replay, chosen: np.ndarray, keep_round: bool) -> Iterato
     market, menu = exact.market, exact.menu
     draws = [draw for contract in menu for draw in contract.draws]
     prices = [price for draw in draws for price in draw.usage_prices.values() if price] + [c.upfront for c in menu]
-    if not any(prices):
+    if not (largest := max(prices, default=0) or max((c.fee for c in menu), default=0)):
         return
-    usual = max(2, 1 - math.floor(math.log10(max(prices))))
+    usual, prices = max(2, 1 - math.floor(math.log10(largest))), prices + [c.fee for c in menu]
     if max(map(decimals_of, [*prices, *(100 * draw.probability for draw in draws)])) <= usual + SHORT:
         return
 
     shown = max(profit := exact.profit(chosen), float(close_amount(profit).replace(",", "")))
     budget, free_before = profit - shown + MOST_LOST * abs(shown), exact.best_responses()
+    rows = np.arange(len(chosen))
     for extra in range(MOST_EXTRA_DECIMALS + 1):
         for upward in (False, True):
             rounding = _Rounding(market, usual + extra, 4 + extra, upward, keep_round)
@@ -48,7 +49,8 @@ def short_prices(exact: Replay, chosen: np.ndarray, keep_round: bool) -> Iterato
                 replay.tolerance = 1e-3 * replay.tolerance  # a printed price should not lean on the audit's tolerance
                 free = replay.best_responses()
                 stays = (replay.regret(chosen) <= replay.tolerance) & ((free == chosen) | (free == free_before))
-                moves = ~stays & ~(harmless_moves & (replay.cost[free] == replay.cost[chosen]) & (free * chosen > 0))
+                same_work = replay.cost[rows, free] == replay.cost[rows, chosen]
+                moves = ~stays & ~(harmless_moves & same_work & (free * chosen > 0))
                 replay.tolerance = exact.tolerance
                 if market.weights @ moves <= MOST_MOVED and replay.profit(free) >= profit - budget:
                     yield replay, np.where(stays, chosen, free)
@@ -67,21 +69,26 @@ class _Rounding:
             return contract
         draws = [self._draw(draw) for draw in contract.draws]
         upfront = -_down(-contract.upfront, self.decimals) if self.upward else _down(contract.upfront, self.decimals)
+        contract = replace(contract, fee=_down(contract.fee, self.decimals))
         if contract.mixture:
             return replace(contract, upfront=upfront, mixture=[draw for draw in draws if draw.probability] or draws)
         return replace(contract, upfront=upfront, usage_prices=draws[0].usage_prices)
 
     def cheaper(self, contract: Contract, exact: Contract, t: int, need: float) -> Contract:
-        """Worth `need` more to type t: by its upfront price, or else by the usage price that t pays most often."""
+        """Worth `need` more to type t: by its fee, its upfront price, or the usage price that t pays most often."""
         if self.market.is_kept(contract):
             return contract
+        if contract.fee >= need and self._may_shave(exact.fee):
+            return replace(contract, fee=_down(contract.fee - need, self.decimals))
+        need /= contract.jobs_of(self.market.jobs[t]) or 1
         if contract.upfront >= need and self._may_shave(exact.upfront):
             return replace(contract, upfront=_down(contract.upfront - need, self.decimals))
         if contract.mixture:
             return contract
         market, prices = self.market, price_vector(self.market, contract.usage_prices)
         may_shave = [self._may_shave(exact.usage_prices.get(outcome) or 0.0) for outcome in market.outcomes]
-        odds = np.where(may_shave & (prices <= market.values[t]) & (prices > 0), market.odds_of(contract.action), 0)
+        own = market.odds[t, market.actions.index(contract.action)]
+        odds = np.where(may_shave & (prices <= market.values[t]) & (prices > 0), own, 0)
         if not odds[q := int(odds.argmax())]:
             return contract
         lower = _down(max(prices[q] - need / odds[q], 0), self.decimals)
@@ -109,8 +116,9 @@ def _as_it_is_then_shaved(
     changed = list(range(1, len(contracts) + 1))
     for _ in range(MOST_ROUNDS):
         for column in changed:
-            utility[:, column] = np.subtract(*exact.sale(contracts[column - 1])[:2])
-        if not changed or market.weights @ (utility - exact.utility)[rows, chosen] > budget:
+            is_open = np.isfinite(utility[:, column])
+            utility[is_open, column] = np.subtract(*exact.sale(contracts[column - 1])[:2])[is_open]
+        if not changed or market.weights @ (utility[rows, chosen] - exact.utility[rows, chosen]) > budget:
             break
         regret = np.where(market.weights > 0, utility.max(axis=1) - utility[rows, chosen], 0)
         changed = []

@@ -22,11 +22,18 @@ def precedence(market: Market, menu: Menu) -> np.ndarray:
 
 def _possible(market: Market, action: int) -> np.ndarray | slice:
     """The outcomes that it can yield. A slice saves copying a survey's values."""
-    return slice(None) if market.probabilities[action].all() else market.probabilities[action] > 0
+    return slice(None) if market.odds_differ or market.probabilities[action].all() else market.probabilities[action] > 0
+
+
+def _dot(amounts: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    return amounts @ counts if counts.ndim == 1 else np.einsum("tq,tq->t", amounts, counts)
 
 
 class Replay:
-    """Every type's value, payment and utility under every option. Column 0 is a rival, or nothing."""
+    """Every type's value, payment and utility under every option, for a period. Column 0 is a rival, or nothing.
+
+    A contract that is not open to a type has a utility of minus infinity.
+    """
 
     def __init__(self, market: Market, menu: Menu | Mapping[str, Any], generous: bool = True) -> None:
         check_market(market)
@@ -35,23 +42,50 @@ class Replay:
         self.names = [None, *(contract.name for contract in self.menu)]
         self.value = np.zeros((len(market.types), len(self.names)))
         self.payment = np.zeros_like(self.value)
-        self.cost = np.zeros(len(self.names))
+        has_one_cost = not market.has_accounts and all(contract.max_jobs is None for contract in self.menu)
+        cost = np.zeros((1 if has_one_cost else len(market.types), len(self.names)))
         for column, contract in enumerate(self.menu, 1):
-            self.value[:, column], self.payment[:, column], self.cost[column] = self.sale(contract)
-        self.utility = self.value - self.payment
+            self.value[:, column], self.payment[:, column], cost[:, column] = self.sale(contract)
+        self.cost, self.utility = np.broadcast_to(cost, self.value.shape), self.value - self.payment
         self.utility[:, 0] = market.outside
+        for column, contract in enumerate(self.menu, 1):
+            if contract.open_to:
+                self.utility[~market.may_take(contract), column] = -np.inf
         self.tolerance = market.tolerances
 
-    def sale(self, contract: Contract) -> tuple[Any, Any, float]:
-        """By type, the value of what it would use and its payment. Then the seller's cost."""
-        market, value, payment, cost = self.market, 0.0, contract.upfront, 0.0
+    def jobs(self, contract: Contract) -> Any:
+        """By type, or for all: how many jobs it would run."""
+        volumes = 1.0 if self.market.volumes is None else self.market.volumes
+        return np.minimum(volumes, contract.max_jobs or np.inf)
+
+    def sale(self, contract: Contract) -> tuple[Any, Any, Any]:
+        """By type, the value of what it would use, its payment, and the seller's cost."""
+        market, jobs = self.market, self.jobs(contract)
+        value, payment, cost = 0.0, contract.fee + jobs * contract.upfront, 0.0
         for draw in contract.draws:
             action, used, charged = self.usage(contract, draw, only_possible=True)
-            possible = _possible(market, action)
-            odds = draw.probability * market.probabilities[action, possible]
-            value, payment = value + (used * market.values[:, possible]) @ odds, payment + charged @ odds
-            cost += draw.probability * market.costs[action]
+            values = market.values[:, _possible(market, action)]
+            priced, free = self.counts(contract, action, _possible(market, action))
+            if contract.included:
+                value += _dot(values if self.menu.usage == "mandatory" else np.maximum(values, 0), free)
+            value += draw.probability * _dot(used * values, priced)
+            payment = payment + draw.probability * _dot(charged, priced)
+            cost += (
+                draw.probability * jobs * (market.costs if market.type_costs is None else market.type_costs.T)[action]
+            )
         return value, payment, cost
+
+    def counts(self, contract: Contract, action: int, outcomes: Any = slice(None)) -> tuple[np.ndarray, Any]:
+        """[type or all, outcome]: how many are expected in a period past the allowance, and how many within it."""
+        market = self.market
+        odds = market.odds[:, action, outcomes] if market.odds_differ else market.probabilities[action, outcomes]
+        counts = np.asarray(self.jobs(contract))[..., None] * odds
+        if not contract.included:
+            return counts, 0.0
+        for outcome in contract.included.keys() - set(market.outcomes):
+            raise checks.unknown("outcome", outcome, market.outcomes, f"Contract {contract.name!r}")
+        free = np.minimum(counts, np.array([contract.included.get(q, 0.0) for q in market.outcomes])[outcomes])
+        return counts - free, free
 
     def usage(self, contract: Contract, draw: Draw, only_possible: bool = False) -> tuple[int, np.ndarray, np.ndarray]:
         """The action's index, and by type and outcome whether it is used and what is charged."""
@@ -111,11 +145,13 @@ class Replay:
                 continue
             action, _, charged = self.usage(contract, contract.draws[0])
             takers = np.flatnonzero((chosen == column) & (market.weights > 0))
-            earnings = charged[takers] @ market.probabilities.T - market.costs
+            costs = np.broadcast_to(self.jobs(contract), len(chosen))[takers, None] * market.job_costs[takers]
+            counts = (np.broadcast_to(self.counts(contract, b)[0], charged.shape) for b in range(len(market.actions)))
+            earnings = np.column_stack([_dot(charged[takers], each[takers]) for each in counts]) - costs
             gains = earnings.max(axis=1) - earnings[:, action]
             objections += [
                 f"on {market.types[takers[k]]}'s contract {contract.name} the seller would rather do "
                 f"{market.actions[earnings[k].argmax()]} than {contract.action}, by {amount(gains[k])}"
-                for k in np.flatnonzero(gains > self.tolerance[takers] + TOLERANCE * market.costs[action])
+                for k in np.flatnonzero(gains > self.tolerance[takers] + TOLERANCE * costs[:, action])
             ]
         return objections

@@ -39,7 +39,7 @@ def check_menu(
     chosen = find_formulation(formulation, **options)
     if mine.menu.usage != chosen.usage and chosen.usage == "voluntary":
         return Verdict(False, "your menu makes usage mandatory, and here buyers may refuse an outcome.")
-    if breach := _breach(mine.menu, chosen.binding_scheme()):
+    if breach := _breach(mine.menu, chosen.binding_scheme(market)):
         return Verdict(False, breach)
     best = solve(market, formulation, gap=0, **options)
     earned, possible = (getattr(each, best.objective) for each in (mine, best))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 
-from ..errors import EnvyCycleError, InputError
+from ..errors import EnvyCycleError, InputError, NotApplicableError
 from ..support import checks
 from .buyers import Buyers
 from .market import Market, check_market
@@ -13,6 +13,16 @@ from .menu import Choices, Menu
 from .prices import shortest_paths
 
 OPT_OUT = 0
+
+
+def require_paper_prices(market: Market, menu: Menu, what: str) -> None:
+    """For what holds only if each buyer runs one job, at the same odds and cost, on a plain contract."""
+    market.require_alike(what, "its proof needs a price to cost every buyer the same")
+    for contract in (each for each in menu if each.conditions):
+        raise NotApplicableError(
+            f"{what} cannot take contract {contract.name!r}, which has {checks.listed(contract.conditions)}. "
+            "To reprice it, use best_prices."
+        )
 
 
 def envy_graph(market: Market, menu: Menu, choices: Choices, *, within: float = np.inf) -> nx.DiGraph:
@@ -27,6 +37,7 @@ def envy_graph(market: Market, menu: Menu, choices: Choices, *, within: float = 
     within: leave out the edges between contracts that have more slack than this at the menu's own prices.
     """
     check_market(market)
+    require_paper_prices(market, menu, "The envy graph")
     nodes = {None: OPT_OUT} | {contract.name: node for node, contract in enumerate(menu, 1)}
     for buyer in choices.keys() - set(market.types):
         raise checks.unknown("type", buyer, market.types)

@@ -27,7 +27,8 @@ class Fallbacks:
         buyers, contracts = Buyers.of(market, usage), (None, *market.kept)
         utility, margin, _ = np.stack([buyers.outside, *map(buyers.contract, market.kept)], axis=1)
         taken = best_options(utility, margin, 1e-10 * market.full_values.max(axis=1))
-        own, cost = (taken, np.arange(len(taken))), np.array([0.0, *map(buyers.cost, market.kept)])[taken]
+        own = taken, np.arange(len(taken))
+        cost = np.array(np.broadcast_arrays(np.zeros(len(taken)), *map(buyers.cost, market.kept)))[own]
         return cls(tuple(contracts[k] for k in taken), np.maximum(utility[own], 0), margin[own] + cost, cost)
 
 

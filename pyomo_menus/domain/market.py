@@ -1,40 +1,30 @@
 """The market: what the seller can do, what may come of it, and who is buying."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import pyomo_menus
 
-from ..errors import InputError, TooLargeError, warn
+from ..errors import InputError, NotApplicableError, TooLargeError
 from ..support import checks
-from ..support.display import Cell, Table, Tabular
+from ..support.display import Table, Tabular
+from .accounts import KEYS, MOST_NUMBERS, accounts_from, accounts_in_records, checked_accounts, is_own
+from .market_tables import tables_of
 from .menu import Contract
+from .records import checked_records, columns_of, records_of, rescaled_odds
+from .rivals import Rival as Rival, read_rivals
 from .rules import Keep, Rule, read_rule
 from .spelling import spelt_contract
 from .terms import Term, read_term
+from .usage import use_in_a_period
 
 TOLERANCE = 1e-9
-MOST_NUMBERS = 25_000_000
 _OPTIONAL_KEYS = ["version", "description", "rivals", "rules", "objective"]
-
-
-@dataclass(frozen=True)
-class Rival:
-    """A competitor's one offer. Its buyer uses the outcomes that it values above 0.
-
-    name: any text.
-    price: paid upfront.
-    probabilities: one for each of the market's outcomes.
-    """
-
-    name: str
-    price: float
-    probabilities: Sequence[float]
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -46,7 +36,8 @@ class Market(Tabular):
     outcomes: their names.
     actions: records of `name`, `cost` and `probabilities`, one for each outcome. A record may add `runs`, the number
         on which its odds were measured, which `stress` takes as their uncertainty.
-    types: records of `name`, `weight` and `values`, one for each outcome.
+    types: records of `name`, `weight` and `values`, one for each outcome. An [account](accounts.md) may add its
+        `volume` and `groups`, and by action its own `probabilities`, `costs` and `runs`.
     description: any text.
     rivals: `Rival`s or their records.
     rules: from `pyomo_menus.rules`, or their records or text.
@@ -66,6 +57,14 @@ class Market(Tabular):
     rules: tuple[Rule, ...] = ()
     runs: tuple[int | None, ...] = ()  # [action]: how many runs its odds were measured on, where that is known
     objective: tuple[Term, ...] = ()
+    # Each of these is None unless some type has its own. `jobs`, `odds` and `job_costs` are there for every market.
+    volumes: np.ndarray | None = None  # [type]: jobs in a period
+    groups: tuple[tuple[str, ...], ...] | None = None  # [type]: labels that the seller can check
+    type_probabilities: np.ndarray | None = None  # [type, action, outcome]
+    type_costs: np.ndarray | None = None  # [type, action]: of one job
+    type_runs: np.ndarray | None = None  # [type, action]: how many runs its own odds are as sure as; 0 if not known
+    # The types and groups of the markets that this one is a part of. An offer may be open to them.
+    _names_elsewhere: ClassVar[tuple[Collection[str], ...]] = ()
 
     def __init__(
         self,
@@ -82,8 +81,10 @@ class Market(Tabular):
         if not isinstance(description, str):
             raise InputError(f"The description is {checks.shown(description)}; give text.")
         outcomes = checks.unique_names(outcomes, "outcome")
-        action_names, costs, odds = _columns(actions, "action", "cost", "probabilities", outcomes, 0, ["runs"])
-        type_names, weights, values = _columns(types, "type", "weight", "values", outcomes, least=None)
+        actions = checked_records(actions, "action", ["name", "cost", "probabilities"], ["runs"])
+        action_names, costs, odds = columns_of(actions, "action", "cost", "probabilities", outcomes, least=0)
+        types = checked_records(types, "type", ["name", "weight", "values"], list(KEYS.values()))
+        type_names, weights, values = columns_of(types, "type", "weight", "values", outcomes, least=None)
         if not weights.any():
             raise InputError("Every type has weight 0; give at least one a positive weight.")
         self.__setstate__(
@@ -93,42 +94,40 @@ class Market(Tabular):
                 "types": type_names,
                 "costs": costs,
                 "probabilities": np.array(
-                    [_odds(row, f"action {a!r}") for a, row in zip(action_names, odds, strict=True)]
+                    [rescaled_odds(row, f"action {a!r}") for a, row in zip(action_names, odds, strict=True)]
                 ),
                 "values": values,
                 "weights": weights / weights.sum(),
                 "raw_weights": weights,
                 "description": description,
-                "rivals": _rivals(rivals, outcomes),
-                "rules": _rules(rules),
-                "objective": _terms(objective),
                 "runs": tuple(_runs(entry, name) for entry, name in zip(actions, action_names, strict=True)),
             }
         )
-        self._validate_rules()
+        self.__setstate__(checked_accounts(self, accounts_from(self, types)))
+        self._declare(rivals, rules, objective)
 
-    def _validate_rules(self) -> None:
-        spelt = (
-            replace(r, contract=spelt_contract(self, r.contract)) if isinstance(r, Keep) else r for r in self.rules
+    def _declare(self, rivals: Any, rules: Any, objective: Any) -> "Market":
+        """The last step in making a market, since these are checked against the rest."""
+        read = [read_rule(entry) for entry in checks.items(rules, "'rules'")]
+        read = [replace(r, contract=spelt_contract(self, r.contract)) if isinstance(r, Keep) else r for r in read]
+        self.__dict__.update(
+            rivals=read_rivals(rivals, self),
+            rules=tuple(rule for place, rule in enumerate(read) if rule not in read[:place]),
+            objective=tuple(map(read_term, checks.items(objective, "'objective'"))),
         )
-        self.__dict__["rules"] = tuple(spelt)
         for each in self.declarations:
             each.validate(self)
         checks.unique_names([contract.name for contract in self.kept], "kept contract")
+        return self
 
-    def _with_types(self, names: Any, weights: np.ndarray, values: np.ndarray, rules: Any, objective: Any) -> "Market":
+    def _set_types(self, names: Any, weights: np.ndarray, values: np.ndarray) -> None:
         """For arrays that are known to be sound, so that a survey need not be checked a number at a time."""
         check_size(len(weights), *self.shape[1:])
         names = [f"t{t}" for t in range(len(weights))] if names is None else checks.items(names, "The names")
         if len(names) != len(weights):
             raise InputError(f"The arrays differ in length: {len(names)} for name, {len(weights)} for weight.")
-        fields = {key: getattr(self, key) for key in self.__dataclass_fields__}
-        fields |= {"types": checks.unique_names(names, "type"), "values": values + 0.0, "rules": _rules(rules)}
-        fields["objective"] = _terms(objective)
-        market = object.__new__(type(self))
-        market.__setstate__(fields | {"raw_weights": weights + 0.0, "weights": weights / weights.sum()})
-        market._validate_rules()
-        return market
+        self.__setstate__({"types": checks.unique_names(names, "type"), "values": values + 0.0})
+        self.__setstate__({"raw_weights": weights + 0.0, "weights": weights / weights.sum()})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for value in state.values():
@@ -152,6 +151,11 @@ class Market(Tabular):
         rules: Iterable[Rule | Mapping[str, Any] | str] = (),
         runs: Iterable[int | None] | None = None,
         objective: Iterable[Term | Mapping[str, Any] | str] = (),
+        volumes: ArrayLike | None = None,
+        groups: Iterable[Iterable[str]] | None = None,
+        type_probabilities: ArrayLike | None = None,
+        type_costs: ArrayLike | None = None,
+        type_runs: ArrayLike | None = None,
     ) -> "Market":
         """A market from NumPy arrays or lists.
 
@@ -160,30 +164,25 @@ class Market(Tabular):
         types, actions, outcomes: the names; by default t0, a0, q0 and so on.
         description, rivals, rules, objective: as in `Market`.
         runs: for each action, the number on which its odds were measured, or None.
+        volumes, groups: for each type, its jobs in a period, and a list of its groups.
+        type_probabilities: each type's own odds, by type, action and outcome.
+        type_costs, type_runs: by type and action, its own cost of a job, and how many runs its odds are as sure as.
         """
         odds = _some(probabilities, "probabilities")
-        if isinstance(weights, np.ndarray) and isinstance(values, np.ndarray) and _are_sound(weights, values):
-            others: dict[str, Any] = {
-                "actions": actions,
-                "outcomes": outcomes,
-                "description": description,
-                "rivals": rivals,
-            }
-            one_type = cls.from_arrays([1], costs, odds, values[:1], runs=runs, **others)
-            return one_type._with_types(types, weights, values, rules, objective)
         if outcomes is None:
             outcomes = [f"q{q}" for q in range(len(checks.items(odds[0], "The first row of probabilities")))]
         counts = [] if runs is None else checks.items(runs, "'runs'")
         measured = {"runs": counts} if any(count is not None for count in counts) else {}
-        return cls(
-            outcomes,
-            _records("a", name=actions, cost=_some(costs, "costs"), probabilities=odds, **measured),
-            _records("t", name=types, weight=_some(weights, "weights"), values=_some(values, "values")),
-            description,
-            rivals,
-            rules,
-            objective,
-        )
+        listed = records_of("a", name=actions, cost=_some(costs, "costs"), probabilities=odds, **measured)
+        if isinstance(weights, np.ndarray) and isinstance(values, np.ndarray) and _are_sound(weights, values):
+            market = cls(outcomes, listed, [{"name": "t0", "weight": 1, "values": values[0]}], description)
+            market._set_types(types, weights, values)
+        else:
+            buyers = records_of("t", name=types, weight=_some(weights, "weights"), values=_some(values, "values"))
+            market = cls(outcomes, listed, buyers, description)
+        own = volumes, groups, type_probabilities, type_costs, type_runs
+        market.__setstate__(checked_accounts(market, dict(zip(KEYS, own, strict=True))))
+        return market._declare(rivals, rules, objective)
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> "Market":
@@ -197,44 +196,66 @@ class Market(Tabular):
         return pyomo_menus.estimate(runs, types, **options)
 
     def to_dict(self) -> dict[str, Any]:
-        actions = _records("a", name=self.actions, cost=self.costs.tolist(), probabilities=self.probabilities.tolist())
-        rivals = [asdict(rival) | {"probabilities": list(rival.probabilities)} for rival in self.rivals]
-        newer = {"rivals": rivals, "rules": [rule.to_dict() for rule in self.rules]}
+        actions = records_of(
+            "a", name=self.actions, cost=self.costs.tolist(), probabilities=self.probabilities.tolist()
+        )
+        types = records_of("t", name=self.types, weight=self.raw_weights.tolist(), values=self.values.tolist())
+        newer = {"rivals": [each.to_dict() for each in self.rivals], "rules": [each.to_dict() for each in self.rules]}
         return {
-            "version": checks.version_for(any([*newer.values(), *self.runs]), self.objective),
+            "version": checks.version_for(any([*newer.values(), *self.runs]), self.objective, self.has_account_keys),
             **({"description": self.description} if self.description else {}),
             "outcomes": list(self.outcomes),
             "actions": [each | {"runs": runs} if runs else each for each, runs in zip(actions, self.runs, strict=True)],
-            "types": _records("t", name=self.types, weight=self.raw_weights.tolist(), values=self.values.tolist()),
+            "types": accounts_in_records(self, types),
             **{key: records for key, records in newer.items() if records},
             **({"objective": [term.to_dict() for term in self.objective]} if self.objective else {}),
         }
 
     def replace(self, **changes: Any) -> "Market":
-        """A copy with some arguments of `from_arrays` changed."""
-        current: dict[str, Any] = {key: getattr(self, key) for key in self.__dataclass_fields__ if key != "raw_weights"}
+        """A copy with some arguments of `from_arrays` changed. Types that had an action's figures get the new ones."""
+        current = {
+            key: getattr(self, key) for key in self.__dataclass_fields__ if key != "raw_weights" and key[0] != "_"
+        }
         for key in changes.keys() - current.keys():
             raise checks.unknown("field", key, current)
         current["weights"] = self.raw_weights
-        if "probabilities" in changes:  # they are no longer the ones that were measured
-            current["runs"] = None
-        return Market.from_arrays(**current | changes)
+        for odds, runs in (("probabilities", "runs"), ("type_probabilities", "type_runs")):
+            current[runs] = None if odds in changes else current[runs]  # they are no longer those that were measured
+        return self._made_from(current | changes, set(changes), self._names_elsewhere)
+
+    def _made_from(self, fields: dict[str, Any], changed: set[str], elsewhere: tuple[Collection[str], ...]) -> "Market":
+        declared = [fields.pop(key) for key in ("rivals", "rules", "objective")]
+        market = Market.from_arrays(**fields)
+        for key in {"probabilities", "costs"} & changed:
+            if (own := f"type_{key}") not in changed and (table := getattr(self, own)) is not None:
+                followed = np.broadcast_to(getattr(market, key), table.shape).copy()
+                keeps = is_own(table, getattr(self, key))
+                followed[keeps] = table[keeps]
+                fields = {**fields, own: followed}
+                market = Market.from_arrays(**fields)
+        market.__dict__["_names_elsewhere"] = elsewhere
+        return market._declare(*declared)
 
     def present(self) -> "Market":
         """Without the types of weight 0, which do not constrain the menu."""
         kept = np.flatnonzero(self.weights)
         return self if len(kept) == len(self.types) else self.of_types(kept)
 
-    def of_types(self, places: Iterable[int]) -> "Market":
-        """With the types at these places alone, and without any rule or term that names one of the others."""
+    def of_types(self, places: Iterable[int], **changes: Any) -> "Market":
+        """With the types at these places alone, and without any rule or term that names one of the others.
+
+        changes: as in `replace`, for the types that are left.
+        """
         places = list(places)
         types = [self.types[t] for t in places]
         gone = {self.types[t] for t in self.named_types()} - set(types)
-        rules, terms = (
-            [d for d in each if gone.isdisjoint(self._types_in(d))] for each in (self.rules, self.objective)
-        )
-        weights, values = self.raw_weights[places], self.values[places]
-        return self.replace(types=types, weights=weights, values=values, rules=rules, objective=terms)
+        fields = {key: getattr(self, key) for key in ("outcomes", "actions", "costs", "probabilities", "description")}
+        fields |= {key: table[places] for key in KEYS if isinstance(table := getattr(self, key), np.ndarray)}
+        fields |= {"types": types, "weights": self.raw_weights[places], "values": self.values[places]}
+        fields |= {"groups": self.groups and [self.groups[t] for t in places], "runs": self.runs, "rivals": self.rivals}
+        for key in ("rules", "objective"):
+            fields[key] = [each for each in getattr(self, key) if gone.isdisjoint(self._types_in(each))]
+        return self._made_from(fields | changes, set(), (*self._names_elsewhere, self.types, tuple(self._members)))
 
     def named_types(self) -> list[int]:
         """The places of the types that a rule or a term names."""
@@ -250,7 +271,12 @@ class Market(Tabular):
 
     def first_alike(self, usage: str = "voluntary") -> np.ndarray:
         """[type]: the place of the first type that is the same as it. Such types choose alike from every menu."""
-        values = np.ascontiguousarray(self.values if usage == "mandatory" else np.maximum(self.values, 0))
+        values = self.values if usage == "mandatory" else np.maximum(self.values, 0)
+        own = [table for table in (self.volumes, self.type_probabilities, self.type_costs) if table is not None]
+        own += [self.may_take(offer) for offer in (*self.kept, *(r.contract for r in self.rivals)) if offer.open_to]
+        values = np.ascontiguousarray(
+            np.hstack([values, *(x.reshape(len(values), -1) for x in own)]) if own else values
+        )
         odd = np.random.default_rng(0).integers(2**62, size=values.shape[1], dtype=np.uint64) * 2 + 1
         if np.diff(np.sort((values.view(np.uint64) >> 16) @ odd)).all():  # no two rows share a hash
             return np.arange(len(values))
@@ -270,7 +296,7 @@ class Market(Tabular):
         merged_into[named] = named
         places = np.unique(merged_into)
         weights = np.bincount(merged_into, market.raw_weights)[places]
-        return market.replace(types=[market.types[t] for t in places], weights=weights, values=market.values[places])
+        return market.of_types(places, weights=weights)
 
     def split(self, holdout: float = 0.25, seed: int = 0) -> tuple["Market", "Market"]:
         """Two markets: one to make a menu for, and one to test it on.
@@ -316,9 +342,77 @@ class Market(Tabular):
         """With no rule but `keep`, and no terms."""
         return self.without_limits().replace(objective=()) if self.objective else self.without_limits()
 
+    @property
+    def has_accounts(self) -> bool:
+        """Whether types have volumes, odds or costs of their own. The paper's theorems need them to have none."""
+        return any(table is not None for table in (self.volumes, self.type_probabilities, self.type_costs))
+
+    @property
+    def odds_differ(self) -> bool:
+        """Whether some type has odds of its own."""
+        return self.type_probabilities is not None
+
+    @property
+    def has_account_keys(self) -> bool:
+        """Whether its file needs format version 4."""
+        has_offers = any(kept.conditions for kept in self.kept) or not all(rival.is_plain for rival in self.rivals)
+        has_own = any(getattr(self, key) is not None for key in KEYS)
+        return has_own or has_offers or any(rule.name == "max_fee" for rule in self.rules)
+
+    def require_alike(self, what: str, reason: str) -> None:
+        """Raise NotApplicableError if this market has accounts, for something that holds only without them."""
+        if self.has_accounts:
+            raise NotApplicableError(
+                f"{what} cannot take types with volumes, odds or costs of their own: {reason}. Solve with two-part."
+            )
+
+    @property
+    def jobs(self) -> np.ndarray:
+        """[type]: its volume, which is 1 unless it is given."""
+        return np.broadcast_to(1.0, len(self.types)) if self.volumes is None else self.volumes
+
+    @property
+    def odds(self) -> np.ndarray:
+        """[type, action, outcome]: its own probabilities, or else the action's."""
+        own = self.type_probabilities
+        return np.broadcast_to(self.probabilities, self.shape) if own is None else own
+
+    @property
+    def job_costs(self) -> np.ndarray:
+        """[type, action]: the cost of one of its jobs."""
+        return np.broadcast_to(self.costs, self.shape[:2]) if self.type_costs is None else self.type_costs
+
+    @property
+    def period_costs(self) -> np.ndarray:
+        """[type, action]: the cost of all its jobs in a period."""
+        return self.job_costs if self.volumes is None else self.volumes[:, None] * self.job_costs
+
+    @cached_property
+    def mean_odds(self) -> np.ndarray:
+        """[action, outcome]: the mean of the types' odds, by their weights."""
+        return np.tensordot(self.weights, self.odds, 1) if self.odds_differ else self.probabilities
+
+    @cached_property
+    def _members(self) -> dict[str, list[int]]:
+        members: dict[str, list[int]] = {}
+        for t, groups in enumerate(self.groups or ()):
+            for group in groups:
+                members.setdefault(group, []).append(t)
+        return members
+
+    def may_take(self, contract: Contract, where: str = "") -> np.ndarray:
+        """[type]: whether the contract is open to it."""
+        allowed = np.full(len(self.types), contract.open_to is None)
+        for name in contract.open_to or ():
+            if not any(name in names for names in (self._members, self.types, *self._names_elsewhere)):
+                where = where or f"Contract {contract.name!r}"
+                raise checks.unknown("group or type", name, [*self._members, *self.types[:1000]], where)
+            allowed[self._members.get(name, []) + ([self.types.index(name)] if name in self.types else [])] = True
+        return allowed
+
     def odds_of(self, action: str | None) -> np.ndarray:
-        """[outcome]: the probability of each, under the action of this name."""
-        return self.probabilities[self.actions.index(action)]
+        """[outcome]: the mean probability of each, under the action of this name."""
+        return self.mean_odds[self.actions.index(action)]
 
     def outcomes_of(self, action: str | None) -> list[str]:
         """The outcomes that the action of this name can yield."""
@@ -331,20 +425,34 @@ class Market(Tabular):
     @property
     def rival_offers(self) -> np.ndarray:
         """[type, rival]: what each rival's offer is worth to a type, less its price."""
-        odds = np.array([rival.probabilities for rival in self.rivals]).reshape(-1, len(self.outcomes))
-        return np.maximum(self.values, 0) @ odds.T - [rival.price for rival in self.rivals]
+        offers = [self.offer_of(rival, self.values, self.odds, self.jobs, slice(None)) for rival in self.rivals]
+        return np.array(offers).reshape(-1, len(self.types)).T
 
-    @property
+    def offer_of(self, rival: Rival, values: np.ndarray, odds: np.ndarray, volumes: Any, types: Any) -> np.ndarray:
+        """A rival's utility to buyers with these figures, who are of the types at these places. If closed, it is 0."""
+        if rival.is_plain:
+            return volumes * (np.maximum(values, 0) @ np.array(rival.probabilities) - rival.price)
+        own = odds[..., self.actions.index(rival.like), :] if rival.like else np.array(rival.probabilities)
+        use = use_in_a_period(offer := rival.contract, self.outcomes, values, own, volumes, "voluntary")
+        return self.may_take(offer)[types] * (use.worth - use.jobs * offer.upfront - offer.fee)
+
+    @cached_property
     def outside(self) -> np.ndarray:
         """[type]: the most that a type gets without us, from a rival or from nothing."""
-        return self.rival_offers.max(axis=1, initial=0) if self.rivals else np.zeros(len(self.types))
+        return _frozen(self.rival_offers.max(axis=1, initial=0) if self.rivals else np.zeros(len(self.types)))
+
+    @cached_property
+    def job_values(self) -> np.ndarray:
+        """[type, action]: what one job is worth to a type that is free to use any outcome."""
+        usable = np.maximum(self.values, 0)
+        return _frozen(
+            np.einsum("taq,tq->ta", self.odds, usable) if self.odds_differ else usable @ self.probabilities.T
+        )
 
     @cached_property
     def full_values(self) -> np.ndarray:
-        """[type, action]: what an action is worth to a type that is free to use any outcome."""
-        values = np.maximum(self.values, 0) @ self.probabilities.T
-        values.setflags(write=False)
-        return values
+        """[type, action]: `job_values`, for all its jobs in a period."""
+        return self.job_values if self.volumes is None else _frozen(self.volumes[:, None] * self.job_values)
 
     @cached_property
     def largest_value(self) -> float:
@@ -355,40 +463,16 @@ class Market(Tabular):
     def tolerances(self) -> np.ndarray:
         """[type]: utilities this close tie. Each has its own scale, so a large type cannot hide a small one's envy."""
         scale = self.full_values.max(axis=1)
-        tolerances = TOLERANCE * np.maximum(scale, 0.01 * scale[self.weights > 0].max())
-        tolerances.setflags(write=False)
-        return tolerances
+        return _frozen(TOLERANCE * np.maximum(scale, 0.01 * scale[self.weights > 0].max()))
 
     @cached_property
     def first_best(self) -> float:
         """Welfare if every type got its most efficient action, beyond what rivals give. No menu earns more."""
-        return float(self.weights @ (self.full_values - self.costs - self.outside[:, None]).max(axis=1, initial=0))
+        gains = self.full_values - self.period_costs - self.outside[:, None]
+        return float(self.weights @ gains.max(axis=1, initial=0))
 
     def tables(self) -> list[Table]:
-        actions = zip(self.actions, self.costs.tolist(), self.probabilities.tolist(), strict=True)
-        types = zip(self.types, self.weights.tolist(), self.values.tolist(), strict=True)
-        rivals: list[list[Cell]] = [[rival.name, rival.price, *rival.probabilities] for rival in self.rivals]
-        odds = range(2, 2 + len(self.outcomes))
-        optional = [
-            Table("Rivals and the odds of each outcome", ["rival", "price", *self.outcomes], rivals, odds),
-            Table("Rules", ["rule", "meaning"], [[rule.name, rule.describe()] for rule in self.rules]),
-            Table("Terms of the objective", ["term", "meaning"], [[t.name, t.describe()] for t in self.objective]),
-        ]
-        return [
-            Table(
-                "Actions and the odds of each outcome",
-                ["action", "cost", *self.outcomes],
-                [[name, cost, *row] for name, cost, row in actions],
-                shares=odds,
-            ),
-            Table(
-                "Buyer types and their value for each outcome",
-                ["type", "weight", *self.outcomes],
-                [[name, weight, *values] for name, weight, values in types],
-                shares=[1],
-            ),
-            *(table for table in optional if table.rows),
-        ]
+        return tables_of(self)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Market) and self.to_dict() == other.to_dict()
@@ -429,80 +513,11 @@ def _some(value: Any, what: str) -> list[Any]:
     return found
 
 
-def _records(prefix: str, name: Iterable[str] | None, **columns: list[Any]) -> list[dict[str, Any]]:
-    count = len(next(iter(columns.values())))
-    names = [f"{prefix}{index}" for index in range(count)] if name is None else checks.items(name, "The names")
-    columns = {"name": names, **columns}
-    if len({len(column) for column in columns.values()}) > 1:
-        lengths = ", ".join(f"{len(column)} for {key}" for key, column in columns.items())
-        raise InputError(f"The arrays differ in length: {lengths}. Give one entry of each per row.")
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-
-
-def _columns(
-    entries: list[Any],
-    kind: str,
-    scalar: str,
-    vector: str,
-    outcomes: Sequence[str],
-    least: float | None,
-    optional: Sequence[str] = (),
-) -> tuple[tuple[str, ...], np.ndarray, np.ndarray]:
-    """The names, the non-negative number and the row of outcomes of each action or type."""
-    keys = ["name", scalar, vector]
-    records = [
-        checks.record(entry, f"{kind.title()} {place}", keys, optional) for place, entry in enumerate(entries, 1)
-    ]
-    names = checks.unique_names([record["name"] for record in records], kind)
-    scalars, rows = [], []
-    for name, record in zip(names, records, strict=True):
-        scalars.append(checks.number(record[scalar], f"The {scalar} of {kind} {name!r}", least=0))
-        rows.append(_row(record[vector], f"{vector!r} of {kind} {name!r}", outcomes, least))
-    return names, np.array(scalars), np.array(rows, dtype=float) + 0.0
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.setflags(write=False)
+    return array
 
 
 def _runs(action: Mapping[str, Any], name: str) -> int | None:
-    given = next((value for key, value in action.items() if str(key).strip().casefold() == "runs"), None)
-    count = int(given) if isinstance(given, float) and given.is_integer() else given
+    count = int(given) if isinstance(given := action.get("runs"), float) and given.is_integer() else given
     return None if given is None else checks.whole(count, f"The runs of action {name!r}")
-
-
-def _rules(given: Any) -> tuple[Rule, ...]:
-    rules = [read_rule(entry) for entry in checks.items(given, "'rules'")]
-    return tuple(rule for place, rule in enumerate(rules) if rule not in rules[:place])
-
-
-def _terms(given: Any) -> tuple[Term, ...]:
-    return tuple(map(read_term, checks.items(given, "'objective'")))
-
-
-def _rivals(given: Any, outcomes: Sequence[str]) -> tuple[Rival, ...]:
-    entries = [vars(entry) if isinstance(entry, Rival) else entry for entry in checks.items(given, "'rivals'")]
-    names, prices, odds = _columns(entries, "rival", "price", "probabilities", outcomes, least=0)
-    rows = zip(names, prices.tolist(), odds, strict=True)
-    return tuple(Rival(name, price, tuple(_odds(row, f"rival {name!r}").tolist())) for name, price, row in rows)
-
-
-def _row(given: Any, where: str, outcomes: Sequence[str], least: float | None) -> list[float]:
-    row = checks.items(given, where)
-    if len(row) != len(outcomes):
-        raise InputError(f"{where} has {len(row)} numbers for {len(outcomes)} outcomes; give one per outcome.")
-    lowest = -checks.LARGEST_NUMBER if least is None else least
-    if all(isinstance(cell, float) and lowest <= cell <= checks.LARGEST_NUMBER for cell in row):
-        return row
-    return [
-        checks.number(cell, f"{where} at outcome {q!r}", least=least) for q, cell in zip(outcomes, row, strict=True)
-    ]
-
-
-def _odds(row: np.ndarray, owner: str) -> np.ndarray:
-    """Rescale odds that miss 1 by no more than rounding to their last decimal place could explain."""
-    total = float(row.sum())
-    if (miss := abs(total - 1)) <= 1e-12:
-        return row
-    decimals = next((places for places in range(2, 7) if np.allclose(row, row.round(places), 0, 1e-12)), 6)
-    if miss >= min(np.count_nonzero(row) * 0.5 * 10.0**-decimals, 0.025) - 1e-12:
-        raise InputError(f"The probabilities of {owner} sum to {total:.10g}; they must sum to 1.")
-    if miss > 1e-9:
-        warn(f"The probabilities of {owner} sum to {total:.10g}; they were rescaled to sum to 1.")
-    return row / total

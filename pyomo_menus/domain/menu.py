@@ -6,11 +6,14 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
 from ..errors import InputError
 from ..support import checks
 from ..support.display import Cell, Table, Tabular, in_full, letters
 
 USAGES = ("voluntary", "mandatory")
+CONDITIONS = ("fee", "included", "max_jobs", "open_to")  # what a contract may have that is about a period or an account
 Choices = Mapping[str, str | None]
 
 
@@ -41,6 +44,19 @@ class UsagePrices(Mapping[str, float | None]):
 
     def __repr__(self) -> str:
         return repr(self._prices)
+
+
+class Allowances(UsagePrices):
+    """Read-only counts by outcome."""
+
+    def __init__(self, counts: Mapping[str, float], owner: str) -> None:
+        if not isinstance(counts, Mapping):
+            raise InputError(f"'included' of {owner} is {checks.shown(counts)}; map outcomes to numbers.")
+        self._prices = {
+            checks.name(outcome, f"An outcome of {owner}"): count
+            for outcome, given in counts.items()
+            if (count := checks.number(given, f"The number of {outcome!r} included in {owner}", least=0))
+        }
 
 
 @dataclass(frozen=True)
@@ -80,10 +96,14 @@ class Contract:
 
     name: any text.
     action: what the seller does.
-    upfront: the price paid before the outcome is known.
+    upfront: the price of a job, paid before its outcome is known.
     usage_prices: by outcome, the price of using it. None bars an outcome, and one that is left out is free.
     mixture: for a lottery, `Draw`s in place of the action and usage prices. With whatever probability they leave over,
         the seller does nothing.
+    fee: a price for the period, such as a subscription.
+    included: by outcome, how many are free in a period. The outcome's usage price, or bar, applies to the rest.
+    max_jobs: a buyer runs no more jobs than this in a period.
+    open_to: the groups or types that may take it; by default, all.
     """
 
     name: str
@@ -91,6 +111,10 @@ class Contract:
     upfront: float = 0.0
     usage_prices: Mapping[str, float | None] = field(default_factory=dict)
     mixture: Sequence[Draw] = ()
+    fee: float = 0.0
+    included: Mapping[str, float] = field(default_factory=dict)
+    max_jobs: float | None = None
+    open_to: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         _set(self, name=checks.name(self.name, "The name of a contract"))
@@ -100,11 +124,19 @@ class Contract:
             upfront=checks.number(self.upfront, f"The upfront price of {owner}", least=0),
             usage_prices=UsagePrices(self.usage_prices, owner),
             mixture=tuple(_draw(draw, owner) for draw in checks.items(self.mixture, f"The mixture of {owner}")),
+            fee=checks.number(self.fee, f"The fee of {owner}", least=0),
+            included=Allowances(self.included, owner),
+            max_jobs=None if self.max_jobs is None else checks.positive(self.max_jobs, f"max_jobs of {owner}"),
+            open_to=None if self.open_to is None else names_in(self.open_to, f"'open_to' of {owner}"),
         )
+        if self.open_to == ():
+            raise InputError(f"'open_to' of {owner} is empty. Name groups or types, or leave it out to admit all.")
         if not self.mixture:
             _set(self, action=checks.name(self.action, f"The action of {owner}"))
         elif self.action is not None or self.usage_prices:
             raise InputError(f"The {owner} has a mixture, so its actions and usage prices belong in the draws.")
+        elif self.included:
+            raise InputError(f"The {owner} is a lottery, which can include no outcomes. Give it one action.")
         elif (total := sum(draw.probability for draw in self.mixture)) > 1 + 1e-9:
             raise InputError(f"The mixture of {owner} has total probability {total:g}; it must be at most 1.")
 
@@ -112,6 +144,22 @@ class Contract:
     def draws(self) -> Sequence[Draw]:
         """The mixture; for an ordinary contract, its one certain draw."""
         return self.mixture if self.action is None else (Draw(1.0, self.action, self.usage_prices),)
+
+    @property
+    def conditions(self) -> dict[str, Any]:
+        """Those of `fee`, `included`, `max_jobs` and `open_to` that it has, as values that JSON can hold."""
+        plain = self.fee, dict(self.included), self.max_jobs, list(self.open_to or ())
+        return {key: value for key, value in zip(CONDITIONS, plain, strict=True) if value}
+
+    def conditions_in_words(self) -> str:
+        """Its allowances, its cap on jobs and who may take it, as a phrase. That is empty if it has none."""
+        parts = [f"includes {count:,.10g} {outcome}" for outcome, count in self.included.items()]
+        parts += [f"at most {self.max_jobs:,.10g} jobs"] if self.max_jobs else []
+        return "; ".join(parts + ([f"only for {', '.join(self.open_to)}"] if self.open_to else []))
+
+    def jobs_of(self, volume: Any) -> Any:
+        """How many jobs a buyer of this volume runs on it in a period."""
+        return volume if self.max_jobs is None else np.minimum(volume, self.max_jobs)
 
     def has_terms_of(self, other: "Contract") -> bool:
         """Whether the two offer the same, whatever their names."""
@@ -124,7 +172,12 @@ class Contract:
             "upfront": self.upfront,
             "usage_prices": dict(self.usage_prices),
             **({"mixture": [draw.to_dict() for draw in self.mixture]} if self.mixture else {}),
+            **self.conditions,
         }
+
+    def __repr__(self) -> str:
+        shown = {key: getattr(self, key) for key in ("name", "action", "upfront", "usage_prices", "mixture")}
+        return f"Contract({', '.join(f'{key}={value!r}' for key, value in (shown | self.conditions).items())})"
 
 
 @dataclass(frozen=True)
@@ -172,6 +225,11 @@ class Menu(Tabular):
         }
 
     @property
+    def has_conditions(self) -> bool:
+        """Whether some contract has a fee, an allowance, a cap on jobs or a list of who may take it."""
+        return any(contract.conditions for contract in self)
+
+    @property
     def outcomes(self) -> list[str]:
         """The outcomes that some contract lists, in the order of the fullest list."""
         lists = [c.usage_prices for c in self] + [draw.usage_prices for c in self for draw in c.mixture]
@@ -181,17 +239,21 @@ class Menu(Tabular):
         """A row for each contract, or each draw of a lottery. Usage prices take a column each, or one in all."""
         outcomes = self.outcomes
         odds = ["probability"] if any(contract.mixture for contract in self) else []
+        fee = ["fee"] * any(contract.fee for contract in self)
+        conditions = ["conditions"] * any(contract.conditions_in_words() for contract in self)
         rows: list[list[Cell]] = []
         for contract in self:
             for draw in contract.draws:
                 prices = [draw.usage_prices.get(q, 0.0) for q in outcomes]
                 cells: list[Cell] = ["barred" if price is None else price for price in prices]
-                start: list[Cell] = [contract.name, draw.action, contract.upfront, *[draw.probability] * len(odds)]
-                rows.append(start + (cells if by_outcome else [draw.usage_in_words()]))
-        title = f"Menu: the upfront price, and the {self.usage} usage price of each outcome"
-        header = ["contract", "action", "upfront", *odds, *(outcomes if by_outcome else ["usage"])]
-        terms = range(2, len(header))
-        return Table(title if rows else "Menu: nothing is offered", header, rows, [3] * len(odds), terms)
+                row: list[Cell] = [contract.name, draw.action, *[contract.fee] * len(fee), contract.upfront]
+                row += [*[draw.probability] * len(odds), *(cells if by_outcome else [draw.usage_in_words()])]
+                rows.append([*row, *[contract.conditions_in_words()] * len(conditions)])
+        prices_named = "the fee for a period, the upfront price of a job" if fee else "the upfront price"
+        title = f"Menu: {prices_named}, and the {self.usage} usage price of each outcome"
+        header = ["contract", "action", *fee, "upfront", *odds, *(outcomes if by_outcome else ["usage"]), *conditions]
+        shares, terms = [3 + len(fee)] * len(odds), range(2, len(header))
+        return Table(title if rows else "Menu: nothing is offered", header, rows, shares, terms)
 
     def tables(self) -> list[Table]:
         return [self.table(by_outcome=len(self.outcomes) <= 6)]
@@ -220,7 +282,7 @@ def direct_menu(
     distinct = {id(contract): contract for contract in offers.values() if contract is not None}
     listed: dict[object, Contract] = {}
     names = {}
-    for contract in sorted(distinct.values(), key=lambda contract: contract.upfront):
+    for contract in sorted(distinct.values(), key=lambda contract: (contract.fee, contract.upfront)):
         if (terms := _terms(contract)) not in listed:
             listed[terms] = replace(contract, name=letters(len(listed)))
         elif listed[terms].usage_prices != contract.usage_prices:
@@ -260,10 +322,18 @@ def _terms(contract: Contract) -> object:
     def rounded(price: float | None) -> str | None:
         return None if price is None else f"{price:.10e}"
 
-    return rounded(contract.upfront), tuple(
+    draws = tuple(
         (rounded(d.probability), d.action, frozenset((q, rounded(x)) for q, x in d.usage_prices.items() if x != 0))
         for d in contract.draws
     )
+    conditions = contract.included, contract.max_jobs, frozenset(contract.open_to or ())
+    return rounded(contract.upfront), rounded(contract.fee), draws, conditions
+
+
+def names_in(given: Any, where: str) -> tuple[str, ...]:
+    """From a list of names, or from one."""
+    listed = [given] if isinstance(given, str) else checks.items(given, where)
+    return tuple(dict.fromkeys(checks.name(name, f"A name in {where[0].lower()}{where[1:]}") for name in listed))
 
 
 def _set(frozen: object, **fields: object) -> None:
@@ -280,5 +350,9 @@ def _draw(entry: Any, owner: str) -> Draw:
 def read_contract(entry: Any, where: str, default_name: str) -> Contract:
     if isinstance(entry, Contract):
         return entry
-    fields = checks.record(entry, where, ["action", "upfront"], ["name", "usage_prices", "mixture"])
-    return Contract(**{"name": default_name, **fields})
+    has_fee = isinstance(entry, Mapping) and any(str(key).strip().casefold() == "fee" for key in entry)
+    optional = ["name", "usage_prices", "mixture", *CONDITIONS, *["upfront"] * has_fee]
+    fields = checks.record(entry, where, ["action", *["upfront"] * (not has_fee)], optional)
+    unset = {key for key in CONDITIONS if fields.get(key, 0) is None}
+    given: dict[str, Any] = {key: value for key, value in fields.items() if key not in unset}
+    return Contract(**{"name": default_name, **given})

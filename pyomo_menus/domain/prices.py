@@ -5,13 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..support import checks
 from .market import Market
-
-
-def accepts(value: Any, price: Any) -> Any:
-    """Whether a buyer uses an outcome at this price. A rounding error does not break the tie."""
-    return value >= price * (1 - 1e-12)
+from .usage import accepts as accepts, by_outcome
 
 
 def best_options(utility: np.ndarray, margin: np.ndarray, tolerance: Any) -> np.ndarray:
@@ -25,10 +20,7 @@ def best_options(utility: np.ndarray, margin: np.ndarray, tolerance: Any) -> np.
 
 def price_vector(market: Market, usage_prices: Mapping[str, float | None]) -> np.ndarray:
     """Usage prices in the market's order, with infinity for a barred outcome."""
-    for outcome in usage_prices.keys() - set(market.outcomes):
-        raise checks.unknown("outcome", outcome, market.outcomes)
-    listed = (usage_prices.get(outcome, 0.0) for outcome in market.outcomes)
-    return np.array([np.inf if price is None else price for price in listed])
+    return by_outcome(market.outcomes, usage_prices)
 
 
 def shortest_paths(known: np.ndarray, extend: Callable[[np.ndarray], np.ndarray], noise: Any) -> np.ndarray | None:

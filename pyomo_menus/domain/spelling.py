@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from ..support import checks
 from .declaration import Market
 from .menu import Contract, Draw, Menu
 
@@ -25,16 +26,31 @@ def spelt_contract(market: Market, contract: Contract, free: Sequence[str] = ())
         return Draw(draw.probability, spelling(draw.action, market.actions), in_order)
 
     draws = [spelt(draw) for draw in contract.draws]
+    if len(included := {spelling(q, market.outcomes): n for q, n in contract.included.items()}) == len(
+        contract.included
+    ):
+        contract = replace(contract, included=included) if included else contract
     if contract.mixture:
         return replace(contract, mixture=draws)
     return replace(contract, action=draws[0].action, usage_prices=draws[0].usage_prices)
+
+
+def check_names(market: Market, contract: Contract, where: str) -> None:
+    """Raise InputError if it names an action, an outcome, a group or a type that the market lacks."""
+    for draw in contract.draws:
+        if draw.action not in market.actions:
+            raise checks.unknown("action", draw.action, market.actions, where)
+        for outcome in {*draw.usage_prices, *contract.included}.difference(market.outcomes):
+            raise checks.unknown("outcome", outcome, market.outcomes, where)
+    market.may_take(contract, where)
 
 
 def spelt_for(market: Market, menu: Menu) -> Menu:
     def is_right(menu: Menu) -> bool:
         unseen = iter(market.outcomes)
         actions = {draw.action for contract in menu for draw in contract.mixture} | {c.action for c in menu} - {None}
-        return all(q in unseen for q in menu.outcomes) and actions.issubset(market.actions)
+        knows_included = all(q in market.outcomes for contract in menu for q in contract.included)
+        return all(q in unseen for q in menu.outcomes) and actions.issubset(market.actions) and knows_included
 
     if is_right(menu) or is_right(menu := replace(menu, contracts=[spelt_contract(market, c) for c in menu])):
         return menu

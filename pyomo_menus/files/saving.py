@@ -49,7 +49,8 @@ def save(thing: Saveable, path: PathLike) -> None:
 
 
 def as_document(thing: Saveable) -> dict[str, object]:
-    return {"version": checks.FORMAT_VERSION, **thing.to_dict()}
+    version = checks.version_for(False, False, isinstance(thing, Menu) and thing.has_conditions)
+    return {"version": version, **thing.to_dict()}
 
 
 def read_result(path: PathLike) -> Result:

@@ -158,7 +158,7 @@ class Incumbent(Best[Any]):
                 found = [tidied]
                 break
         scheme, sold = problem.exact_scheme, found[0].menu
-        if (scheme and not scheme.allows(sold, market)) or problem.formulation.binding_scheme().breaches(sold, market):
+        if (scheme and not scheme.allows(sold, market)) or problem.scheme.breaches(sold, market):
             return None
         score = problem.objective.score
         return Candidate(found[0], score(found[0]) if score else found[0].profit)

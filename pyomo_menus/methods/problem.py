@@ -52,6 +52,11 @@ class Problem:
             guidance = guidance if guidance.is_allowed and market.limits and ties_matter(self) else None
         return replace(self, objective=objective or stated, guidance=guidance, is_as_stated=is_as_stated)
 
+    @property
+    def scheme(self) -> Scheme:
+        """What every menu that is returned must keep to."""
+        return self.formulation.binding_scheme(self.market)
+
     @cached_property
     def exact_scheme(self) -> Scheme | None:
         """The scheme, if the model allows just its menus. That holds whether or not the search is on."""
@@ -63,7 +68,8 @@ class Problem:
         """The formulation whose problem the search works on, if that is another one."""
         if self.guidance is None or self.exact_scheme:
             return None
-        scheme = self.guidance.scheme
+        if (scheme := self.guidance.scheme).fee or self.market.has_accounts:
+            return "two-part"
         is_flat = not scheme.usage_prices or scheme.usage == "mandatory"
         return "usage-only" if not scheme.upfront else "upfront-only" if is_flat else "two-part"
 

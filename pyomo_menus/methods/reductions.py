@@ -84,7 +84,10 @@ def is_flat(market: Market, scheme: Scheme) -> bool:
 
 def can_solve_directly(guidance: Guidance) -> bool:
     """Whether the scheme comes down to a price for each action, or to a contract for each type."""
-    if not ((scheme := guidance.scheme).upfront or scheme.usage == "mandatory") or guidance.market.kept:
+    scheme = guidance.scheme
+    if guidance.market.has_accounts or guidance.market.kept:  # the arrays of both plans have one row of odds an action
+        return False
+    if not (scheme.upfront or scheme.fee or scheme.usage == "mandatory"):
         return False
     (types, actions, _), flat = (market := bare_market(guidance)).shape, is_flat(market, scheme)
     if flat and (actions == 1 or (suits_boxes(market, scheme.max_contracts) and types <= SURVEY_SAMPLE)):
@@ -162,13 +165,14 @@ def without_rules(
 
 
 def _as_sold(market: Market, scheme: Scheme, menu: Menu) -> Menu:
-    """A menu for the bare market, on the real outcomes. Under mandatory usage, each can carry the whole price."""
+    """A menu for the bare market, on the real outcomes. A fee, or mandatory usage prices, can carry its price."""
     if scheme.usage == "voluntary" and set(menu.outcomes) <= set(market.outcomes):
-        return menu
+        return menu if scheme.upfront else replace(menu, contracts=[replace(c, upfront=0, fee=c.upfront) for c in menu])
 
     def restated(flat: Contract) -> Contract:
-        upfront, by_use = (flat.upfront, 0.0) if scheme.upfront else (0.0, flat.upfront)
-        return replace(flat, upfront=upfront, usage_prices=dict.fromkeys(market.outcomes, by_use))
+        by_use = 0.0 if scheme.upfront or scheme.fee else flat.upfront
+        lump = {"upfront": 0.0} | {"upfront" if scheme.upfront else "fee": flat.upfront - by_use}
+        return replace(flat, usage_prices=dict.fromkeys(market.outcomes, by_use), **lump)  # type: ignore[arg-type]
 
     return replace(menu, contracts=list(map(restated, menu)))
 
@@ -204,6 +208,8 @@ def check_size(problem: Problem) -> None:
         if scheme.max_contracts or not scheme.usage_prices:
             return
         if can_solve_directly(guidance) if guidance.is_exact else is_small and problem.has_time_limit:
+            return
+        if problem.market.has_accounts and is_small and problem.has_time_limit:
             return
     if not problem.accelerate and problem.exact_scheme:
         raise type(refusal)(f"{refusal} A survey needs the search, which accelerate=False turns off.")

@@ -87,10 +87,12 @@ def local_search(incumbent: Incumbent, stop: Stop, on_sample: bool = False) -> N
     market, scheme = guidance.market.present(), guidance.scheme
     market = sample_of(market, SURVEY_SAMPLE, np.random.default_rng(problem.seed)) if on_sample else market
     # With commitment, a usage price is no different from an upfront one where nothing can be barred.
-    if scheme.upfront and scheme.commitment and not ((scheme.may_bar and can_bar(market)) or market.limits):
+    can_screen = market.odds_differ or (scheme.may_bar and can_bar(market))
+    if scheme.upfront and scheme.commitment and not (can_screen or market.limits):
         scheme = replace(scheme, usage_prices=False)
     with incumbent.searching(), one_blas_thread(), problem.watch.finishing():
-        if not starts and scheme == Scheme(usage_prices=False) and len(market.actions) > FEW_ACTIONS:
+        is_flat = scheme == Scheme(usage_prices=False) and not market.has_accounts
+        if not starts and is_flat and len(market.actions) > FEW_ACTIONS:
             bids = Bids.of(market)  # they leave kept contracts out, and tuning allows for those
             starts = [bids.menu(market, Annealing(bids, stop, problem.seed).start().margins)] if len(bids.types) else []
         menu = good_menu(market, scheme, starts, problem.watch, problem.seed)
@@ -103,7 +105,7 @@ def can_bound(incumbent: Incumbent) -> bool:
     if not (problem.guidance and problem.guidance.within_two_part and problem.objective is PROFIT):
         return False
     is_suited = len(market.types) >= BOUND_FROM and not market.kept and market.first_best > 0 and fits_arrays(market)
-    return is_suited and not incumbent.has_search_bound
+    return is_suited and not (incumbent.has_search_bound or market.has_accounts)
 
 
 def lagrangian_bound(incumbent: Incumbent, stop: Stop) -> None:

@@ -31,7 +31,10 @@ def tidy(market: Market, menu: Menu, lifts_bars: bool) -> Evaluation:
     sold = {c.name: c for c in (menu.contracts[k - 1] for k in dict.fromkeys(chosen.tolist()) if k)}
     if lifts_bars:
         buyers = Buyers.of(present)
-        sold = {name: c if market.is_kept(c) else _without_idle_bars(buyers, c, surplus) for name, c in sold.items()}
+        sold = {
+            name: c if market.is_kept(c) or c.included else _without_idle_bars(buyers, c, surplus)
+            for name, c in sold.items()
+        }
     tidied = evaluate(market, menu_of(market, sold, menu)[0])
     # Sorting by price can move a buyer to a contract that is as good for both sides, and leave another unsold.
     return tidied if all(tidied.shares[c.name] for c in tidied.new_contracts) else tidy(market, tidied.menu, lifts_bars)
@@ -48,6 +51,8 @@ def without_copies(evaluation: Evaluation, rename: bool) -> Evaluation:
     def serves_alike(name: str, other: str) -> bool:
         one, another, types = menu[name], menu[other], takers[name]
         if _work(one) != _work(another) or not math.isclose(one.upfront, another.upfront):
+            return False
+        if not math.isclose(one.fee, another.fee) or one.conditions_in_words() != another.conditions_in_words():
             return False
         own = replace(everyone, values=everyone.values[:, types])
         return np.allclose(_use(own, one), _use(own, another), rtol=1e-9, atol=0)
@@ -70,7 +75,7 @@ def without_copies(evaluation: Evaluation, rename: bool) -> Evaluation:
 
 def without_rounding_errors(market: Market, menu: Menu) -> Menu:
     """Lower each usage price by its rounding error. Models hold price times probability, so rare outcomes err most."""
-    error = 1e-12 * market.full_values.max()
+    error = 1e-12 * market.job_values.max()
 
     def lowered(price: float | None, odds: float) -> float | None:
         if not odds or (price is not None and price * odds < 100 * error):
@@ -79,7 +84,8 @@ def without_rounding_errors(market: Market, menu: Menu) -> Menu:
 
     def corrected(contract: Contract) -> Contract:
         odds = dict(zip(market.outcomes, market.odds_of(contract.action), strict=True))
-        return replace(contract, usage_prices={q: lowered(x, odds[q]) for q, x in contract.usage_prices.items()})
+        prices = {q: lowered(x, odds[q]) for q, x in contract.usage_prices.items()}
+        return replace(contract, usage_prices=prices, fee=contract.fee * (contract.fee > 1e-12 * market.largest_value))
 
     return replace(menu, contracts=[contract if contract.mixture else corrected(contract) for contract in menu])
 
@@ -121,11 +127,11 @@ def _without_idle_bars(buyers: Buyers, contract: Contract, surplus: np.ndarray) 
     """Each barred outcome becomes free, unless some buyer would then get more than its `surplus` from the contract."""
     if None not in (prices := dict(contract.usage_prices)).values():
         return contract
-    room = np.maximum(surplus - buyers.worth(contract) + contract.upfront, 0)
+    room = np.maximum(surplus - buyers.contract(contract).utility, 0)
     action = buyers.market.actions.index(str(contract.action))
     for q, outcome in enumerate(buyers.market.outcomes):
         if prices.get(outcome, 0.0) is None:
-            gain = buyers.chances(action, q) * buyers.usable_values[:, q]
+            gain = buyers.counts(action, q) * buyers.usable_values[:, q]
             if (gain <= room * (1 + 1e-13)).all():
                 prices[outcome], room = 0.0, np.maximum(room - gain, 0)
     return replace(contract, usage_prices=prices)

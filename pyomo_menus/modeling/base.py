@@ -9,10 +9,11 @@ import pyomo.environ as pyo
 from ..domain.fallbacks import Fallbacks
 from ..domain.market import Market
 from .components import MarketData, MenuModel, SchemeRows
+from .own_figures import add_own_figures, fee, volume
 
 Model: TypeAlias = Any  # a pyo.ConcreteModel; Pyomo has no type information
 Expression: TypeAlias = Any
-ACCOUNTS = ("payment", "revenue", "profit", "profit_with_terms", "welfare")  # each is built from those before it
+TOTALS = ("payment", "revenue", "profit", "profit_with_terms", "welfare")  # each is built from those before it
 
 
 def new_model(formulation: Any, market: Market, writer: Any) -> Model:
@@ -31,10 +32,14 @@ def add_market(m: Model, market: Market, usage: str) -> None:
     m.actions = pyo.Set(initialize=market.actions)
     m.outcomes = pyo.Set(initialize=market.outcomes)
     m.weight = _parameter(market.weights, m.types, doc=r"\mu_t")
-    m.cost = _parameter(market.costs, m.actions, doc="c_a")
-    m.probability = _parameter(market.probabilities, m.actions, m.outcomes, doc="p_{aq}")
+    add_own_figures(m, market)
+    if m.market.has_accounts:
+        m.volume = _parameter(market.jobs, m.types, doc="n_t")
+    else:
+        m.cost = _parameter(market.costs, m.actions, doc="c_a")
+        m.probability = _parameter(market.probabilities, m.actions, m.outcomes, doc="p_{aq}")
     m.value = _parameter(values, m.types, m.outcomes, doc="v_{tq}")
-    m.ceiling = _parameter(market.full_values.max(axis=1), m.types, doc=r"\bar{V}_t = \max_a \sum_q p_{aq} v_{tq}^+")
+    m.ceiling = _parameter(market.job_values.max(axis=1), m.types, doc=r"\bar{V}_t = \max_a \sum_q p_{aq} v_{tq}^+")
 
 
 def add_fallbacks(m: Model, usage: str) -> None:
@@ -49,11 +54,17 @@ def add_fallbacks(m: Model, usage: str) -> None:
 
 def add_variables(m: Model) -> None:
     def surplus_bounds(m: Model, t: str) -> tuple[float, float]:
-        return -m.ceiling[t], max(m.ceiling[t], fallback(m, t))
+        return -period_ceiling(m, t), max(period_ceiling(m, t), fallback(m, t))
 
     m.assign = pyo.Var(m.types, m.actions, domain=pyo.Binary, doc="y_{ta}")
     m.upfront = pyo.Var(m.types, bounds=lambda m, t: (0, m.ceiling[t]), doc="w_t")
     m.surplus = pyo.Var(m.types, bounds=surplus_bounds, doc="s_t")
+    if m.formulation.binding_scheme(m.market).fee:
+        m.fee = pyo.Var(m.types, bounds=lambda m, t: (0, period_ceiling(m, t)), doc=r"\phi_t")
+        m.has_fees = True
+    for t, a in m.assign if m.market.volumes is not None else ():
+        if not m.volume[t]:  # a type with no jobs buys nothing
+            m.assign[t, a].setub(0)
 
 
 def add_incentives(m: Model, formulation: Any, compares_contracts: bool = True) -> None:
@@ -67,52 +78,68 @@ def add_incentives(m: Model, formulation: Any, compares_contracts: bool = True) 
     def stays(t: str) -> Expression:
         return 1 - sum(m.assign[t, a] for a in m.actions)
 
+    def in_a_period(by_job: str, buyer: str, fee_sign: str) -> str:
+        return (f"n_{buyer} ({by_job})" if m.market.has_accounts else by_job) + rf" {fee_sign} \phi_t" * m.has_fees
+
     @m.Constraint(m.types, doc=r"\sum_a y_{ta} \leq 1")
     def one_action(m: Model, t: str) -> Expression:
         return sum(m.assign[t, a] for a in m.actions) <= 1
 
-    @m.Constraint(m.types, doc="s_t = V(t;t) - w_t" + r" + f_t \left(1 - \sum_a y_{ta}\right)" * falls_back)
+    own, other = in_a_period("V(t;t) - w_t", "t", "-"), in_a_period("V(u;t) - w_t", "u", "-")
+
+    @m.Constraint(m.types, doc=f"s_t = {own}" + r" + f_t \left(1 - \sum_a y_{ta}\right)" * falls_back)
     def own_surplus(m: Model, t: str) -> Expression:
         otherwise = m.fallback[t] * stays(t) if falls_back else 0
-        return m.surplus[t] == formulation.worth(m, t, t) - m.upfront[t] + otherwise
+        return m.surplus[t] == utility(m, t, t) + otherwise
 
     @m.Constraint(m.types, doc=r"s_t \geq f_t" if falls_back else r"s_t \geq 0")
     def individual_rationality(m: Model, t: str) -> Expression:
         return m.surplus[t] >= fallback(m, t)
 
-    @m.Constraint(m.types, m.types if compares_contracts else [], doc=r"s_u \geq V(u;t) - w_t, \quad u \neq t")
+    @m.Constraint(m.types, m.types if compares_contracts else [], doc=rf"s_u \geq {other}, \quad u \neq t")
     def incentive_compatibility(m: Model, u: str, t: str) -> Expression:
-        return pyo.Constraint.Skip if u == t else m.surplus[u] >= formulation.worth(m, u, t) - m.upfront[t]
+        return pyo.Constraint.Skip if u == t else m.surplus[u] >= utility(m, u, t)
 
     @m.Expression(m.types)
     def payment(m: Model, t: str) -> Expression:
-        return m.upfront[t] + formulation.usage_revenue(m, t)
+        return volume(m, t) * (m.upfront[t] + formulation.usage_revenue(m, t)) + fee(m, t)
 
     kept = [t for t in m.types if m.fallback_contract[t]] if falls_back else []
     takings = sum(m.weight[t] * m.fallback_payment[t] * stays(t) for t in kept)
     upkeep = sum(m.weight[t] * m.fallback_cost[t] * stays(t) for t in kept)
-    costs = sum(m.weight[t] * m.cost[a] * m.assign[t, a] for t, a in m.assign)
+    costs = sum(m.weight[t] * volume(m, t) * m.type_cost[t, a] * m.assign[t, a] for t, a in m.assign)
     from_rivals = sum(m.weight[t] * m.rival_offer[t] for t in m.types) if falls_back else 0
     m.revenue = pyo.Expression(expr=sum(m.weight[t] * m.payment[t] for t in m.types) + takings)
     m.profit = pyo.Expression(expr=m.revenue - costs - upkeep)
     m.welfare = pyo.Expression(expr=m.profit + sum(m.weight[t] * m.surplus[t] for t in m.types) - from_rivals)
     from_kept = r" + (P_t - C_t) \left(1 - \sum_a y_{ta}\right)" * bool(m.market.kept)
-    latex = rf"\max \sum_t \mu_t \left(w_t + R(t) - \sum_a c_a y_{{ta}}{from_kept}\right)"
+    margin = in_a_period(r"w_t + R(t) - \sum_a c_a y_{ta}", "t", "+")
+    latex = rf"\max \sum_t \mu_t \left({margin}{from_kept}\right)"
     m.objective = pyo.Objective(expr=m.profit, sense=pyo.maximize, doc=latex)
-    note_accounts(m)
+    note_totals(m)
 
 
-def note_accounts(m: Model) -> None:
+def utility(m: Model, u: str, t: str) -> Expression:
+    """What type u would keep in a period on type t's contract."""
+    return volume(m, u) * (m.writer.worth(m, u, t) - m.upfront[t]) - fee(m, t)
+
+
+def period_ceiling(m: Model, t: str) -> float:
+    """The most that type t would pay in a period."""
+    return volume(m, t) * m.ceiling[t]
+
+
+def note_totals(m: Model) -> None:
     """Record the expressions that mean what the audit means by them, so that any later change can be seen."""
-    m.accounts = {name: [each.expr for each in m.component(name).values()] for name in ACCOUNTS if hasattr(m, name)}
+    m.noted_totals = {name: [each.expr for each in m.component(name).values()] for name in TOTALS if hasattr(m, name)}
 
 
-def changed_accounts(m: Model) -> set[str]:
+def changed_totals(m: Model) -> set[str]:
     def is_as_noted(name: str, noted: list[Expression]) -> bool:
         now = [each.expr for each in m.component(name).values()] if hasattr(m, name) else []
         return len(now) == len(noted) and all(map(operator.is_, now, noted))
 
-    return {name for name, noted in m.accounts.items() if not is_as_noted(name, noted)}
+    return {name for name, noted in m.noted_totals.items() if not is_as_noted(name, noted)}
 
 
 def latex_of(method: Any) -> str | None:

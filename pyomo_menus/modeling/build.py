@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from ..domain.market import Market
 from ..errors import InputError, NotApplicableError
 from ..support.watch import announce
-from .base import Model, latex_of, new_model, note_accounts
+from .base import Model, latex_of, new_model, note_totals
 from .components import RuleRows, progress_of
 from .edits import AsBuilt, active_objectives
 from .options import with_option_rules
@@ -22,8 +22,8 @@ def build_model(formulation: Any, market: Market) -> Model:
     m = new_model(formulation, with_option_rules(market, formulation), writer_of(formulation))
     announce(lambda: progress_of(m))
     m.writer.formulate(m)
-    if not hasattr(m, "accounts"):
-        note_accounts(m)
+    if not hasattr(m, "noted_totals"):
+        note_totals(m)
     add_scheme(m)
     if m.market.declarations or m.market.rivals:
         _add_declarations(m)
@@ -56,7 +56,7 @@ def _add_terms(m: Model) -> None:
         )
         rows.add_component("term_value", values[-1])
     m.profit_with_terms = pyo.Expression(expr=m.profit + sum(values))
-    m.accounts["profit_with_terms"] = [m.profit_with_terms.expr]
+    m.noted_totals["profit_with_terms"] = [m.profit_with_terms.expr]
     for objective in active_objectives(m):
         is_profit, sign = objective.expr is m.profit, 1 if objective.sense == pyo.maximize else -1
         objective.expr = m.profit_with_terms if is_profit and sign == 1 else objective.expr + sign * sum(values)

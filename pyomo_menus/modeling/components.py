@@ -1,5 +1,6 @@
 """Some of Pyomo's classes, adjusted to what users expect of a model."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -14,14 +15,26 @@ from pyomo.core.base.initializer import InitializerBase
 from pyomo.core.base.param import IndexedParam
 
 from ..errors import ReadOnlyError
+from .own_figures import INSTEAD, not_shared
 
-_MARKET_FIELDS = {"weight": "weights", "cost": "costs", "probability": "probabilities"}
+_MARKET_FIELDS = {"weight": "weights", "cost": "costs", "probability": "probabilities", "volume": "volumes"}
+_UNLESS_GIVEN = {"volume": 1, "fee": 0}
 
 
 class MenuModel(pyo.ConcreteModel):
     """A ConcreteModel that pickles, although its rules are local functions."""
 
     has_incentive_layer = False  # whether each type has a contract of its own, with IC and IR
+    has_fees = False  # whether `fee` is a variable
+
+    def __getattr__(self, name: str) -> Any:
+        """So that rows which are written for accounts suit every market, and those which are not say so."""
+        if name in _UNLESS_GIVEN:
+            return defaultdict(lambda: _UNLESS_GIVEN[name])
+        market = vars(self).get("market") if name in INSTEAD else None
+        if market and (market.odds_differ and hasattr(self, "accept") if name == "reach" else market.has_accounts):
+            raise not_shared(self.formulation.name, name)
+        return super().__getattr__(name)
 
     def __getstate__(self) -> Any:
         for component in self.component_objects():

@@ -30,7 +30,7 @@ class Formulation(ReleasedHooks, metaclass=TakesScheme):
 
     name: ClassVar[str]  # as results show it; by default the class's
     max_contracts: int | None = None  # the most contracts on the menu, kept ones included
-    charges: str = "upfront+usage"  # the kinds of price that a contract may have
+    charges: str | None = None  # the kinds of price allowed; by default upfront+usage, and a fee if types have volumes
     usage: str = "voluntary"  # whether buyers may refuse an outcome: `voluntary` or `mandatory`
     commitment: bool = True  # false if the seller must also want to take each contract's action
     _given: Mapping[str, Any] = MappingProxyType({})
@@ -39,13 +39,13 @@ class Formulation(ReleasedHooks, metaclass=TakesScheme):
         """Add variables and constraints. The market's data, `assign`, `upfront` and `surplus` are there already."""
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
-        """V(u;t): what type t's contract is worth to type u, net of usage prices. It must be 0 if t opts out."""
+        """V(u;t): what one job on type t's contract is worth to type u, net of usage prices. It is 0 if t opts out."""
         raise NotApplicableError(f"{type(self).__name__} must define worth(self, m, u, t).")
 
     def usage_revenue(self, m: Model, t: str) -> Expression:
         """$R(t) = 0$
 
-        The usage payments expected from type t.
+        The usage payments expected for one of type t's jobs.
         """
         return 0
 
@@ -58,7 +58,7 @@ class Formulation(ReleasedHooks, metaclass=TakesScheme):
         return None
 
     def usage_payment(self, m: Model, t: str, a: str, q: str) -> Expression:
-        """If type t has action a: the usage price of q times p[a, q], or 0 if it goes without q."""
+        """If type t has action a: the usage price of q times its odds for t, or 0 if it goes without q."""
         return None
 
     def under_mandatory_usage(self) -> "Formulation | None":

@@ -2,6 +2,8 @@
 
 from typing import Any, ClassVar
 
+import pyomo.environ as pyo
+
 from ..domain.market import Market
 from ..domain.menu import Contract, Menu
 from ..errors import NotApplicableError
@@ -10,6 +12,7 @@ from ..support.watch import Watch
 from .base import Expression, Model
 from .guidance import Solution
 from .options import refusal
+from .own_figures import fee, volume
 
 MOST_TYPES = 1_000  # in a model with a contract for each type
 ROW_SIZE = 20  # building a row takes about as long as this many coefficients
@@ -26,6 +29,7 @@ class OptionalHooks:
     allows_any_choice: ClassVar[bool] = False
     why_no_rules: ClassVar[str | None] = None  # the reason, if it can take neither rules nor rivals
     why_no_options: ClassVar[str | None] = None  # the reason, if it can take no option of the scheme
+    why_no_accounts: ClassVar[str | None] = None  # the reason, if it needs all types to share volume, odds and costs
 
     def accepts_outcome(self, m: Model, t: str, q: str) -> Expression:
         """1 if type t buys and uses outcome q, and 0 if it buys and does not. It tightens the options' rows.
@@ -35,8 +39,15 @@ class OptionalHooks:
         return None
 
     def price_by_action(self, m: Model, t: str, a: str, q: str) -> Expression:
-        """The usage price of q if type t has action a and uses q, and 0 if not. It tightens `commitment=False`."""
+        """The usage price of q if type t has action a and uses q, and 0 if not.
+
+        It tightens `commitment=False`. Options and rules need it where types have odds of their own.
+        """
         return None
+
+    def jobs(self, m: Model, t: str, a: str) -> Expression:
+        """How many jobs of action a type t runs on a new contract."""
+        return volume(m, t) * m.assign[t, a]
 
     def most_usage_payment(self, m: Model, t: str, q: str) -> float:
         """An upper bound on `usage_payment`, from which rules and options derive their M."""
@@ -46,7 +57,8 @@ class OptionalHooks:
         """From a solved model, type t's contract, or None if it opts out."""
         for a in m.actions:
             if m.assign[t, a].value > 0.5:
-                return Contract(t, a, max(m.upfront[t].value, 0), self.usage_prices(m, t, a))
+                upfront, period_fee = max(m.upfront[t].value, 0), max(pyo.value(fee(m, t)), 0)
+                return Contract(t, a, upfront, self.usage_prices(m, t, a), fee=period_fee)
         return None
 
     def size(self, market: Market) -> int:
@@ -58,6 +70,8 @@ class OptionalHooks:
         """Raise NotApplicableError if this formulation would have to ignore an option, a rule, a rival or a term."""
         if refused := refusal(self):
             raise NotApplicableError(refused)
+        if self.why_no_accounts:
+            market.require_alike(self.name, self.why_no_accounts)
         reason = self.why_no_rules or (None if self.has_model else "it is an algorithm, with no model to add them to")
         if reason and (market.rules or market.rivals):
             named = [*(rule.name for rule in market.rules), *(f"the rival {rival.name}" for rival in market.rivals)]

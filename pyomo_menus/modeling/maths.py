@@ -11,6 +11,7 @@ from ..domain.market import Market
 from ..errors import NotApplicableError
 from ..support.display import printable
 from .base import Model, latex_of
+from .components import MenuModel
 from .registry import DEFAULT, check_unchanged, find_formulation
 
 _SPECIALS = {sign: f"\\{sign}" for sign in "#$%&_{}"} | {
@@ -55,6 +56,8 @@ class Maths:
         return f"$${self}$$"
 
 
+_OWN_ODDS = r"p_{aq} = p_{taq}, \ \mathrm{or} \ p_{uaq} \ \mathrm{in \ what} \ u \ \mathrm{gains}"
+_OWN_COSTS = "c_a = c_{ta}"
 _UNSTATED = r"\ldots"
 _HEADINGS = {
     "objective": "",
@@ -94,6 +97,8 @@ def maths(source: Any = DEFAULT, **options: Any) -> Maths:
     definitions += [
         Line("definition", each.name, each.doc) for each in model.component_objects(pyo.Expression) if each.doc
     ]
+    if isinstance(model, MenuModel) and model.market.has_accounts:
+        lines += [Line("param", "type_probability", _OWN_ODDS), Line("param", "type_cost", _OWN_COSTS)]
     first_variable = next((place for place, line in enumerate(lines) if line.kind == "var"), len(lines))
     lines[first_variable:first_variable] = definitions
     return Maths(tuple(lines))

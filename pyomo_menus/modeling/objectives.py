@@ -10,7 +10,7 @@ import pyomo.environ as pyo
 
 from ..audit.evaluation import WITH_TERMS_NAME, Evaluation
 from ..domain.market import Market
-from .base import ACCOUNTS, Expression, Model, changed_accounts
+from .base import TOTALS, Expression, Model, changed_totals
 from .edits import Edits
 from .hooks import OptionalHooks
 from .linear import linear_terms
@@ -41,14 +41,14 @@ def stated_objective(formulation: OptionalHooks, market: Market) -> Objective:
 
 def objective_of(model: Model, objective: Any, edits: Edits) -> Objective:
     """A figure that the audit computes, if the Pyomo objective is that one as defined. Otherwise the user's own."""
-    changed = {name.partition("[")[0] for name in edits.names} | changed_accounts(model)
+    changed = {name.partition("[")[0] for name in edits.names} | changed_totals(model)
     first = "profit_with_terms" if model.market.objective else model.formulation.objective
     for name in dict.fromkeys((first, *_BY_COMPONENT)):
         expression = model.component(name)
         is_scalar = getattr(expression, "ctype", None) is pyo.Expression and not expression.is_indexed()
         if is_scalar and objective.sense == pyo.maximize and _are_equal(expression, objective.expr):
             known = _BY_COMPONENT.get(name, Objective(name))
-            built_from = ACCOUNTS[: ACCOUNTS.index(name) + 1] if name in ACCOUNTS else [name]
+            built_from = TOTALS[: TOTALS.index(name) + 1] if name in TOTALS else [name]
             is_as_defined = name in model.as_built.states and changed.isdisjoint(built_from)
             is_as_defined &= known is not WITH_TERMS or not any(n.startswith("objective_terms.") for n in changed)
             return known if is_as_defined else Objective(f"user's {known.name}")

@@ -13,7 +13,8 @@ from ..errors import InputError
 from ..support import checks
 
 R = TypeVar("R", bound=type[Rule])
-DEFAULTS: dict[str, Any] = {"max_contracts": None, "charges": "upfront+usage", "usage": "voluntary", "commitment": True}
+DEFAULTS: dict[str, Any] = {"max_contracts": None, "charges": None, "usage": "voluntary", "commitment": True}
+PAPERS_CHARGES = "upfront+usage"
 _added: dict[str, type[Rule]] = {}
 
 
@@ -79,11 +80,13 @@ def chosen_options(formulation: Any) -> dict[str, Any]:
     return {key: value for key, value in given.items() if value != unasked.get(key)}
 
 
-def scheme_of(formulation: Any) -> Scheme:
+def scheme_of(formulation: Any, market: Market | None) -> Scheme:
+    """Unless `charges` says otherwise, contracts may have fees just if the market's types have volumes."""
     is_ours = isinstance(formulation.charges, str) and "charges" not in own_parameters(type(formulation))
-    kinds = read_charges(formulation.charges if is_ours else DEFAULTS["charges"]).split("+")
+    usual = "fee+" * (market is not None and market.volumes is not None) + PAPERS_CHARGES
+    kinds = read_charges(formulation.charges if is_ours else usual).split("+")
     limit, commitment = formulation.max_contracts, bool(formulation.commitment)
-    return Scheme("upfront" in kinds, "usage" in kinds, limit, formulation.usage, commitment)
+    return Scheme("upfront" in kinds, "usage" in kinds, limit, formulation.usage, commitment, "fee" in kinds)
 
 
 def option_rules(formulation: Any) -> list[Rule]:
@@ -101,6 +104,8 @@ def refusal(formulation: Any) -> str | None:
     fixed, reason = fixed_options(type(formulation)), formulation.why_no_options
     reason = reason or (None if formulation.has_model else "it is an algorithm, with no model to add rows to")
     for key, value in chosen_options(formulation).items():
+        if key not in fixed and value == PAPERS_CHARGES:  # a formulation that takes no options has just these
+            continue
         if why := f"it always has {key}={fixed[key]}" if key in fixed else reason:
             return f"{formulation.name} cannot take {key}={value}: {why}. Use two-part."
     return None

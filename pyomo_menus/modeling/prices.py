@@ -5,6 +5,7 @@ The usual hooks hold only under the action that a type takes. Where a formulatio
 
 from collections.abc import Callable
 
+import numpy as np
 import pyomo.environ as pyo
 
 from .base import Expression, Model
@@ -25,7 +26,7 @@ def acceptance(m: Model) -> Lookup:
     @rows.Constraint(m.types, m.actions, m.outcomes, [1, -1], doc=r"\pm (z_{tq} + b_{taq} - 1) \leq M (1 - y_{ta})")
     def uses_unless_barred(m: Model, t: str, a: str, q: str, side: int) -> Expression:
         # A `barred` that is inferred from `worth` can fall to -max(p) / p under another action.
-        most = 2 + max(m.probability[b, q] for b in m.actions) / (m.probability[a, q] or 1)
+        most = 2 + max(m.type_probability[t, b, q] for b in m.actions) / (m.type_probability[t, a, q] or 1)
         return side * (rows.uses[t, q] + terms.barred(t, a, q) - 1) <= most * (1 - m.assign[t, a])
 
     return lambda t, q: rows.uses[t, q]
@@ -37,7 +38,7 @@ def payments(m: Model) -> Lookup:
     if _has_one_payment_for_all_actions(m):
         return lambda t, q: terms.usage_payment(t, m.actions.first(), q)
     price = prices_by_action(m)
-    return lambda t, q: sum(m.probability[a, q] * price(t, a, q) for a in m.actions)
+    return lambda t, q: sum(m.type_probability[t, a, q] * price(t, a, q) for a in m.actions)
 
 
 def prices_by_action(m: Model) -> Lookup:
@@ -45,8 +46,9 @@ def prices_by_action(m: Model) -> Lookup:
     rows, terms = m.scheme_rows, Vocabulary(m)
     if not any(map(terms.has_usage_prices, m.types)):
         return lambda t, a, q: 0
-    if m.writer.price_by_action(m, m.types.first(), m.actions.first(), m.outcomes.first()) is not None:
-        return lambda t, a, q: m.writer.price_by_action(m, t, a, q)
+    cell = m.types.first(), m.actions.first(), m.outcomes.first()
+    if m.market.odds_differ or m.writer.price_by_action(m, *cell) is not None:
+        return terms.usage_price
     if not hasattr(rows, "charge"):
         _add_charges(m, terms)
     return lambda t, a, q: rows.charge[t, a, q]
@@ -68,15 +70,26 @@ def _add_charges(m: Model, terms: Vocabulary) -> None:
 
         @rows.Constraint(m.types, m.outcomes, doc=r"e_{tq} = \sum_a p_{aq} x_{taq}")
         def expected_charge(m: Model, t: str, q: str) -> Expression:
-            expected = sum(m.probability[a, q] * rows.charge[t, a, q] for a in m.actions)
+            expected = sum(m.type_probability[t, a, q] * rows.charge[t, a, q] for a in m.actions)
             return terms.usage_payment(t, m.actions.first(), q) == expected
 
         return
 
     @rows.Constraint(*cells, [1, -1], doc=r"\pm (e_{taq} - p_{aq} x_{taq}) \leq M_{tq} (1 - y_{ta})")
     def charge_is_the_price(m: Model, t: str, a: str, q: str, side: int) -> Expression:
-        difference = terms.usage_payment(t, a, q) - m.probability[a, q] * rows.charge[t, a, q]
+        difference = terms.usage_payment(t, a, q) - m.type_probability[t, a, q] * rows.charge[t, a, q]
         return side * difference <= terms.most_payment(t, q) * (1 - m.assign[t, a])
+
+
+def deterring_prices(m: Model) -> dict[tuple[str, str], float]:
+    """By action and outcome: at this usage price no type that can get the outcome pays for it."""
+    market = m.market.present()
+    if m.formulation.usage == "voluntary":
+        highest = np.tile(market.values.max(axis=0).clip(0), (len(market.actions), 1))
+    else:
+        ceilings = market.job_values.max(axis=1)[:, None, None]
+        highest = (ceilings / np.where(market.odds > 0, market.odds, np.inf)).max(axis=0)
+    return dict(zip(m.actions * m.outcomes, highest.ravel().tolist(), strict=True))
 
 
 def _highest_price(m: Model, t: str, a: str, q: str) -> float:
@@ -84,9 +97,11 @@ def _highest_price(m: Model, t: str, a: str, q: str) -> float:
     if m.formulation.usage == "voluntary":
         return m.value[t, q]
     # Without commitment, no other action b may earn more than that from the price either.
-    limiting = [b for b in m.actions if m.probability[b, q] and (b == a or not m.formulation.commitment)]
-    limits = [max(m.ceiling[t] + m.cost[b] - m.cost[a], 0) / m.probability[b, q] for b in limiting]
-    return min(limits) if m.probability[a, q] else 0
+    limiting = [b for b in m.actions if m.type_probability[t, b, q] and (b == a or not m.formulation.commitment)]
+    limits = [
+        max(m.ceiling[t] + m.type_cost[t, b] - m.type_cost[t, a], 0) / m.type_probability[t, b, q] for b in limiting
+    ]
+    return min(limits) if m.type_probability[t, a, q] else 0
 
 
 def _has_one_payment_for_all_actions(m: Model) -> bool:

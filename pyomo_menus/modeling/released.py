@@ -25,6 +25,7 @@ from .guidance import Guidance
 from .hooks import MOST_TYPES, OptionalHooks
 from .objectives import Objective, objective_of, stated_objective
 from .options import scheme_of
+from .own_figures import NotSharedError
 from .vocabulary import Vocabulary
 
 PROBED_TYPES = 12
@@ -66,13 +67,13 @@ class ReleasedHooks(OptionalHooks):
         if "guidance" in own or "scheme" in own or "stand_in" in own:
             cls.guidance = _claiming_for(cls, own.get("guidance", _guidance_from_hooks))
 
-    def scheme(self) -> Scheme | None:
-        """The scheme that the options give. A class that overrides this claims to range over just those menus."""
-        return scheme_of(self)
+    def scheme(self, market: Market | None = None) -> Scheme | None:
+        """The scheme that the options give on this market. To override this is to claim just those menus."""
+        return scheme_of(self, market)
 
     def stand_in(self, market: Market) -> StandIn | None:
         """A class that overrides this claims that its model allows each menu of that scheme."""
-        scheme = scheme_of(self)
+        scheme = scheme_of(self, market)
         return StandIn(scheme, market, within_two_part=scheme.usage == "voluntary") if self._is_guided else None
 
     def offers(self, m: Model, rows: Model) -> list[Offer]:
@@ -81,12 +82,16 @@ class ReleasedHooks(OptionalHooks):
 
     def folds_usage_prices(self: Any, m: Model) -> bool:
         """Whether the model relies on Theorem 5.1: it may bar outcomes, but charges everything upfront."""
-        may_bar = sum("usage_prices" in vars(cls) for cls in type(self).__mro__) > 1 and scheme_of(self).usage_prices
+        may_bar = self.redefines("usage_prices") and scheme_of(self, m.market).usage_prices
         return may_bar and m.has_incentive_layer and not any(map(Vocabulary(m).has_usage_prices, m.types))
 
-    def binding_scheme(self: Any) -> Scheme:
+    def redefines(self, *hooks: str) -> bool:
+        """Whether it has its own version of any of these."""
+        return any(sum(hook in vars(cls) for cls in type(self).__mro__) > 1 for hook in hooks)
+
+    def binding_scheme(self: Any, market: Market) -> Scheme:
         """The scheme that its menus must keep. A subclass of upfront-only or usage-only may allow more prices."""
-        scheme, owner = scheme_of(self), next(cls for cls in type(self).__mro__ if "charges" in vars(cls))
+        scheme, owner = scheme_of(self, market), next(cls for cls in type(self).__mro__ if "charges" in vars(cls))
         is_inherited = owner is not type(self) and owner.__module__.startswith("formulations.")
         is_free = is_inherited and "charges" not in self._given
         return replace(scheme, upfront=True, usage_prices=True) if is_free else scheme
@@ -97,7 +102,8 @@ class ReleasedHooks(OptionalHooks):
         That is what the contract is worth to a type that values q at 1 and all else at 0. So the formulation is
         declared once more with such types added, and their `worth` is restated in this model's variables.
         """
-        market = m.market.present()
+        if (market := m.market.present()).has_accounts:
+            return None
         probes = {q: f"{max(market.types, key=len)} {place}" for place, q in enumerate(market.outcomes)}
         weights, values = np.append(market.weights, np.ones(len(probes))), [*market.values, *np.eye(len(probes))]
         probed = market.replace(
@@ -133,12 +139,12 @@ def _claiming_for(cls: type, guidance: Callable[..., Guidance | None]) -> Callab
     def limited(self: Any, market: Market) -> Guidance | None:
         if (given := guidance(self, market)) is None:
             return None
-        ours, theirs = self.binding_scheme(), given.scheme
+        ours, theirs = self.binding_scheme(market), given.scheme
         limit = min(filter(None, (ours.max_contracts, theirs.max_contracts)), default=None)
-        kinds = {"upfront": ours.upfront and theirs.upfront, "usage_prices": ours.usage_prices and theirs.usage_prices}
+        kinds = {kind: getattr(ours, kind) and getattr(theirs, kind) for kind in ("fee", "upfront", "usage_prices")}
         scheme = replace(ours, max_contracts=limit, **kinds)
         # A class knows the options that it fixes, but may not have thought of those that its caller gives.
-        has_allowed = scheme == theirs or not self._given
+        has_allowed = (scheme == theirs or not self._given) and scheme.fee == ours.fee
         claims = replace(given, scheme=scheme) if type(self) is cls and has_allowed else Guidance(scheme, given.market)
         return claims if scheme.charges else None
 
@@ -160,6 +166,8 @@ def probed_objective(formulation: Any, market: Market) -> Objective | None:
             outlined = _objective_on(lambda sample: build_model(_Outline(), sample), market, MOST_TYPES)
             is_changed = outlined.name != stated_objective(_Outline(), market).name
             found = Objective(f"user's {stated.name}") if is_changed else found
+    except NotSharedError:
+        raise
     except Exception:  # it may need what is missing here; any other fault shows when the whole is built
         return None
     return stated if found.name == stated.name else found
@@ -168,7 +176,7 @@ def probed_objective(formulation: Any, market: Market) -> Objective | None:
 class _Outline(ReleasedHooks):
     """The variables and expressions that rules are written in, and nothing that takes long to build."""
 
-    name, max_contracts, charges, usage, commitment = "outline", None, "upfront+usage", "voluntary", True
+    name, max_contracts, charges, usage, commitment = "outline", None, None, "voluntary", True
     _given: Mapping[str, Any] = MappingProxyType({})
     declare = worth = usage_revenue = barred = usage_payment = staticmethod(lambda *_: 0)
 
@@ -195,7 +203,8 @@ def fitted_linear_part(market: Market, scheme: Scheme, random: np.random.Generat
         for a, t in zip(market.actions, random.integers(len(market.types), size=len(market.actions)), strict=True):
             name, prices = f"trial of {a}", level * random.uniform(0.8, 1.2) * market.values[t].clip(0)
             flat, by_use = prices @ market.odds_of(a), dict(zip(market.outcomes, prices, strict=True))
-            listed.append(Contract(name, a, flat) if scheme.upfront else Contract(name, a, 0, by_use))
+            lump = Contract(name, a, flat) if scheme.upfront else Contract(name, a, fee=flat * market.jobs[t])
+            listed.append(lump if scheme.upfront or not scheme.usage_prices else Contract(name, a, 0, by_use))
         trial = evaluate(market, Menu(listed, scheme.usage))
         shares = action_shares(trial.menu, trial.shares)
         sales, score = np.array([shares[a] for a in market.actions]), sum(value for _, value in trial.term_values)

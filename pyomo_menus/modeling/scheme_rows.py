@@ -20,7 +20,7 @@ def writer_of(formulation: Any) -> Any:
 def add_scheme(m: Model) -> None:
     """The rows that the formulation has not added itself."""
     formulation, terms, rows = m.formulation, Vocabulary(m), m.scheme_rows
-    scheme, chosen = formulation.binding_scheme(), chosen_options(formulation)
+    scheme, chosen = formulation.binding_scheme(m.market), chosen_options(formulation)
     asked = (chosen.keys() | fixed_options(type(formulation)).keys()) - own_parameters(type(formulation)).keys()
     if not m.has_incentive_layer:
         for key in asked & chosen.keys():
@@ -36,9 +36,9 @@ def add_scheme(m: Model) -> None:
             "Define under_mandatory_usage()."
         )
     if not scheme.upfront:
-        if not has_usage_prices:
+        if scheme.usage_prices and not has_usage_prices:
             raise NotApplicableError(
-                f"{formulation.name} cannot take charges=usage, since it has no usage prices. "
+                f"{formulation.name} cannot take charges={scheme.charges}, since it has no usage prices. "
                 "Define usage_revenue(m, t)."
             )
         m.upfront.fix(0)
@@ -49,7 +49,7 @@ def add_scheme(m: Model) -> None:
     if not scheme.usage_prices or ("usage" in asked and ("usage" in chosen or states_bars)):
         _forbid(m, "nothing_barred", terms.barred, r"b_{taq} \leq 0")
     if not scheme.usage_prices:
-        _forbid(m, "use_is_free", terms.usage_payment, r"e_{taq} \leq 0")
+        _forbid(m, "use_is_free", terms.charge, r"e_{taq} \leq 0")
     if "max_contracts" in asked and not hasattr(rows, "choose"):
         add_limit(m)
     if "commitment" in asked and not hasattr(rows, "no_shirking") and ("commitment" in chosen or states_payments):
@@ -64,8 +64,9 @@ def add_no_shirking(m: Model) -> None:
         m.types, m.actions, m.actions, doc=r"\sum_q (p_{aq} - p_{bq}) x_{taq} \geq (c_a - c_b) y_{ta}"
     )
     def no_shirking(m: Model, t: str, a: str, b: str) -> Expression:
-        extra = sum((m.probability[a, q] - m.probability[b, q]) * price(t, a, q) for q in m.outcomes)
-        return pyo.Constraint.Skip if a == b else extra >= (m.cost[a] - m.cost[b]) * m.assign[t, a]
+        odds, cost = m.type_probability, m.type_cost
+        extra = sum((odds[t, a, q] - odds[t, b, q]) * price(t, a, q) for q in m.outcomes)
+        return pyo.Constraint.Skip if a == b else extra >= (cost[t, a] - cost[t, b]) * m.assign[t, a]
 
 
 def _forbid(m: Model, name: str, quantity: Any, doc: str) -> None:

@@ -9,6 +9,7 @@ from ..domain.menu import Contract
 from ..domain.prices import accepts
 from ..errors import NotApplicableError
 from .base import Expression, Model
+from .own_figures import volume
 
 
 class Vocabulary:
@@ -24,6 +25,12 @@ class Vocabulary:
         stays = 1 - sum(m.assign[t, b] for b in m.actions)
         return m.assign[t, a] + stays if kept and kept.action == a else m.assign[t, a]
 
+    def jobs(self, t: str, a: str) -> Expression:
+        """How many jobs of action a type t runs in a period, on a new contract or a kept one."""
+        m, kept = self.m, self.falls_back_on(t)
+        on_kept = float(kept.jobs_of(volume(m, t))) if kept and kept.action == a else 0
+        return m.writer.jobs(m, t, a) + (on_kept and on_kept * (1 - sum(m.assign[t, b] for b in m.actions)))
+
     def falls_back_on(self, t: str) -> Contract | None:
         """The kept contract that type t takes if it takes no new one."""
         return self.m.fallback_contract[t]
@@ -37,13 +44,15 @@ class Vocabulary:
         m = self.m
         if (stated := m.writer.barred(m, t, a, q)) is not None:
             return stated
-        if type(m.writer).usage == "mandatory" or m.probability[a, q] == 0:
+        if type(m.writer).usage == "mandatory" or not (m.market.odds_differ or m.type_probability[t, a, q]):
+            return 0
+        if not m.writer.redefines("usage_prices", "contract", "read"):  # every outcome is then free
             return 0
         if self._open_odds is None and not any(map(self.has_usage_prices, m.types)):
             self._open_odds = m.writer.inferred_open_odds(m)
         if self._open_odds is None:
             raise _must_define(m, "barred(m, t, a, q)", "which outcomes a contract bars")
-        return m.assign[t, a] - self._open_odds[t, q] / m.probability[a, q]
+        return m.assign[t, a] - self._open_odds[t, q] / m.type_probability[t, a, q]
 
     def usage_payment(self, t: str, a: str, q: str) -> Expression:
         """e_taq: the usage price of outcome q on type t's contract times its odds, if that has action a."""
@@ -54,12 +63,25 @@ class Vocabulary:
             raise _must_define(m, "usage_payment(m, t, a, q)", "what it charges for each outcome")
         return 0
 
+    def usage_price(self, t: str, a: str, q: str) -> Expression:
+        """x_taq: the usage price of outcome q on type t's contract, if that has action a and t uses q, and else 0."""
+        m = self.m
+        if not self.has_usage_prices(t):
+            return 0
+        if (stated := m.writer.price_by_action(m, t, a, q)) is None:
+            raise _must_define(m, "price_by_action(m, t, a, q)", "the price of each outcome, since types' odds differ")
+        return stated
+
+    def charge(self, t: str, a: str, q: str) -> Expression:
+        """It is 0 just if the outcome has no price. Where odds differ, others may pay one that type t never does."""
+        return self.usage_price(t, a, q) if self.m.market.odds_differ else self.usage_payment(t, a, q)
+
     def most_payment(self, t: str, q: str) -> float:
         """M_tq: no `usage_payment` is larger."""
         return self.m.writer.most_usage_payment(self.m, t, q)
 
     def may_charge(self, t: str, a: str, q: str) -> bool:
-        return is_potentially_variable(self.usage_payment(t, a, q))
+        return is_potentially_variable(self.charge(t, a, q))
 
     def has_usage_prices(self, t: str) -> bool:
         return is_potentially_variable(self.m.writer.usage_revenue(self.m, t))

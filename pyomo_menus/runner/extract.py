@@ -20,7 +20,7 @@ from ..methods.findings import MODEL
 from ..methods.incumbent import Incumbent
 from ..methods.problem import Problem
 from ..methods.tidy import straying
-from ..modeling.base import Model, changed_accounts
+from ..modeling.base import Model, changed_totals
 from ..modeling.compiled import Compiled
 from ..modeling.edits import Edits, active_objectives, holds_solution, outside_rows
 from ..modeling.objectives import objective_of, stated_objective
@@ -129,9 +129,9 @@ def _caution_about_figures(points: Points, free: Evaluation, lapsed: list[Any]) 
     """Warn if free buyers give another figure than the model holds, with the reason."""
     model, market = points.model, points.problem.market
     figures = {"profit": free.profit, "profit_with_terms": free.objective_value, "revenue": free.revenue}
-    for name in (name for name in figures if name in model.accounts):
-        held = pyo.value(model.accounts[name][0])  # as it was built, since the user may have redefined it
-        is_redefined = name == "profit_with_terms" and "profit" in changed_accounts(model)
+    for name in (name for name in figures if name in model.noted_totals):
+        held = pyo.value(model.noted_totals[name][0])  # as it was built, since the user may have redefined it
+        is_redefined = name == "profit_with_terms" and "profit" in changed_totals(model)
         if not is_redefined and abs(held - figures[name]) > SLOPPY * abs(held) + 1e-6 * market.largest_value:
             break
     else:

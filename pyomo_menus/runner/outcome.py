@@ -49,7 +49,7 @@ def result_of(incumbent: Incumbent) -> Result:
 
 def _audit_scheme(problem: Problem, evaluation: Evaluation, is_edited: bool) -> None:
     """An edit may lift an option on purpose, so that gets a warning."""
-    if objections := "; ".join(scheme_objections(evaluation, problem.formulation.binding_scheme())[:3]):
+    if objections := "; ".join(scheme_objections(evaluation, problem.scheme)[:3]):
         if not is_edited:
             raise AuditError(f"The menu failed the audit: {objections}. Check the rows of {problem.formulation.label}.")
         problem.watch.warn(f"The edited model gives a menu that {problem.formulation.label} would not: {objections}.")

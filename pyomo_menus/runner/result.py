@@ -196,7 +196,8 @@ class Result(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         evaluation = self.audited.to_dict() if self.audited else dict.fromkeys(["profit", "revenue", "menu", "choices"])
-        version = max(evaluation.pop("version", None) or 0, checks.version_for(self.rules, has_terms=False))
+        has_fee_rule = any(label.startswith("max_fee(") for label in self.rules)
+        version = max(evaluation.pop("version", None) or 0, checks.version_for(self.rules, False, has_fee_rule))
         return {
             "version": version,
             **{key: getattr(self, key) for key in _PLAIN_KEYS},

@@ -101,7 +101,8 @@ class Earnings:
             return Estimate(sums[:count], sums[count:], weights)
 
         shares = {contract.name: totals(taken == place) for place, contract in enumerate(menu, 1)}
-        profit, cost = totals(option.margin), sum(shares[c.name] * scenarios.cost(c) for c in menu)
+        costs = ((taken.ravel() == place) * scenarios.cost(contract) for place, contract in enumerate(menu, 1))
+        profit, cost = totals(option.margin), totals(sum(costs, np.zeros(taken.size)))
         sales: Any = _Sales(menu, shares, profit + cost, profit, totals(option.utility))
         audited = None if _BUILT_IN.issuperset(map(type, market.objective)) else _audited_terms(scenarios, sales)
         scores = [term.score(sales) for term in market.objective] if audited is None else audited

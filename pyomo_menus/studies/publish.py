@@ -75,7 +75,7 @@ def publish(
     market = with_option_rules(market, seller)
     step, margin = check_grid(market, step, margin, value_error)
     original = evaluate(market, _under_scheme(market, as_menu(menu), seller, margin))
-    usage_only |= not scheme_of(seller).upfront
+    usage_only |= not scheme_of(seller, market).upfront
     usage_only &= not any(contract.upfront for contract in original.new_contracts)
     if any(c.mixture and any(any(d.usage_prices.values()) for d in c.draws) for c in original.menu):
         raise InputError("A lottery's usage prices cannot be rounded; apply to_free_or_barred first.")
@@ -118,7 +118,7 @@ def publish(
 
 def _under_scheme(market: Market, menu: Menu, seller: Formulation, margin: float) -> Menu:
     """The menu with the usage and commitment asked for. Repricing can neither add nor remove a kind of price."""
-    scheme = scheme_of(seller)
+    scheme = scheme_of(seller, market)
     menu = replace(menu, **{key: value for key, value in seller._given.items() if key in ("usage", "commitment")})
     if breaches := scheme.breaches(menu, market):
         raise InputError(

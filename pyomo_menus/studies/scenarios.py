@@ -54,20 +54,22 @@ class Scenarios(Buyers):
             types, weights = np.tile(present, (count, 1)), market.weights[present]
         else:
             types, weights = rng.choice(len(market.types), (count, each), p=market.weights), np.full(each, 1 / each)
-        return cls(market, types, weights, draw_values(market.values[types], error, rng), draw_odds(market, count, rng))
+        values, volumes = draw_values(market.values[types], error, rng), market.jobs[types]
+        odds = market.odds[types] if market.odds_differ else draw_odds(market, count, rng)[:, None]
+        return cls(market, types, weights, values, odds, None if market.volumes is None else volumes)
 
     @classmethod
     def whole(cls, market: Market, error: float, rng: np.random.Generator) -> "Scenarios":
         """One scenario with a buyer of every type, however many there are."""
         values, odds = draw_values(market.values[None], error, rng), draw_odds(market, 1, rng)
-        return replace(cls.of(market), values=values, odds=odds)
+        return replace(cls.of(market), values=values, odds=odds[:, None])
 
     def first(self, share: float) -> "Scenarios":
         count = max(int(share * len(self.types)), 2)
         return replace(self, types=self.types[:count], values=self.values[:count], odds=self.odds[:count])
 
     def as_estimated(self) -> "Scenarios":
-        return replace(self, values=self.market.values[self.types], odds=self.market.probabilities[None])
+        return replace(self, values=self.market.values[self.types], odds=self.market.probabilities[None, None])
 
     def as_market(self, scenario: int) -> Market:
         """One scenario, without the rules. A type that a term names is in it, with no weight if it was not drawn."""
@@ -79,7 +81,7 @@ class Scenarios(Buyers):
             types=[market.types[t] + f" (draw {k})" * (k not in first) for k, t in enumerate(types)],
             weights=np.append(self.weights, np.zeros(len(absent))),
             values=np.vstack([self.values[scenario], market.values[absent]]),
-            probabilities=self.odds[scenario % len(self.odds)],
+            probabilities=self.odds[scenario % len(self.odds), 0],
             rules=[rule for rule in market.rules if rule not in market.limits],
         )
 

@@ -108,7 +108,7 @@ class Tuning:
         market, on_grid = self.fitted.market, self.fitted.on_grid if to_nearest else self.fitted.round_down
 
         def discounted(contract: Contract) -> Contract:
-            cost = self.fitted.buyers.cost(contract)
+            cost = float(self.fitted.buyers.cost(contract).mean())
             upfront = on_grid(contract.upfront - share * (contract.upfront - cost)) if self.upfront else 0.0
             prices = {q: price and on_grid((1 - share) * price) for q, price in contract.usage_prices.items()}
             mixture = [

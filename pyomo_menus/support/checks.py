@@ -15,7 +15,8 @@ from ..errors import InputError
 
 FORMAT_VERSION = 1  # what is written, unless a file needs more: so older releases read it, and stored sweeps resume
 RULES_VERSION = 2  # adds rules, rivals and each action's runs
-NEWEST_VERSION = 3  # adds terms of the objective
+TERMS_VERSION = 3  # adds terms of the objective
+NEWEST_VERSION = 4  # adds accounts, and the fees and conditions of contracts and rivals
 LARGEST_NUMBER = 1e100  # sums and products of accepted numbers stay finite
 
 
@@ -109,9 +110,11 @@ def record(value: Any, where: str, required: Sequence[str], optional: Sequence[s
     return fields
 
 
-def version_for(has_rules: object, has_terms: object) -> int:
+def version_for(has_rules: object, has_terms: object, has_accounts: object = False) -> int:
     """The oldest format that can hold a document."""
-    return NEWEST_VERSION if has_terms else RULES_VERSION if has_rules else FORMAT_VERSION
+    if has_accounts:
+        return NEWEST_VERSION
+    return TERMS_VERSION if has_terms else RULES_VERSION if has_rules else FORMAT_VERSION
 
 
 def version(document: Any, kind: str) -> None:

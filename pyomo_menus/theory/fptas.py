@@ -43,6 +43,7 @@ def approximate(market: Market, epsilon: float, stop: Callable[[], bool] = lambd
     epsilon: the share of the best profit that may be lost.
     stop: called now and then; true ends the work early.
     """
+    market.require_alike("The FPTAS", "its guarantee rests on Theorem 5.1, and on costs that all types share")
     if market.declarations or market.rivals:
         raise NotApplicableError("The FPTAS knows no rules, rivals or terms; use two-part.")
     market = market.present()

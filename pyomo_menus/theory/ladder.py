@@ -28,6 +28,7 @@ class Ladder:
     @classmethod
     def of(cls, market: Market) -> "Ladder":
         """Detect the structure, or raise NotApplicableError. Buyers reject negative values, so those count as 0."""
+        market.require_alike("Lemma 7.4", "it needs types to differ in one number alone")
         if market.declarations or market.rivals:
             raise NotApplicableError("Lemma 7.4 knows no rules, rivals or terms; use two-part.")
         market = market.present()

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..audit.evaluation import evaluate, minding_rules
 from ..domain.buyers import Buyers
-from ..domain.envy import shortest_path_prices
+from ..domain.envy import require_paper_prices, shortest_path_prices
 from ..domain.fallbacks import menu_of
-from ..domain.market import Market
+from ..domain.market import Market, check_market
 from ..domain.menu import Choices, Contract, Draw, Menu, open_only
 from ..domain.prices import accepts, price_vector
 from ..errors import InputError, NotApplicableError
@@ -23,7 +23,7 @@ def to_free_or_barred(market: Market, menu: Menu) -> Menu:
     market: the market.
     menu: a menu for it.
     """
-    _require_usage(menu, "voluntary")
+    _require_usage(market, menu, "voluntary")
     offers: dict[str, Contract | None] = {}
     for buyer, values in zip(evaluate(market, menu).buyers, market.values, strict=True):
         if buyer.contract is not None and buyer.weight > 0:
@@ -42,7 +42,7 @@ def mandatory_to_upfront(market: Market, menu: Menu) -> Menu:
     market: the market.
     menu: one with mandatory usage.
     """
-    _require_usage(menu, "mandatory")
+    _require_usage(market, menu, "mandatory")
     evaluate(market, menu)  # checks the names
     buyers, free = Buyers.of(market, "mandatory"), dict.fromkeys(market.outcomes, 0.0)
     contracts = [
@@ -60,7 +60,7 @@ def open_top_contract(market: Market, menu: Menu) -> Menu:
     market: the market.
     menu: a menu for it.
     """
-    _require_usage(menu, "voluntary")
+    _require_usage(market, menu, "voluntary")
     if any(
         price
         for contract in evaluate(market, menu).new_contracts
@@ -88,6 +88,7 @@ def to_upfront_lotteries(market: Market, menu: Menu) -> Menu:
     market: the market.
     menu: a menu for it.
     """
+    _require_usage(market, replace(menu, commitment=True), menu.usage)
     certain = {
         int(odds.argmax()): action
         for action, odds, cost in zip(market.actions, market.probabilities, market.costs, strict=True)
@@ -129,6 +130,7 @@ def two_type_prices(market: Market, accepted: Iterable[str]) -> tuple[float, flo
     market: one with two types and one action.
     accepted: the outcomes that the first type's contract opens. The second type's opens all, and must be the dearer.
     """
+    market.require_alike("Lemma A.3", "its proof needs both types to have the same odds and volume")
     if market.shape[:2] != (2, 1):
         raise NotApplicableError("Lemma A.3 needs 2 types and 1 action, not {} and {}.".format(*market.shape))
     if market.rules or market.rivals:
@@ -152,7 +154,9 @@ def _with_usage(contract: Contract, upfront: float, usage_prices: Iterable[dict]
     return replace(contract, upfront=upfront, usage_prices=draws[0].usage_prices)
 
 
-def _require_usage(menu: Menu, usage: str) -> None:
+def _require_usage(market: Market, menu: Menu, usage: str) -> None:
+    check_market(market)
+    require_paper_prices(market, menu, "This transformation")
     if menu.usage != usage:
         raise InputError(f"This transformation is for menus with {usage} usage, and this menu's is {menu.usage}.")
     if not menu.commitment:

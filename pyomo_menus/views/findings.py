@@ -122,7 +122,7 @@ def against_today(basis: Basis, today: Evaluation, new: Evaluation, seller: Form
         ends = basis.range(basis.earnings(new.menu).objective - basis.earnings(today.menu).objective)
     menu = replace(today.menu, commitment=today.menu.commitment and new.menu.commitment)
     judged = evaluate(with_option_rules(basis.market, seller), menu)
-    objections = scheme_objections(judged, scheme_of(seller))
+    objections = scheme_objections(judged, scheme_of(seller, judged.market))
     objections += [f"it breaks {each.rule.label}" for each in judged.broken_rules if each.rule in option_rules(seller)]
     return Today(today, figures, gain, ends, moves, objections)
 
@@ -146,7 +146,7 @@ def solver_warnings(market: Market, *results: Result | None) -> list[str]:
 
 
 def totals(market: Market, menu: Menu, figures: Figures, buyers: float) -> Totals:
-    cost = sum(share * Buyers.of(market).cost(menu[name]) for name, share in figures.shares.items())
+    cost = sum(share * float(Buyers.of(market).cost(menu[name])[0]) for name, share in figures.shares.items())
     return Totals(
         *(buyers * each for each in (sum(figures.shares.values()), figures.profit + cost, cost, figures.profit))
     )

@@ -127,7 +127,7 @@ def simulator_for(
         "weights": market.weights.tolist(),
         "tolerances": market.tolerances.tolist(),
         "largestValue": basis.market.largest_value,
-        "rivals": [{"name": r.name, "price": r.price, "odds": list(r.probabilities)} for r in rivals],
+        "rivals": [{"name": r.name, "price": r.price, "odds": list(r.probabilities or ())} for r in rivals],
         "rules": [_declared(market, rule) for rule in market.rules if type(rule) in _CHECKED],
         "terms": [_declared(market, term) if type(term) in _CHECKED else None for term in basis.market.objective],
         **_priced(basis, market, start),
@@ -148,7 +148,7 @@ def simulator_for(
     unchecked += [f"The model's added row {name}." for name in edits]
     unchecked += ["That we would keep to each action, which buyers cannot see."] * (not menu.commitment)
     sampled_from = None if market is everyone else len(everyone.types)
-    return Simulator(data, market, menu, sampled_from, unchecked, basis, scheme_of(seller))
+    return Simulator(data, market, menu, sampled_from, unchecked, basis, scheme_of(seller, market))
 
 
 def _sample(market: Market, rng: np.random.Generator) -> Market:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from ..declaration import Evaluation, Expression, Model
-from ..menu import action_shares
+from ..declaration import Evaluation, Expression, Market, Model
+from ..menu import Contract, action_shares
 from .rule import TOLERANCE, Rule
 
 
@@ -20,7 +20,7 @@ class MinGrossMargin(Rule):
     def constrain(self, m: Model, rows: Model) -> None:
         @rows.Constraint(m.types, doc=r"(1 - g) (w_t + R(t)) \geq \sum_a c_a y_{ta}")
         def margin(_: Model, t: str) -> Expression:
-            cost = sum(m.cost[a] * m.assign[t, a] for a in m.actions)
+            cost = sum(m.type_cost[t, a] * m.writer.jobs(m, t, a) for a in m.actions)
             return m.terms.at_most_zero(cost - (1 - self.share) * m.payment[t])
 
     def excess(self, evaluation: Evaluation) -> dict[str, float]:
@@ -30,7 +30,10 @@ class MinGrossMargin(Rule):
 
 @dataclass(frozen=True)
 class Capacity(Rule):
-    """At most `share` of all buyers take `action`, on a kept contract or a new one."""
+    """At most `share` of all buyers take `action`, on a kept contract or a new one.
+
+    Where types have volumes, it is a share of all their jobs.
+    """
 
     unit = "share"
     needs_usage_prices = changes_objective = counts_types = False
@@ -43,10 +46,17 @@ class Capacity(Rule):
     def constrain(self, m: Model, rows: Model) -> None:
         @rows.Constraint(doc=r"\sum_t \mu_t y_{ta} \leq S")
         def capacity(_: Model) -> Expression:
-            return sum(m.weight[t] * m.terms.gets(t, self.action) for t in m.types) <= self.share + TOLERANCE
+            run = sum(m.weight[t] * m.terms.jobs(t, self.action) for t in m.types)
+            return run / _all_jobs(m.market) <= self.share + TOLERANCE
 
     def excess(self, evaluation: Evaluation) -> dict[str, float]:
-        return {self.action: action_shares(evaluation.menu, evaluation.shares)[self.action] - self.share}
+        run = action_shares(evaluation.menu, evaluation.jobs)[self.action]
+        return {self.action: run / _all_jobs(evaluation.market) - self.share}
+
+
+def _all_jobs(market: Market) -> float:
+    """Per potential buyer."""
+    return 1.0 if market.volumes is None else float(market.weights @ market.volumes) or 1.0
 
 
 @dataclass(frozen=True)
@@ -62,13 +72,8 @@ class MustServe(Rule):
 
     def constrain(self, m: Model, rows: Model) -> None:
         t, kept = self.type, m.terms.falls_back_on(self.type)
-        wanted = [(a, q) for a in m.actions for q in m.outcomes if m.probability[a, q] > 0 and m.value[t, q] > 0]
-        served_already = kept and all(
-            m.terms.would_use(t, q, draw.usage_prices.get(q, 0))
-            for draw in kept.draws
-            for a, q in wanted
-            if a == draw.action
-        )
+        wanted = [(a, q) for a, q in m.actions * m.outcomes if m.type_probability[t, a, q] > 0 and m.value[t, q] > 0]
+        served_already = kept and not self._missed(m.market, kept, m.formulation.usage)
 
         @rows.Constraint(doc=r"\sum_a y_{ta} \geq 1")
         def buys(_: Model) -> Expression:
@@ -81,13 +86,19 @@ class MustServe(Rule):
     def excess(self, evaluation: Evaluation) -> dict[str, float]:
         """The outcomes that it values and goes without, or 1 if it buys nothing."""
         market = evaluation.market
-        t = market.types.index(self.type)
-        if (name := evaluation.buyers[t].contract) is None:
+        if (name := evaluation.buyers[market.types.index(self.type)].contract) is None:
             return {self.type: 1}
-        missed = set()
-        for draw in evaluation.menu[name].draws if evaluation.menu.usage == "voluntary" else ():
-            for outcome in market.outcomes_of(draw.action):
-                price, value = draw.usage_prices.get(outcome, 0.0), market.values[t, market.outcomes.index(outcome)]
-                if value > 0 and (price is None or price * (1 - 1e-12) > value):
+        return {self.type: len(self._missed(market, evaluation.menu[name], evaluation.menu.usage))}
+
+    def _missed(self, market: Market, contract: Contract, usage: str) -> set[str]:
+        t, missed = market.types.index(self.type), set()
+        for draw in contract.draws if usage == "voluntary" else ():
+            counts = contract.jobs_of(market.jobs[t]) * market.odds[t, market.actions.index(draw.action)]
+            for outcome, count, value in zip(market.outcomes, counts, market.values[t], strict=True):
+                price, is_past_allowance = (
+                    draw.usage_prices.get(outcome, 0.0),
+                    count > contract.included.get(outcome, 0),
+                )
+                if value > 0 and is_past_allowance and (price is None or price * (1 - 1e-12) > value):
                     missed.add(outcome)
-        return {self.type: len(missed)}
+        return missed

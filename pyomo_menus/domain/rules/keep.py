@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...errors import InputError
-from ...support import checks
 from ...support.display import in_full
 from ..declaration import Evaluation, Market, Model
 from ..menu import Contract, read_contract
+from ..spelling import check_names
 from .rule import Rule
 
 
@@ -31,7 +31,9 @@ class Keep(Rule):
 
     def describe(self) -> str:
         kept = self.contract
-        terms = f"{kept.action} for {in_full(kept.upfront, 0)} upfront; {kept.draws[0].usage_in_words()}"
+        prices = f"a fee of {in_full(kept.fee, 0)} and " * bool(kept.fee) + f"{in_full(kept.upfront, 0)} upfront"
+        parts = [f"{kept.action} for {prices}", kept.draws[0].usage_in_words(), kept.conditions_in_words()]
+        terms = "; ".join(filter(None, parts))
         return f"The contract {kept.name} stays as it is: {terms}."
 
     def constrain(self, m: Model, rows: Model) -> None:
@@ -41,11 +43,7 @@ class Keep(Rule):
         return {self.contract.name: not any(self.contract.has_terms_of(other) for other in evaluation.menu)}
 
     def validate(self, market: Market) -> None:
-        where = f"The kept contract {self.contract.name!r}"
-        if self.contract.action not in market.actions:
-            raise checks.unknown("action", self.contract.action, market.actions, where)
-        for outcome in self.contract.usage_prices.keys() - set(market.outcomes):
-            raise checks.unknown("outcome", outcome, market.outcomes, where)
+        check_names(market, self.contract, f"The kept contract {self.contract.name!r}")
 
     @property
     def settings(self) -> dict[str, Any]:

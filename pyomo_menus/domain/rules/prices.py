@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ...support.display import in_full
-from ..declaration import Evaluation, Expression, Model
+from ..declaration import Evaluation, Expression, Market, Model
 from ..menu import Contract
 from .rule import Rule
 
@@ -27,6 +27,9 @@ class _PriceLimit(Rule):
 
     def contracts(self, evaluation: Evaluation) -> Iterator[Contract]:
         return (c for c in evaluation.new_contracts if self.action in (None, *(draw.action for draw in c.draws)))
+
+    def money_scale(self, market: Market) -> float:
+        return float(market.job_values.max())
 
     @property
     def subject(self) -> str:
@@ -52,6 +55,32 @@ class MaxUpfront(_PriceLimit):
 
 
 @dataclass(frozen=True)
+class MaxFee(_PriceLimit):
+    """No fee is above `amount`, of any contract or of those with `action`."""
+
+    needs_usage_prices = changes_objective = counts_types = False
+
+    def describe(self) -> str:
+        return f"No {self.subject} has a fee of more than {in_full(self.amount, 0)}."
+
+    def constrain(self, m: Model, rows: Model) -> None:
+        @rows.Constraint(
+            m.types if m.has_fees else [],
+            doc=r"\phi_t \leq F \sum_{a \in A} y_{ta} + n_t \bar{V}_t \sum_{a \notin A} y_{ta}",
+        )
+        def cap(_: Model, t: str) -> Expression:
+            most = m.volume[t] * m.ceiling[t]
+            limits = {a: min(self.amount, most) if a in self.actions(m) else most for a in m.actions}
+            return m.fee[t] <= sum(limit * m.assign[t, a] for a, limit in limits.items())
+
+    def excess(self, evaluation: Evaluation) -> dict[str, float]:
+        return {contract.name: contract.fee - self.amount for contract in self.contracts(evaluation)}
+
+    def money_scale(self, market: Market) -> float:
+        return float(market.largest_value)
+
+
+@dataclass(frozen=True)
 class MinUpfront(_PriceLimit):
     """No upfront price is below `amount`, of any contract or of those with `action`."""
 
@@ -71,7 +100,10 @@ class MinUpfront(_PriceLimit):
 
 @dataclass(frozen=True)
 class MaxBill(_PriceLimit):
-    """The upfront price plus any usage price that can be charged is at most `amount`, in all or with `action`."""
+    """The upfront price plus any usage price that can be charged is at most `amount`, in all or with `action`.
+
+    It is about one job, so a fee does not count.
+    """
 
     needs_usage_prices = changes_objective = counts_types = False
 
@@ -79,7 +111,7 @@ class MaxBill(_PriceLimit):
         return f"No {self.subject} can bill more than {in_full(self.amount, 0)} in all."
 
     def constrain(self, m: Model, rows: Model) -> None:
-        possible = [(a, q) for a in self.actions(m) for q in m.outcomes if m.probability[a, q] > 0]
+        possible = [(a, q) for a in self.actions(m) for q in m.market.outcomes_of(a)]
         charged = [(t, a, q) for t in m.types for a, q in possible if m.terms.may_charge(t, a, q)]
 
         @rows.Constraint(m.types, doc=r"w_t \leq B \sum_{a \in A} y_{ta} + \bar{V}_t \sum_{a \notin A} y_{ta}")
@@ -88,7 +120,10 @@ class MaxBill(_PriceLimit):
 
         @rows.Constraint(charged, doc=r"p_{aq} w_t + e_{taq} \leq p_{aq} B + M_{tq} (1 - y_{ta}), \quad a \in A")
         def bill(_: Model, t: str, a: str, q: str) -> Expression:
-            odds, most = m.probability[a, q], m.ceiling[t] + m.terms.most_payment(t, q)
+            if m.market.odds_differ:  # the price may fall on others, though type t never pays it
+                dearest = m.upfront[t] + m.terms.usage_price(t, a, q)
+                return dearest <= self.amount + m.ceiling[t] * (1 - m.assign[t, a])
+            odds, most = m.type_probability[t, a, q], m.ceiling[t] + m.terms.most_payment(t, q)
             expected = odds * m.upfront[t] + m.terms.usage_payment(t, a, q)
             return expected <= odds * self.amount + most * (1 - m.assign[t, a])
 
@@ -121,7 +156,7 @@ class AlwaysFree(Rule):
 
         @rows.Constraint(m.types, m.actions, doc=r"e_{taq} \leq 0")
         def never_priced(_: Model, t: str, a: str) -> Expression:
-            return m.terms.at_most_zero(m.terms.usage_payment(t, a, q))
+            return m.terms.at_most_zero(m.terms.charge(t, a, q))
 
     def excess(self, evaluation: Evaluation) -> dict[str, float]:
         contracts = evaluation.new_contracts

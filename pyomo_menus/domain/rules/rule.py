@@ -52,9 +52,13 @@ class Rule(Declaration):
         """The sum of its excesses, which is 0 just if it holds."""
         return sum(self.breaches(evaluation, market).values())
 
+    def money_scale(self, market: Market) -> float:
+        """An excess of money below a billionth of this is a rounding error."""
+        return float(market.largest_value)
+
     def breaches(self, evaluation: Evaluation, market: Market) -> dict[str, float]:
         """Its excesses that are more than rounding errors."""
-        noise = TOLERANCE * (market.largest_value if self.unit == "money" else 1.0)
+        noise = TOLERANCE * (self.money_scale(market) if self.unit == "money" else 1.0)
         excess = self.excess(evaluation)
         by_name = excess if hasattr(excess, "items") else {"the menu": excess}
         try:

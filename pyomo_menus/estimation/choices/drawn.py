@@ -28,7 +28,7 @@ def drawn_scenarios(guess: Guess, populations: Populations, each: int, rng: np.r
     """A scenario for each population."""
     market, (segments, values) = guess.market, drawn_values(guess, populations, each, rng)
     types = np.full(segments.shape, market.full_values.max(axis=1).argmin())  # they set only the tolerance for ties
-    return Scenarios(market, types, np.full(each, 1 / each), values, market.probabilities[None])
+    return Scenarios(market, types, np.full(each, 1 / each), values, market.probabilities[None, None], None)
 
 
 def drawn_market(guess: Guess, populations: Populations, buyers: int, rng: np.random.Generator) -> Market:

@@ -24,8 +24,15 @@ def caution_about_parent(problem: Problem, block: Model) -> None:
 
 def caution_about_caps(problem: Problem, model: Model, edits: Edits) -> None:
     """A model that charges everything upfront loses by a limit on upfront prices, which usage prices would not."""
-    if not (edits.names or problem.market.limits) or not model.writer.folds_usage_prices(model):
+    if not (edits.names or problem.market.limits or problem.market.odds_differ):
         return
+    if not model.writer.folds_usage_prices(model):
+        return
+    if problem.market.odds_differ:
+        return problem.watch.warn(
+            f"{problem.formulation.name} has no usage prices. Where types have odds of their own, Theorem 5.1 fails, "
+            "so a menu with usage prices may earn more than this status and bound suggest. Solve two-part."
+        )
     rules, edited = _capping_rules(problem.market, model), edits.price_limits(model)
     if rules or edited:
         problem.watch.warn(
@@ -49,7 +56,7 @@ def _capping_rules(market: Market, model: Model) -> list[str]:
         if block.stands_for.needs_usage_prices
         and any(True for _ in upfront_caps(model, block.component_data_objects(pyo.Constraint, active=True)))
     ]
-    dearest = Menu([Contract(a, a, w) for a, w in zip(market.actions, market.full_values.max(axis=0), strict=True)])
+    dearest = Menu([Contract(a, a, w) for a, w in zip(market.actions, market.job_values.max(axis=0), strict=True)])
     return [rule.label for rule in rules if rule.check(evaluate(market.bare(), dearest), market)]
 
 

@@ -19,7 +19,8 @@ from ...audit.evaluation import Evaluation
 from ...audit.replay import TOLERANCE, Replay
 from ...domain.menu import Contract, Menu
 from ...errors import NotApplicableError
-from ...modeling.base import Expression, Model, fallback
+from ...modeling.base import Expression, Model, fallback, utility
+from ...modeling.own_figures import fee, volume
 from ...modeling.vocabulary import Vocabulary
 
 ADVANTAGE = 2e-7  # by which a disputed choice is made the better one, as a share of its buyer's largest expected value
@@ -128,11 +129,16 @@ class _Advantages:
         t = names[0]
         try:
             t = max(names, key=lambda t: sum(self._shows_price(t, a, q) for q in used))
-            if m.formulation.usage == "mandatory" or not self.vocabulary.has_usage_prices(t):
-                sources, price = [t], m.payment[t]
-            else:
+            if not self.vocabulary.has_usage_prices(t):
+                sources, by_use = [t], 0
+            elif m.formulation.usage == "voluntary":
                 sources = [next((s for s in (t, *self._takers(k)) if self._shows_price(s, a, q)), t) for q in used]
-                price = m.upfront[t] + sum(map(self.vocabulary.usage_payment, sources, [a] * len(used), used))
+                by_use = sum(self._paid(buyer, s, a, q) for s, q in zip(sources, used, strict=True))
+            elif m.market.odds_differ:
+                sources, by_use = [t], sum(self._paid(buyer, t, a, q) for q in m.outcomes)
+            else:
+                sources, by_use = [t], m.writer.usage_revenue(m, t)
+            price = volume(m, buyer) * (m.upfront[t] + by_use) + fee(m, t)
             others = [m.assign[t, a], *(self.vocabulary.barred(t, a, q) for q in used)]
         except NotApplicableError as error:  # the formulation does not say what it bars or charges
             return Tie(reason, self._by_worth(u, t), None, error if self.vocabulary.has_usage_prices(t) else None)
@@ -142,7 +148,13 @@ class _Advantages:
 
     def _by_worth(self, u: int, t: str) -> Expression:
         m, buyer = self.m, self.market.types[u]
-        return (m.surplus[buyer] - m.writer.worth(m, buyer, t) + m.upfront[t]) / self._scale(u)
+        return (m.surplus[buyer] - utility(m, buyer, t)) / self._scale(u)
+
+    def _paid(self, u: str, t: str, a: str, q: str) -> Expression:
+        """What type u would expect to pay for outcome q in one job, at type t's price."""
+        if self.m.market.odds_differ:
+            return self.m.type_probability[u, a, q] * self.vocabulary.usage_price(t, a, q)
+        return self.vocabulary.usage_payment(t, a, q)
 
     def over_outcomes(self) -> Iterator[Tie]:
         """On a shared contract, a model can have a type reject an outcome that costs exactly its value."""
@@ -155,9 +167,8 @@ class _Advantages:
                 for q in self._used(buyer, self.choices.contract(k)):
                     payers = [t for t in self._takers(k) if self._shows_price(t, a, q)]
                     if payers and buyer not in payers:
-                        advantage = (
-                            self.vocabulary.usage_payment(payers[0], a, q) - m.probability[a, q] * m.value[buyer, q]
-                        )
+                        value = m.type_probability[buyer, a, q] * m.value[buyer, q]
+                        advantage = volume(m, buyer) * (self._paid(buyer, payers[0], a, q) - value)
                         yield Tie(f"{buyer} is indifferent, and would use {q}", advantage / self._scale(u), None)
 
     def _contract_of(self, t: str) -> list[Expression] | None:
@@ -166,7 +177,10 @@ class _Advantages:
         sold = [a for a in m.actions if pyo.value(m.assign[t, a]) > 0.5]
         try:
             bars = [
-                self.vocabulary.barred(t, a, q) for a in sold for q in m.outcomes if m.probability[a, q] * m.value[t, q]
+                self.vocabulary.barred(t, a, q)
+                for a in sold
+                for q in m.outcomes
+                if m.type_probability[t, a, q] * m.value[t, q]
             ]
         except NotApplicableError:
             return None
@@ -175,7 +189,7 @@ class _Advantages:
     def _used(self, t: str, contract: Contract) -> list[str]:
         """The outcomes from which type t would get some value."""
         m, a = self.m, contract.action
-        valued = [q for q in m.outcomes if m.probability[a, q] * m.value[t, q]]
+        valued = [q for q in m.outcomes if m.type_probability[t, a, q] * m.value[t, q]]
         return [q for q in valued if self.vocabulary.would_use(t, q, contract.usage_prices.get(q, 0.0))]
 
     def _shows_price(self, t: str, a: str, q: str) -> bool:
@@ -184,7 +198,7 @@ class _Advantages:
             return True
         return (
             self.vocabulary.has_usage_prices(t)
-            and pyo.value(self.vocabulary.usage_payment(t, a, q)) > 1e-9 * self.m.ceiling[t]
+            and pyo.value(self.vocabulary.charge(t, a, q)) > 1e-9 * self.m.ceiling[t]
         )
 
     def _takers(self, k: int, given: Sequence[int] = ()) -> list[str]:

@@ -207,7 +207,8 @@ class Points:
     def _menu(self) -> tuple[Menu, Choices]:
         """As the model holds it. An error in a price's last digit can break a rule or an option, so that is removed."""
         problem, (menu, choices) = self.problem, self.writer.read(self.model)
-        if self.is_direct and (problem.has_checks or problem.formulation.binding_scheme() != Scheme()):
+        is_widest = problem.scheme == Scheme() and not problem.market.has_accounts
+        if self.is_direct and (problem.has_checks or not is_widest):
             menu = without_rounding_errors(problem.market, menu)
         return replace(menu, commitment=menu.commitment and bool(problem.formulation.commitment)), choices
 

@@ -27,7 +27,7 @@ def similar_types(points: Points) -> NeighbourhoodSearch:
     m, compiled, program = points.model, points.compiled, points.program
     places, market = {t: place for place, t in enumerate(m.types)}, m.market.present()
     owners = np.array([places.get(_owner(variable, m.types), SHARED) for variable in compiled.variables])
-    values = np.maximum(market.values, 0) * market.probabilities.mean(axis=0)
+    values = np.maximum(market.values, 0) * market.odds.mean(axis=1)
     random = np.random.default_rng(points.problem.seed)
 
     def around(of_others: np.ndarray, of_all: np.ndarray | bool, x: np.ndarray, size: int) -> Subproblem:

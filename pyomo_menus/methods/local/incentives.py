@@ -21,7 +21,8 @@ def incentive_prices(buyers: Buyers, a: int, random: np.random.Generator) -> lis
     """
     from scipy.optimize import linprog  # it is slow to load
 
-    odds, costs, values = buyers.odds[0], buyers.costs.mean(axis=1), buyers.usable_values
+    t = random.integers(len(buyers.weights)) if buyers.market.has_accounts else 0  # whose odds and costs are taken
+    odds, costs, values = buyers.market.odds[t], buyers.market.job_costs[t], buyers.usable_values
 
     def least_within(limits: Iterable[np.ndarray]) -> list[np.ndarray]:
         bounds = (np.column_stack([np.zeros(len(most)), most]) for most in limits)
@@ -39,6 +40,6 @@ def incentive_prices(buyers: Buyers, a: int, random: np.random.Generator) -> lis
 def indifference_prices(buyers: Buyers, a: int, q: int, usage: np.ndarray) -> np.ndarray:
     """The prices of outcome q at which, for some buyer who pays it, another action earns the seller as much as a."""
     earnings = buyers.earnings(np.where(np.arange(len(usage)) == q, 0, usage)[None])[0]
-    likelier = buyers.chances(a, q) - np.array([buyers.chances(b, q) for b in range(len(earnings))])
+    likelier = buyers.counts(a, q) - np.array([buyers.counts(b, q) for b in range(len(earnings))])
     prices = (earnings - earnings[a])[likelier != 0] / likelier[likelier != 0]
     return np.unique(prices[prices > 0])

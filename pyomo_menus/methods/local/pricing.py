@@ -6,7 +6,7 @@ On this page a *step* is the smallest change of a price, such as a cent.
 
 import math
 from collections import ChainMap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from functools import cached_property, partial
@@ -25,6 +25,7 @@ from ...domain.terms import checked_linear_part
 from ...modeling.released import fitted_linear_part
 
 FITTING_TYPES = 300  # on which a term's linear part is measured, if the term does not state it
+TINY = 1e-100  # in place of a count of 0 that is divided by
 _names = count()
 
 
@@ -38,14 +39,19 @@ class Tariff:
     usage: np.ndarray  # [outcome]; infinity bars one
     option: Option
     name: str = field(default_factory=lambda: f"new {next(_names)}")
-    mixture: Sequence[Any] = ()  # of a lottery, of which only the upfront price can change
+    fee: float = 0.0
+    # What else its contract has, such as an allowance. Of a lottery, only the upfront price and the fee can change.
+    conditions: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def contract(self) -> Contract:
-        if self.mixture:
-            return Contract(self.name, None, self.upfront, mixture=self.mixture)
-        prices = dict(zip(self.market.outcomes, self.usage.tolist(), strict=True))
-        return Contract(self.name, self.market.actions[self.action], self.upfront, prices)
+        if "mixture" in self.conditions:
+            return Contract(self.name, None, self.upfront, fee=self.fee, **self.conditions)
+        action, prices = (
+            self.market.actions[self.action],
+            dict(zip(self.market.outcomes, self.usage.tolist(), strict=True)),
+        )
+        return Contract(self.name, action, self.upfront, prices, fee=self.fee, **self.conditions)
 
 
 Tariffs = list[Tariff]
@@ -86,12 +92,17 @@ class Pricing:
         """[outcome]: no buyer who may refuse the outcome pays more for it."""
         return self.buyers.values.max(axis=(0, 1)).clip(0)
 
+    @property
+    def lump_kinds(self) -> list[str]:
+        """The allowed kinds of price that do not depend on the outcome."""
+        return ["upfront"] * self.scheme.upfront + ["fee"] * self.scheme.fee
+
     @cached_property
     def _bare(self) -> Market:
         return self.market.bare()
 
     def options(self, actions: np.ndarray, usages: np.ndarray) -> Option:
-        """[row of usage prices, action, buyer]: what comes of each such contract, with no upfront price."""
+        """[row of usage prices, action, buyer]: what comes of each such contract, with no fee or upfront price."""
         buyers = self.buyers
         option = buyers.option(actions, *buyers.use(actions, usages))
         if not self.penalises_shirking:
@@ -100,31 +111,55 @@ class Pricing:
         shirks = earnings.max(axis=1, keepdims=True) - earnings[:, actions] > buyers.tolerance / 2
         return option._replace(gain=option.gain - shirks * 2 * self.scale / buyers.shares)  # more than any menu gains
 
-    def tariff(self, action: int, upfront: float, usage: np.ndarray, **more: Any) -> Tariff:
-        free = Option(*(part[0, 0] for part in self.options(np.array([action]), usage[None])))
-        return Tariff(self.market, action, float(upfront), usage, self.buyers.dearer(free, upfront), **more)
+    def quantity(self, kind: str, tariff: Tariff | None = None) -> Any:
+        """[buyer] or 1: how often in a period a buyer pays the price of this kind, `fee` or `upfront`."""
+        if kind == "fee":
+            return 1.0
+        return self.buyers.jobs_on(tariff.contract) if tariff and tariff.conditions else self.buyers.jobs
 
-    def repriced(self, tariff: Tariff, upfront: float, usage: np.ndarray | None = None) -> Tariff:
-        if usage is not None and not tariff.mixture and not np.array_equal(usage, tariff.usage):
-            return self.tariff(tariff.action, upfront, usage, name=tariff.name)
-        if upfront == tariff.upfront:
+    def priced_counts(self, tariff: Tariff, q: int) -> np.ndarray:
+        """[buyer]: how often in a period the usage price of outcome q applies."""
+        counts = self.buyers.counts(tariff.action, q)
+        if not tariff.conditions:
+            return counts
+        counts = counts * self.quantity("upfront", tariff) / np.maximum(self.buyers.jobs, TINY)
+        return np.maximum(counts - tariff.contract.included.get(self.market.outcomes[q], 0), 0)
+
+    def tariff(self, action: int, upfront: float, usage: np.ndarray, fee: float = 0.0, **more: Any) -> Tariff:
+        free = Option(*(part[0, 0] for part in self.options(np.array([action]), usage[None])))
+        option = self.buyers.dearer(free, fee + upfront * self.buyers.jobs)
+        return Tariff(self.market, action, float(upfront), usage, option, fee=float(fee), **more)
+
+    def repriced(
+        self, tariff: Tariff, upfront: float | None = None, usage: np.ndarray | None = None, fee: float | None = None
+    ) -> Tariff:
+        """With any of its prices changed."""
+        upfront, fee = float(tariff.upfront if upfront is None else upfront), float(tariff.fee if fee is None else fee)
+        if usage is not None and "mixture" not in tariff.conditions and not np.array_equal(usage, tariff.usage):
+            return self._worked_out(replace(tariff, upfront=upfront, usage=usage, fee=fee))
+        if (upfront, fee) == (tariff.upfront, tariff.fee):
             return tariff
-        return replace(
-            tariff, upfront=float(upfront), option=self.buyers.dearer(tariff.option, upfront - tariff.upfront)
-        )
+        rise = fee - tariff.fee + (upfront - tariff.upfront) * self.quantity("upfront", tariff)
+        return replace(tariff, upfront=upfront, fee=fee, option=self.buyers.dearer(tariff.option, rise))
+
+    def _worked_out(self, tariff: Tariff) -> Tariff:
+        if tariff.conditions:
+            return replace(tariff, market=self.market, option=self.buyers.contract(tariff.contract))
+        return self.tariff(tariff.action, tariff.upfront, tariff.usage, tariff.fee, name=tariff.name)
 
     def tariffs(self, menu: Menu) -> Tariffs:
         """The menu's contracts, but for those that a `keep` rule fixes."""
 
         def tariff(c: Contract) -> Tariff:
             action, usage = self.market.actions.index(c.draws[0].action), price_vector(self.market, c.usage_prices)
-            return Tariff(self.market, action, c.upfront, usage, self.buyers.contract(c), c.name, c.mixture)
+            conditions = {key: x for key, x in {**c.conditions, "mixture": c.mixture}.items() if x and key != "fee"}
+            return Tariff(self.market, action, c.upfront, usage, self.buyers.contract(c), c.name, c.fee, conditions)
 
         return [tariff(contract) for contract in menu if not self.market.is_kept(contract)]
 
     def adopt(self, tariffs: Tariffs) -> Tariffs:
         """The same contracts, worked out again for these buyers."""
-        return [self.tariff(each.action, each.upfront, each.usage, name=each.name) for each in tariffs]
+        return list(map(self._worked_out, tariffs))
 
     def menu(self, tariffs: Tariffs) -> Menu:
         return Menu([*self.market.kept, *(t.contract for t in tariffs)], self.scheme.usage, self.scheme.commitment)
@@ -175,7 +210,7 @@ class Pricing:
 
     def rounded(self, tariffs: Tariffs, to_grid: Callable[[float], float]) -> Tariffs:
         return [
-            self.repriced(t, to_grid(t.upfront), np.array([x and to_grid(x) for x in t.usage.tolist()]))
+            self.repriced(t, to_grid(t.upfront), np.array([x and to_grid(x) for x in t.usage.tolist()]), to_grid(t.fee))
             for t in tariffs
         ]
 
@@ -196,7 +231,10 @@ class _Unreplayed:
 
 def last_digit(market: Market) -> float:
     """The default step: a cent, or another power of ten in a market of very small or very large sums."""
-    size = math.floor(math.log10(market.first_best or market.largest_value or 1))
+    by_job = (
+        (market.first_best or market.largest_value) / (market.weights @ market.jobs or 1) if market.has_accounts else 0
+    )
+    size = math.floor(math.log10(by_job or market.first_best or market.largest_value or 1))
     return float(f"1e{np.clip(-2, size - 8, size - 3)}")
 
 
@@ -223,5 +261,5 @@ def linear_part_of_terms(market: Market, scheme: Scheme) -> dict[str, Any]:
         fitted, surplus, by_revenue = fitted_linear_part(sample, scheme, random)
         by_sale, by_surplus = by_sale + fitted, by_surplus + surplus
     retained = max(1 + by_revenue, 0.01)
-    bonus = (by_sale + by_revenue * market.costs) / retained
+    bonus = (by_sale + by_revenue * (market.weights @ market.period_costs)) / retained
     return {"bonus": bonus, "surplus_weight": min(by_surplus / retained, 0.999)}

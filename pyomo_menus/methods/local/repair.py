@@ -7,6 +7,7 @@ that does as much good as strength 1. The remedy that loses least for the violat
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from .pricing import Pricing, Tariff, Tariffs
 MOST_GROUPS = 8  # the most actions, contracts or types that are each given remedies of their own
 BISECTIONS = 12
 REMEMBERED = 4  # whenever all remedies are tried, this many of the best are tried first from then on
-Prices = tuple[float, np.ndarray]  # upfront and by use
+Prices = tuple[float, np.ndarray] | tuple[float, np.ndarray, float]  # upfront, by use, and any new fee
 Change = Callable[[Tariffs, float], Tariffs]
 
 
@@ -90,9 +91,10 @@ def _remedies(pricing: Pricing, tariffs: Tariffs) -> Iterator[Remedy]:
             yield Remedy((name, group), partial(_repriced, pricing, prices, names))
         for b in range(len(market.actions)) if may_redesign and len(market.actions) <= MOST_GROUPS else ():
             yield Remedy(("move", group, b), partial(_moved, pricing, b, names), has_strength=False)
-    yield Remedy(("withdraw the cheap",), lambda menu, s: [t for t in menu if t.upfront > s * market.largest_value])
-    for sign in (-1, 1) if pricing.scheme.upfront else ():
-        yield Remedy(("by the excess", sign), partial(_by_excess, pricing, sign), has_strength=False)
+    top = market.job_values.max()
+    yield Remedy(("withdraw the cheap",), lambda menu, s: [t for t in menu if t.upfront > s * top])
+    for kind, sign in product(pricing.lump_kinds, (-1, 1)):
+        yield Remedy(("by the excess", kind, sign), partial(_by_excess, pricing, kind, sign), has_strength=False)
     for q in range(len(market.outcomes)) if pricing.scheme.usage_prices else ():
         yield Remedy(("free", q), partial(_repriced, pricing, partial(_free, q), groups["all"]), has_strength=False)
     for t in market.named_types()[:MOST_GROUPS] if may_redesign else ():
@@ -113,7 +115,7 @@ def _groups(tariffs: Tariffs) -> dict[object, set[str]]:
 
 def _price_changes(pricing: Pricing, tariffs: Tariffs) -> dict[str, Callable[[Tariff, float], Prices]]:
     """The ways to change prices. Each gives a contract's new prices at the strength s."""
-    top, highest = 1.001 * pricing.market.largest_value, 1.001 * pricing.highest_values
+    top, highest = 1.001 * pricing.market.job_values.max(), 1.001 * pricing.highest_values
     if pricing.scheme.usage == "mandatory":  # a price may then exceed every value
         highest = np.max([highest + top, *(tariff.usage for tariff in tariffs)], axis=0)
     mean, outcome = np.mean([tariff.upfront for tariff in tariffs] or 0), pricing.outcome(tariffs)
@@ -149,8 +151,15 @@ def _price_changes(pricing: Pricing, tariffs: Tariffs) -> dict[str, Callable[[Ta
         "lower usage and bars": lambda t, s: (t.upfront, (1 - s) * np.minimum(t.usage, highest)),
         "lower all": lambda t, s: ((1 - s) * t.upfront, (1 - s) * np.minimum(t.usage, highest)),
     }
-    scheme = pricing.scheme
-    changes = (upfront if scheme.upfront else {}) | (by_use if scheme.usage_prices else {})
+    scheme, top_fee = pricing.scheme, 1.001 * pricing.market.largest_value
+    fee: dict[str, Callable[[Tariff, float], Prices]] = {
+        "raise fee": lambda t, s: (t.upfront, t.usage, t.fee + s * top_fee),
+        "lower fee": lambda t, s: (t.upfront, t.usage, (1 - s) * t.fee),
+        "cap fee": lambda t, s: (t.upfront, t.usage, min(t.fee, (1 - s) * top_fee)),
+    }
+    changes = (
+        (upfront if scheme.upfront else {}) | (by_use if scheme.usage_prices else {}) | (fee if scheme.fee else {})
+    )
     changes |= {"cap bill": bill_capped, "scale up": lambda t, s: ((1 + 3 * s) * t.upfront, (1 + 3 * s) * t.usage)}
     return changes | ({"pay by use": paid_by_use} if scheme.upfront and scheme.usage_prices else {})
 
@@ -170,19 +179,25 @@ def _repriced(
     return pricing.rounded(changed, pricing.on_grid) if pricing.only_reprices else changed
 
 
-def _by_excess(pricing: Pricing, sign: int, menu: Tariffs, _strength: float) -> Tariffs:
-    """Each upfront price moves by its contract's excess, where that ends it. No other remedy can hit an exact price."""
+def _by_excess(pricing: Pricing, kind: str, sign: int, menu: Tariffs, _strength: float) -> Tariffs:
+    """Each upfront price or fee moves by its contract's excess, where that ends it. No other remedy is exact."""
     excess = pricing.excesses(menu)
-    moved = _repriced(pricing, lambda t, _: (max(t.upfront + sign * excess[t.name], 0), t.usage), set(excess), menu, 1)
+
+    def prices(t: Tariff, _strength: float) -> Prices:
+        price = max(getattr(t, kind) + sign * excess[t.name], 0)
+        return (t.upfront, t.usage, price) if kind == "fee" else (price, t.usage)
+
+    moved = _repriced(pricing, prices, set(excess), menu, 1)
     left = pricing.excesses(moved)
     return [old if old.name in left else new for old, new in zip(menu, moved, strict=True)]
 
 
 def _moved(pricing: Pricing, action: int, names: set[str], menu: Tariffs, _strength: float) -> Tariffs:
-    """Give these contracts another action. Each upfront price stays the same share of the action's mean worth."""
+    """Give these contracts another action. Upfront prices and fees keep their share of the action's mean worth."""
     worths = pricing.buyers.full_values.clip(0) @ pricing.buyers.shares
+    ratios = worths[action] / np.where(worths > 0, worths, np.inf)
     return [
-        pricing.tariff(action, t.upfront * worths[action] / (worths[t.action] or np.inf), t.usage, name=t.name)
+        pricing.tariff(action, t.upfront * ratios[t.action], t.usage, t.fee * ratios[t.action], name=t.name)
         if t.name in names and t.action != action
         else t
         for t in menu
@@ -191,9 +206,11 @@ def _moved(pricing: Pricing, action: int, names: set[str], menu: Tariffs, _stren
 
 def _serving(pricing: Pricing, t: int, action: int, menu: Tariffs, strength: float) -> Tariffs:
     """Add a contract that leaves type t this share of the action's worth. On a full menu it replaces the first."""
-    market, worth = pricing.market, max(pricing.buyers.full_values[action, t], 0)
+    market, worth = pricing.market, max(pricing.buyers.full_values[action, t], 0) / (pricing.market.jobs[t] or 1)
     if pricing.scheme.upfront:
         added = pricing.tariff(action, (1 - strength) * worth, np.zeros(len(market.outcomes)))
+    elif pricing.scheme.fee:
+        added = pricing.tariff(action, 0, np.zeros(len(market.outcomes)), (1 - strength) * worth * market.jobs[t])
     else:
         whole = pricing.buyers.usable_values[t] if pricing.scheme.may_bar else np.full(len(market.outcomes), worth)
         added = pricing.tariff(action, 0, (1 - strength) * whole)

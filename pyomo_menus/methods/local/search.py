@@ -15,7 +15,7 @@ from ...domain.menu import Menu
 from ...domain.scheme import Scheme
 from ...support.watch import Stop, Watch
 from .incentives import incentive_prices
-from .moves import CANDIDATES, best_replies, best_tariff, tuned
+from .moves import CANDIDATES, any_lump_kind, best_replies, best_tariff, tuned
 from .pricing import Pricing, Tariff, Tariffs, sample_of
 from .repair import Repair, feasible_part
 from .smoothing import climbed
@@ -43,9 +43,10 @@ class LocalSearch:
         self.random, self.repair, self.scheme = np.random.default_rng(seed), Repair(), scheme
         types, actions, outcomes = market.shape
         self.smooth = scheme.commitment and (types >= MANY if smooth is None else smooth)  # it ignores shirking
-        usual = actions if not scheme.may_bar else USUAL_SIZE if self.smooth else min(types, 3 * actions)
+        is_flat = scheme.has_one_price_per_action(market)
+        usual = actions if is_flat else USUAL_SIZE if self.smooth else min(types, 3 * actions)
         self.size = scheme.max_contracts - len(market.kept) if scheme.max_contracts else usual
-        self.size = self.size if scheme.may_bar else min(self.size, actions)  # an action then has one price
+        self.size = min(self.size, actions) if is_flat else self.size
         self.everyone = Pricing(Buyers.of(market), scheme)
         work = max(self.size, 1) * (outcomes if scheme.usage_prices else 2)
         judged = CHECKED_BUYERS if market.objective else JUDGING_WORK // work
@@ -101,8 +102,9 @@ class LocalSearch:
         actions = random.permutation(len(pricing.market.actions))[
             : 1 if at_random else MOST_ACTIONS if self.smooth else None
         ]
-        usages = [0 * values[0]] * (not at_random or not self.scheme.may_bar)
-        for _ in range(3 * (self.smooth and self.scheme.may_bar)):
+        screens = self.scheme.screens_by_use(pricing.market)
+        usages = [0 * values[0]] * (not at_random or not screens)
+        for _ in range(3 * (screens and (self.smooth or pricing.market.odds_differ))):
             like = values[random.integers(len(values))] if random.random() < 0.5 else values.mean(axis=0)
             usages.append(like * random.uniform(0.1, 1.2))
             usages += [others[random.integers(len(others))].usage * random.uniform(0.3, 1.7)] if others else []
@@ -112,16 +114,18 @@ class LocalSearch:
         if self.scheme.usage_prices and not self.scheme.commitment:
             actions = actions[:FEW_ACTIONS]
             usages += [0 * values[0], *(row for a in actions for row in incentive_prices(pricing.buyers, a, random))]
-        return best_tariff(pricing, actions, np.array(usages), pricing.outcome(others))[1]
+        kind = any_lump_kind(pricing, random)
+        return best_tariff(pricing, actions, np.array(usages), pricing.outcome(others), kind)[1]
 
     def _made_for_one(self, pricing: Pricing) -> Tariff:
         """A contract that takes all that it is worth to a random type."""
         buyers, t = pricing.buyers, self.random.integers(len(pricing.market.types))
         welfare = np.maximum(buyers.full_values - buyers.costs, 0)[:, t]
         action = int((welfare * self.random.random(len(welfare))).argmax())
-        share = self.random.uniform(0.2, 1) * self.scheme.may_bar  # of the price, which is paid by use
-        upfront = (1 - share) * max(buyers.full_values[action, t], 0) * self.scheme.upfront
-        return pricing.tariff(action, upfront, share * buyers.values[0, t].clip(0))
+        share = self.random.uniform(0.2, 1) * self.scheme.screens_by_use(pricing.market)  # of the price, paid by use
+        rest, kind = (1 - share) * max(buyers.full_values[action, t], 0), any_lump_kind(pricing, self.random)
+        upfront = rest / (pricing.market.jobs[t] or 1) * (kind == "upfront" and self.scheme.upfront)
+        return pricing.tariff(action, upfront, share * buyers.values[0, t].clip(0), rest * (kind == "fee"))
 
     def without_rules(self, watch: Watch) -> Tariffs:
         """The best menu for everyone that it finds in the time left, whatever rules it breaks."""
