@@ -55,6 +55,7 @@ def publish(
     solver: Solver = "highs",
     json: Json = False,
     output: Output = None,
+    volume_error: flags.VolumeError = 0.0,
     *,
     scheme: dict[str, Any],
     settings: dict[str, Any],
@@ -63,7 +64,7 @@ def publish(
     """Reprice a menu for the real world: round prices, no ties, room for wrong estimates."""
     check_output(output, market, menu)
     loaded, given = reading.market(market), _menu_or_result(menu, reading)
-    keywords = settings | scheme
+    keywords: dict[str, Any] = settings | scheme | {"volume_error": volume_error}
     published = pm.publish(loaded, given, step=step, margin=margin, value_error=value_error, solver=solver, **keywords)
     emit(published, json, output)
 
@@ -78,13 +79,22 @@ def stress(
     respondents: flags.Respondents = None,
     json: Json = False,
     output: Output = None,
+    volume_error: flags.VolumeError = 0.0,
     *,
     reading: Reading,
 ) -> None:
-    """Estimate what a menu earns if the values and odds are wrong."""
+    """Estimate what a menu earns if the values, odds and volumes are wrong."""
     check_output(output, market, menu)
     loaded, given = reading.market(market), reading.menu(menu)
-    tested = pm.stress(loaded, given, value_error=value_error, seed=seed, draws=draws, respondents=respondents)
+    tested = pm.stress(
+        loaded,
+        given,
+        value_error=value_error,
+        seed=seed,
+        draws=draws,
+        respondents=respondents,
+        volume_error=volume_error,
+    )
     emit(tested, json, output)
 
 

@@ -30,6 +30,8 @@ Margin = Annotated[
 Uncertainty = Annotated[
     float | None, Option(help="Choose prices for values that may be off by this fraction, such as 0.05 for 5%.")
 ]
+VolumeError = Annotated[float, Option(help="The typical error of an account's volume, as a fraction: 0.2 is 20%.")]
+FeeStep = Annotated[float | None, Option(help="Make fees multiples of this, such as 10.  [default: the step]")]
 Current = Annotated[Path | None, Option(metavar="PRICES", help="Today's price list, to compare with.")]
 Currency = Annotated[str | None, Option(help="A sign or code, such as $ or EUR.  [default: any in the files]")]
 Buyers = Annotated[float | None, Option(help="The number of potential buyers, for totals.")]

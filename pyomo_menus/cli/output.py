@@ -47,13 +47,14 @@ def emit(
 
 def say_how_fragile(market: Any, menu: Any, profit: float, as_json: bool) -> None:
     """A best menu sits on ties, so its profit is not what a seller should expect."""
+    from ..studies.scenarios import has_rough_odds
     from ..studies.stress import TYPICAL_ERROR, expected_profit
     from ..support.display import amount
 
     if profit > 0:
         expected = expected_profit(market, menu, TYPICAL_ERROR)
         typer.echo(
-            f"If values are off by {TYPICAL_ERROR:.0%}{' and odds as rough as their runs' * any(market.runs)}, "
+            f"If values are off by {TYPICAL_ERROR:.0%}{' and odds as rough as their runs' * has_rough_odds(market)}, "
             f"this menu earns about {amount(expected)}, "
             f"{expected / profit:.0%} of its profit. To price for that, solve with --value-error {TYPICAL_ERROR}.",
             err=as_json,

@@ -87,7 +87,7 @@ class Buyers:
     @cached_property
     def full_values(self) -> np.ndarray:
         """[action, buyer], in the first scenario: the worth of an action whose outcomes are all free."""
-        if not self.market.has_accounts:
+        if self.odds.shape[1] == 1 and self.volumes is None:
             return self.odds[0, 0] @ self.usable_values.T
         by_job = np.einsum("...aq,...q->...a", self.odds[0], self.usable_values).T
         return np.ascontiguousarray(by_job if self.volumes is None else by_job * self.volumes[0])

@@ -1,4 +1,4 @@
-"""How far a menu violates the rules about who takes what, once values are off.
+"""How far a menu violates the rules about who takes what, once the estimates are off.
 
 Tuned for the estimates alone, a price would be cut to where a type is just kept out, and would then earn by the half of
 its real buyers who come in anyway.
@@ -11,7 +11,7 @@ import numpy as np
 from ..audit.evaluation import evaluate
 from ..domain.market import Market
 from ..domain.menu import Menu
-from .scenarios import draw_values
+from .scenarios import draw_type_odds, draw_values, draw_volumes, with_copies
 
 BUYERS = 800
 TOLERATED = 0.05  # the share of the buyers concerned for whom a rule about single buyers may fail
@@ -20,14 +20,21 @@ TOLERATED = 0.05  # the share of the buyers concerned for whom a rule about sing
 class DrawnRules:
     """Holds drawn buyers as one market, so that the audit's own checks apply."""
 
-    def __init__(self, market: Market, error: float, rng: np.random.Generator) -> None:
+    def __init__(self, market: Market, error: float, rng: np.random.Generator, volume_error: float = 0.0) -> None:
         market = market.present()
         self.rules = [rule for rule in market.rules if rule.about_choices]
         self.copies = max(BUYERS // len(market.types), 1)
-        self.drawn = market.replace(
-            types=[f"{copy} {name}" for name in market.types for copy in range(self.copies)],
-            weights=np.repeat(market.weights, self.copies),
-            values=draw_values(np.repeat(market.values, self.copies, axis=0), error, rng),
+        types = np.repeat(np.arange(len(market.types)), self.copies)
+        values = draw_values(market.values[types], error, rng)
+        odds = draw_type_odds(market, types[None], market.probabilities[None], rng)[0]
+        self.drawn = with_copies(
+            market,
+            types,
+            [f"{copy} {name}" for name in market.types for copy in range(self.copies)],
+            weights=market.weights[types],
+            values=values,
+            type_probabilities=odds if len(odds) == len(types) else None,
+            volumes=draw_volumes(market, types, volume_error, rng),
             rules=[rule for rule in market.rules if rule not in market.limits],
             objective=(),
         )

@@ -22,6 +22,7 @@ class _Sales(NamedTuple):
 
     menu: Menu
     shares: dict[str, np.ndarray]
+    jobs: dict[str, np.ndarray]
     revenue: np.ndarray
     profit: np.ndarray
     surplus: np.ndarray
@@ -103,7 +104,8 @@ class Earnings:
         shares = {contract.name: totals(taken == place) for place, contract in enumerate(menu, 1)}
         costs = ((taken.ravel() == place) * scenarios.cost(contract) for place, contract in enumerate(menu, 1))
         profit, cost = totals(option.margin), totals(sum(costs, np.zeros(taken.size)))
-        sales: Any = _Sales(menu, shares, profit + cost, profit, totals(option.utility))
+        jobs = {c.name: totals((taken.ravel() == place) * scenarios.jobs_on(c)) for place, c in enumerate(menu, 1)}
+        sales: Any = _Sales(menu, shares, jobs, profit + cost, profit, totals(option.utility))
         audited = None if _BUILT_IN.issuperset(map(type, market.objective)) else _audited_terms(scenarios, sales)
         scores = [term.score(sales) for term in market.objective] if audited is None else audited
         expected = {name: estimate(share).mean for name, share in shares.items()}
@@ -132,7 +134,9 @@ def _audited_terms(scenarios: Scenarios, sales: _Sales) -> np.ndarray:
     evaluations = (evaluate(scenarios.as_market(k), sales.menu) for k in range(count))
     scores = np.array([[score for _, score in each.term_values] for each in evaluations])
     customers = sum(sales.shares.values(), np.zeros(len(sales.profit))) * scenarios.market.largest_value
-    totals = np.column_stack([customers, sales.revenue, sales.profit, sales.surplus])
+    by_job = scenarios.market.job_values.max()
+    jobs = [] if scenarios.volumes is None else [each * by_job for each in sales.jobs.values()]
+    totals = np.column_stack([customers, sales.revenue, sales.profit, sales.surplus, *jobs])
     totals -= totals[:count].mean(axis=0)
     noise = 1e-9 * scenarios.market.largest_value  # totals that hardly vary tell nothing about a slope
     varying = totals[:, np.ptp(totals[:count], axis=0) > noise]

@@ -22,7 +22,7 @@ from ..support import checks
 from ..support.display import amount
 from ..support.watch import Watch, one_ctrl_c
 from .published import Published
-from .scenarios import check_value_error
+from .scenarios import check_value_error, check_volume_error, has_rough_odds
 from .stress import Stress, stress
 from .tuning import Tuning
 
@@ -53,6 +53,7 @@ def publish(
     value_error: float | None = None,
     time_limit: float | None = 30,
     usage_only: bool = False,
+    volume_error: float = 0.0,
     **settings: Any,
 ) -> Published:
     """Reprice a menu for the real world, within the market's rules. Actions and bars stay; contracts may be withdrawn.
@@ -65,6 +66,7 @@ def publish(
         Without it, prices are the best for the estimates as they stand.
     time_limit: seconds, after which you get the best prices so far.
     usage_only: true keeps a menu without upfront prices so, even with a `value_error`.
+    volume_error: choose prices for volumes that are off by this fraction too, as in `stress`.
     settings: those of `solve`. With `value_error`, `seed` also fixes the draws. The new prices keep any options of
         the scheme that are given here, or that the result was solved with.
     """
@@ -74,6 +76,8 @@ def publish(
     seller = Formulation(**{key: settings.pop(key, asked.get(key)) for key in scheme_options()})
     market = with_option_rules(market, seller)
     step, margin = check_grid(market, step, margin, value_error)
+    if volume_error := check_volume_error(market, volume_error):
+        value_error = value_error or 0.0
     original = evaluate(market, _under_scheme(market, as_menu(menu), seller, margin))
     usage_only |= not scheme_of(seller, market).upfront
     usage_only &= not any(contract.upfront for contract in original.new_contracts)
@@ -81,8 +85,8 @@ def publish(
         raise InputError("A lottery's usage prices cannot be rounded; apply to_free_or_barred first.")
     settings["time_limit"] = time_limit
     given, seed = original if _is_publishable(original, step, margin) else None, settings.get("seed") or 0
-    if value_error or (value_error is not None and any(market.runs)):
-        result = _by_local_search(market, original, step, margin, value_error, settings, not usage_only)
+    if value_error or volume_error or (value_error is not None and has_rough_odds(market)):
+        result = _by_local_search(market, original, step, margin, value_error, settings, not usage_only, volume_error)
     elif len(market.merged(original.menu.usage).types) > MOST_TYPES and not margin:
         result = _by_local_search(
             market, original, step, margin, None, settings, not (usage_only or _is_usage_only(original))
@@ -91,7 +95,11 @@ def publish(
         result = _for_exact_estimates(market, original, step, margin, settings, usage_only)
 
     def stressed(trial: Menu) -> Stress | None:
-        return None if value_error is None else stress(market, trial, value_error=value_error, seed=seed)
+        return (
+            None
+            if value_error is None
+            else stress(market, trial, value_error=value_error, seed=seed, volume_error=volume_error)
+        )
 
     tested = stressed(result.menu) if result.has_menu else None
     given = given if result.is_for_the_market else None  # only the model can score a rule's own objective
@@ -181,13 +189,16 @@ def _by_local_search(
     error: float | None,
     settings: Any,
     upfront: bool,
+    volume_error: float = 0.0,
 ) -> Result:
     """For values that are off by `error`, or with None for a survey as it stands."""
     for key in settings.keys() - set(SOLVE_OPTIONS):
         raise unknown_option(key, ["step", "margin", "value_error"], "publish")
     check_settings(settings)
     watch, menu = Watch(settings["time_limit"]), beside_kept(market, original.menu, {})[0]
-    tuning = Tuning(market, replace(menu, contracts=()), upfront, step, margin, error, settings.get("seed") or 0)
+    tuning = Tuning(
+        market, replace(menu, contracts=()), upfront, step, margin, error, settings.get("seed") or 0, volume_error
+    )
     with watch.finishing():
         starts = watch.supervise(lambda: tuning.starts(menu, lambda: watch.expired))
     starts += [menu] * (not starts and _is_publishable(original, step, margin))

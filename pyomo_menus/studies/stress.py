@@ -1,7 +1,9 @@
 """`stress`: what a menu earns when the estimates are wrong."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,7 +15,7 @@ from ..files.menus import as_menu
 from ..support import checks
 from ..support.display import Cell, Table, Tabular, close_amount
 from .earnings import Earnings
-from .scenarios import Scenarios, check_value_error, draw_odds, draw_values
+from .scenarios import Scenarios, check_value_error, check_volume_error, follow_action, has_rough_odds
 
 DRAWS = 300_000
 TYPICAL_ERROR = 0.05  # by which we test a menu that was not priced for any
@@ -53,7 +55,7 @@ class Stress(Tabular):
     rule_breaks: Mapping[str, float]  # the share of scenarios in which each rule is broken
     shifted_profits: Mapping[float, float]  # expected profit if, besides, all values are higher by this fraction
     inputs: tuple[tuple[str, float], ...]  # how far profit typically moves if only this input is wrong, largest first
-    odds_drawn: bool = False  # whether some action has runs
+    odds_drawn: bool = False  # whether some type's odds have runs, the action's or its own
     stated_objective: float | None = None  # with the market's terms, if it has any, and if the estimates are exact
     expected_objective: float | None = None  # the expected profit, plus the mean of the terms over the scenarios
     # If the types are respondents: the range, with the chance of who happened to answer besides.
@@ -61,11 +63,20 @@ class Stress(Tabular):
     shares: Mapping[str, float] = field(default_factory=dict)  # the expected share of buyers who take each contract
     earnings: Earnings | None = field(default=None, compare=False)  # the profit and each term, in every scenario
     shifted_objectives: Mapping[float, float] = field(default_factory=dict)  # as `shifted_profits`, with any terms
+    volume_error: float = 0.0  # the typical share by which volumes were off
 
     @property
     def errors(self) -> str:
         """What was taken to be wrong, in words."""
-        return f"values off by {100 * self.value_error:g}%" + ", and odds as rough as their runs" * self.odds_drawn
+        volumes = f", volumes by {100 * self.volume_error:g}%" * bool(self.volume_error)
+        return (
+            f"values off by {100 * self.value_error:g}%{volumes}"
+            + ", and odds as rough as their runs" * self.odds_drawn
+        )
+
+    @property
+    def _error_names(self) -> tuple[str, ...]:
+        return ("value_error", "volume_error") if self.volume_error else ("value_error",)
 
     @property
     def _with_terms(self) -> tuple[str, ...]:
@@ -101,7 +112,7 @@ class Stress(Tabular):
 
     def table(self) -> Table:
         """Every figure on a row of its own."""
-        figures = ("value_error", "stated_profit", "expected_profit", "standard_error", *self._with_terms)
+        figures = (*self._error_names, "stated_profit", "expected_profit", "standard_error", *self._with_terms)
         rows: list[list[Cell]] = [[key, None, getattr(self, key)] for key in figures]
         for key, ends in self._ranges.items():
             rows += [[key, end, profit] for end, profit in zip(("low", "high"), ends, strict=True)]
@@ -116,7 +127,7 @@ class Stress(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         figures = (
-            "value_error",
+            *self._error_names,
             "seed",
             "draws",
             "stated_profit",
@@ -149,8 +160,9 @@ def stress(
     seed: int = 0,
     draws: int = DRAWS,
     respondents: bool | int | None = None,
+    volume_error: float = 0.0,
 ) -> Stress:
-    """Replay a menu on fresh buyers whose values are off, and on odds drawn from each action's `runs`.
+    """Replay a menu on fresh buyers whose values and volumes are off, and on odds drawn from their `runs`.
 
     market: the estimates.
     menu: a menu, a result, a `Published`, or anything that `read_menu` takes.
@@ -160,16 +172,23 @@ def stress(
     respondents: whether each type is one of a sample of buyers, for `range_with_sampling`, or the number of respondents
         that the types sum up. By default 10 types of equal weight are a sample, and
         so are any 20, unless `learn` drew them.
+    volume_error: the typical error of a type's volume, as a fraction.
     """
     error, stated = check_value_error(value_error), evaluate(market, as_menu(menu))
     rng = np.random.default_rng(checks.whole(seed, "seed", least=0))
     sample = respondents_in(market, respondents)
-    scenarios, menu = Scenarios.draw(market, error, checks.whole(draws, "draws"), rng), stated.menu
-    present = market.present()
+    volume_error, menu, present = check_volume_error(market, volume_error), stated.menu, market.present()
+    draw = partial(Scenarios.draw, market, error, checks.whole(draws, "draws"), rng, volume_error)
+    whole = partial(Scenarios.whole, error=error, rng=rng, volume_error=volume_error)
+    scenarios = draw()
     if len(scenarios.weights) < len(present.types):
         # A sample's profit varies with who is in it, so the range needs scenarios of everyone.
         count = max(draws // len(present.types), FEWEST_SCENARIOS)
-        earnings = Earnings.pooled(Earnings.of(Scenarios.whole(present, error, rng), menu) for _ in range(count))
+        earnings = Earnings.pooled(Earnings.of(whole(present), menu) for _ in range(count))
+    elif scenarios.odds.shape[1] > 1 and (count := round(draws / scenarios.types.size)) > 1:
+        # Each buyer's own odds take so much memory that the draws come in batches.
+        batches = chain([scenarios], (draw() for _ in range(count - 1)))
+        earnings = Earnings.pooled(Earnings.of(batch, menu) for batch in batches)
     else:
         earnings = Earnings.of(scenarios, menu)
     profit, objective = earnings.profit, earnings.objective
@@ -189,16 +208,17 @@ def stress(
         standard_error=profit.standard_error,
         range=profit.range(),
         movements=_movements(stated, scenarios, scenarios.choices(menu)[0]),
-        rule_breaks=_rule_breaks(market, stated, error, rng),
+        rule_breaks=_rule_breaks(market, stated, whole),
         shifted_profits={shift: profit.mean + change for shift, (change, _) in shifted.items()},
         inputs=_inputs(stated, few.first(min(1, 5 / len(market.outcomes)))),
-        odds_drawn=any(market.runs),
+        odds_drawn=has_rough_odds(market),
         shares=earnings.shares,
         stated_objective=stated.objective_value if market.objective else None,
         expected_objective=objective.mean if market.objective else None,
         range_with_sampling=profit.range(sample) if sample else None,
         earnings=earnings,
         shifted_objectives={shift: objective.mean + change for shift, (_, change) in shifted.items()},
+        volume_error=volume_error,
     )
 
 
@@ -240,13 +260,12 @@ def _movements(stated: Evaluation, scenarios: Scenarios, taken: np.ndarray) -> t
     return tuple(movements)
 
 
-def _rule_breaks(market: Market, stated: Evaluation, error: float, rng: np.random.Generator) -> dict[str, float]:
+def _rule_breaks(market: Market, stated: Evaluation, draw: Callable[[Market], Scenarios]) -> dict[str, float]:
     """How often each rule breaks. Each scenario goes through the audit."""
     broken = []
     count = int(np.clip(20_000 // len(market.types), 5, MOST_RULE_SCENARIOS))
     for _ in range(count if any(rule.about_choices for rule in market.rules) else 0):
-        values, odds = draw_values(market.values, error, rng), draw_odds(market, 1, rng)[0]
-        evaluation = evaluate(market.replace(values=values, probabilities=odds), stated.menu)
+        evaluation = evaluate(draw(market).as_market(0, with_limits=True), stated.menu)
         broken.append([each.rule for each in evaluation.broken_rules])
     broken = broken or [[each.rule for each in stated.broken_rules]]  # a rule about prices breaks always or never
     return {rule.label: sum(rule in each for each in broken) / len(broken) for rule in market.limits}
@@ -260,20 +279,33 @@ def _inputs(stated: Evaluation, scenarios: Scenarios) -> tuple[tuple[str, float]
         """[scenario, buyer]."""
         return (replace(exact, **wrong).replay(menu)[1] - before) * scenarios.weights
 
+    def by_type(name: str, change: np.ndarray) -> dict[str, float]:
+        swings = zip(scenarios.types[0].tolist(), abs(change).mean(axis=0).tolist(), strict=True)
+        return {f"{name} {market.types[t]}": swing for t, swing in swings}
+
+    def in_all(change: np.ndarray) -> float:
+        """Of errors that are each buyer's own. They cancel more in the whole market than in a sample of it."""
+        totals, spread = change.sum(axis=1), np.linalg.norm(market.weights) / np.linalg.norm(scenarios.weights)
+        return float(abs(totals.mean() + min(float(spread), 1) * (totals - totals.mean())).mean())
+
     found = {}
     for q, outcome in enumerate(market.outcomes):
-        by_buyer = abs(
-            changes(values=np.where(np.arange(len(market.outcomes)) == q, scenarios.values, exact.values))
-        ).mean(axis=0)
+        change = changes(values=np.where(np.arange(len(market.outcomes)) == q, scenarios.values, exact.values))
         if stated.is_large:
-            found[f"what {outcome!r} is worth"] = float(by_buyer.sum())
+            found[f"what {outcome!r} is worth"] = float(abs(change).mean(axis=0).sum())
         else:
-            buyers = (market.types[t] for t in scenarios.types[0])
-            found |= {
-                f"what {outcome!r} is worth to {t}": swing for t, swing in zip(buyers, by_buyer.tolist(), strict=True)
-            }
-    for a in (a for a, runs in enumerate(market.runs) if runs):
-        odds = np.where(np.arange(len(market.actions))[:, None] == a, scenarios.odds, exact.odds)
-        found[f"the odds of {market.actions[a]}"] = float(abs(changes(odds=odds).sum(axis=1)).mean())
+            found |= by_type(f"what {outcome!r} is worth to", change)
+    for a, action in enumerate(market.actions) if has_rough_odds(market) else ():
+        if market.runs[a] or market.type_runs is not None:
+            change = changes(odds=np.where(np.arange(len(market.actions))[:, None] == a, scenarios.odds, exact.odds))
+            follows = follow_action(market)[scenarios.types, a]
+            found[f"the odds of {action}"] = float(abs((change * follows).sum(axis=1)).mean())
+            if stated.is_large:
+                found[f"each account's own odds of {action}"] = in_all(change * ~follows)
+            else:
+                found |= by_type(f"the odds of {action} for", change * ~follows)
+    if scenarios.volumes is not None:
+        change = changes(volumes=scenarios.volumes)
+        found |= {"each account's volume": in_all(change)} if stated.is_large else by_type("the volume of", change)
     noise = 1e-4 * abs(stated.profit)
     return tuple(sorted(((name, swing) for name, swing in found.items() if swing > noise), key=lambda pair: -pair[1]))

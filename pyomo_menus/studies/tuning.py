@@ -42,6 +42,7 @@ class Tuning:
         margin: float,
         error: float | None,
         seed: int,
+        volume_error: float = 0.0,
     ) -> None:
         # Streams of their own, so that neither the choice nor the estimate sees the draws that the tuning fits.
         streams = [np.random.default_rng(each) for each in np.random.SeedSequence(seed).spawn(3)]
@@ -49,11 +50,13 @@ class Tuning:
         self.fitted, self.unseen = (
             Pricing(buyers, scheme, step, only_reprices=True)
             for stream in streams[:2]
-            for buyers in [Scenarios.of(market) if error is None else Scenarios.draw(market, error, DRAWS, stream)]
+            for buyers in [
+                Scenarios.of(market) if error is None else Scenarios.draw(market, error, DRAWS, stream, volume_error)
+            ]
         )
         self.fitted.checks += [lambda evaluation: len(close_calls(evaluation, margin))] * bool(margin)
         self.upfront = upfront
-        self.drawn_rules = None if error is None else DrawnRules(market, error, streams[2])
+        self.drawn_rules = None if error is None else DrawnRules(market, error, streams[2], volume_error)
 
     def starts(self, menu: Menu, stop: Stop) -> list[Menu]:
         """Feasible menus on the grid, the best first. A market too large to leave that to the MILP gets a repair."""
