@@ -103,8 +103,12 @@ def buyers(
     name: Annotated[str | None, Option(help="The column of TYPES that names buyers.  [default: name, if any]")] = None,
     weight: Annotated[str | None, Option(help="The column of their weights.  [default: weight, if any]")] = None,
     types_sheet: Annotated[str | None, Option(help="The worksheet of TYPES, if several fit.")] = None,
+    by: Annotated[str | None, Option(help="The log's column of buyers, to measure each one's odds and costs.")] = None,
+    volume: Annotated[str | None, Option(help="The column of TYPES with each buyer's jobs in a period.")] = None,
+    groups: Annotated[str | None, Option(help="The column of their groups.  [default: groups, if any]")] = None,
 ) -> dict[str, Any]:
-    return {"values": _one_or_list(values), "name": name, "weight": weight, "types_sheet": types_sheet}
+    accounts = {"by": by, "volume": volume, "groups": groups}
+    return {"values": _one_or_list(values), "name": name, "weight": weight, "types_sheet": types_sheet, **accounts}
 
 
 @group(flags.dialect)

@@ -1,6 +1,7 @@
 """Tables of buyer types, and surveys with a row for each respondent."""
 
 import difflib
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from ..files.cells import AVERAGES, TOTALS, Dialect, as_label, fold, keyword, qu
 from ..files.sheets import Sheet, read_sheet
 from ..support import checks
 from .answers import CHOSEN_HEADINGS, columns_of_answers
+from .names import buyer_key, is_buyer_heading
 from .summaries import question_summaries
 from .surveys import below_subheadings, question_outlier, question_price_meter, real_answers
 
@@ -25,6 +27,7 @@ _STRAYS = {
     *("share", "percent", "percentage", "pct", "proportion", "probability", "prob", "frequency", "freq"),
     *("customer", "client", "user", "buyer", "respondent", "account", "seat", "employee"),
 }
+_VOLUMES = {"volume", "jobs", "tickets", "requests", "calls"}
 _STRAY_HEADINGS = {"#", "%", "no.", "nr", "nr."}
 
 
@@ -37,6 +40,11 @@ class Buyers:
     values: np.ndarray  # [type, outcome], with the value of a failed run first
     values_failure: bool  # whether the table has a column for it
     weighted: bool
+    rows: list[str]  # [type]: as a message calls each
+    keys: list[str]  # [type]: its account in the log, if that is to be matched
+    known_as: frozenset[str]  # the keys in every column that may name buyers
+    volumes: np.ndarray | None  # [type]
+    groups: list[list[str]] | None  # [type]
 
     def mostly_fall(self) -> bool:
         steps = np.diff(self.values[:, 1:])
@@ -45,26 +53,43 @@ class Buyers:
 
 
 def read_buyers(
-    source: Any, name: str | None, weight: str | None, values: str | Sequence[str] | None, dialect: Dialect
+    source: Any,
+    name: str | None,
+    weight: str | None,
+    values: str | Sequence[str] | None,
+    dialect: Dialect,
+    by: str | None = None,
+    volume: str | None = None,
+    groups: str | None = None,
 ) -> Buyers:
-    """`name`, `weight` and `values` are headings. Left out, they are `name` and `weight`, if there, and the rest.
+    """The arguments are headings, as in `estimate`.
 
     One text of `values` is a heading if the table has it, and otherwise a list with commas.
     """
     parts = [part.strip() for part in values.split(",")] if isinstance(values, str) else []
     listed = [] if isinstance(values, str | None) else values
     usual = ["name"] * (name is None) + ["weight"] * (weight is None) + [*parts, *[str(values)] * bool(parts)]
-    table = read_sheet(source, [heading for heading in (name, weight, *listed) if heading is not None], dialect, usual)
+    required = [heading for heading in (name, weight, volume, groups, *listed) if heading is not None]
+    table = read_sheet(source, required, dialect, [*usual, *filter(None, [by])])
     if isinstance(values, str):
         values = list(checks.unique_names(parts, "column")) if table.find(values) is None else [values]
         table.require(dict.fromkeys(values, ""))
     table.refuse_unheaded_cells()
-    names, weights, failed = (
-        None if table.find(heading) is None else table.column(heading)
-        for heading in (name or "name", weight or "weight", FAILED)
+    names, weights, failed, accounts, volumes, labels = (
+        None if heading is None or table.find(heading) is None else table.column(heading)
+        for heading in (name or "name", weight or "weight", FAILED, by, volume, groups or "groups")
     )
+    # Unless it is named, a column `groups` may be an outcome, or one of a survey's many that are not used.
+    if groups is None and labels is not None and (table.has_numbers(labels) or (values and not (by or volume))):
+        labels = None
+    names, accounts = accounts if names is None else names, names if accounts is None else accounts
+    if by and accounts is None:
+        raise InputError(
+            f"{table.source} has no column 'name' or {by!r}, so its buyers cannot be found in the log. "
+            f"Name the column of their names with {keyword('name')}."
+        )
     if values is None:
-        bands = table.other_columns(names, weights, failed)
+        bands = table.other_columns(names, weights, failed, accounts, volumes, labels)
         _refuse_choices(table, bands, "Otherwise name the columns of values with " + keyword("values"))
         question_price_meter(table, bands, is_named=False)
         _question_columns(table, bands, survey=weights is None)
@@ -94,6 +119,7 @@ def read_buyers(
     question_summaries(table, np.array(rows), grid[:, 2:], "a buyer")
     if is_survey:
         question_outlier(table, rows, np.ones(len(rows)) if weights is None else grid[:, 0], grid[:, 2:])
+    naming = [c for c, heading in table.headers.items() if c == names or is_buyer_heading(heading)]
     return Buyers(
         table.source,
         _names(table, rows, names, may_repeat=weights is None or name is not None),
@@ -102,7 +128,32 @@ def read_buyers(
         grid[:, 1:],
         values_failure=failed is not None,
         weighted=weights is not None,
+        rows=list(map(table.row_name, rows)),
+        keys=_keys(table, rows, accounts, may_repeat=accounts != names) if by and accounts is not None else [],
+        known_as=frozenset(buyer_key(table.text((r, c))) for c in naming for r in rows if table[r, c] is not None),
+        volumes=None if volumes is None else _volumes(table, rows, volumes),
+        groups=None if labels is None else [_groups(table, (r, labels)) for r in rows],
     )
+
+
+def _keys(table: Sheet, rows: Sequence[int], column: int, may_repeat: bool) -> list[str]:
+    keys, first = [buyer_key(table.text((r, column))) for r in rows], dict[str, int]()
+    for r, key in zip(rows, keys, strict=True):
+        if first.setdefault(key, r) != r and not may_repeat:
+            problem = f"{quoted(table[r, column])} is in {table.row_name(first[key])} too. Give each account one row."
+            raise table.error((r, column), problem)
+    return keys
+
+
+def _volumes(table: Sheet, rows: Sequence[int], column: int) -> np.ndarray:
+    table.advice[column] = "Give the buyer's number of jobs in a period."
+    numbers = table.amounts((r, column) for r in rows)
+    return np.array([numbers[r, column] for r in rows])
+
+
+def _groups(table: Sheet, cell: tuple[int, int]) -> list[str]:
+    listed = [] if table[cell] is None else re.split("[,;]", table.text(cell))
+    return list(dict.fromkeys(filter(None, map(str.strip, listed))))
 
 
 def _matrix(table: Sheet, rows: Sequence[int], columns: Sequence[int | None]) -> np.ndarray:
@@ -123,6 +174,11 @@ def _question_columns(table: Sheet, columns: Sequence[int], survey: bool) -> Non
     """A count or an id taken for a value can multiply the profit."""
     remedy = f"Name the columns of values with {keyword('values')}."
     table.advice |= dict.fromkeys(columns, f"{remedy} Name any column of names with {keyword('name')}.")
+    if volumes := [table.headers[c] for c in columns if fold(table.headers[c]) in _VOLUMES]:
+        warn(
+            f"{table.source}: {some_of(volumes)} was read as an outcome's value. "
+            f"If it counts jobs, give it as {keyword('volume')}."
+        )
     strays = [table.headers[c] for c in columns if _looks_stray(table, c) or (survey and not table.has_numbers(c))]
     if strays and survey and table.rows:
         raise InputError(

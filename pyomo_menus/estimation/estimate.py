@@ -1,6 +1,6 @@
 """From a log of runs and a table of buyer types to a market."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from ..errors import InputError, warn
 from ..files.cells import Dialect, MissingColumnError, fold, keyword, quoted, some_of
 from ..files.documents import errors_in
 from ..support import checks
+from .accounts import Accounts, Tallied, question_pooling
 from .buyers import FAILED, Buyers, read_buyers
 from .logs.bands import divide, question_direction
 from .logs.columns import Log
@@ -60,6 +61,9 @@ def estimate(
     count: str | None = None,
     tokens_beside: str | Sequence[str] | None = None,
     failed_cost: float | None = None,
+    by: str | None = None,
+    volume: str | None = None,
+    groups: str | None = None,
 ) -> Market:
     """Measure each action's mean cost and outcome odds. The market's `description` says how the log was read.
 
@@ -98,6 +102,11 @@ def estimate(
     name: the column of `types` that names the buyers; by default `name`, and without one they are numbered.
     weight: the column of their weights; by default `weight`, and without one they count equally.
 
+    by: the log's column of buyers. Each then has its own odds and costs, drawn toward everyone's where its runs are
+        few. It is matched with the column of `types` that has the same heading, or else with the names.
+    volume: the column of `types` with each buyer's jobs in a period. Values stay per job.
+    groups: the column of `types` with each buyer's groups, between commas or semicolons; by default `groups`.
+
     min_runs: warn about actions with fewer runs than this.
     encoding, decimal: the files' encoding and decimal mark, if an error or a warning asks for them.
     sheet, types_sheet: the worksheet of `runs`, and of `types`, if several fit.
@@ -113,12 +122,16 @@ def estimate(
     failed_cost = None if failed_cost is None else checks.number(failed_cost, "failed_cost", least=0)
     stated = stated_costs(costs, dialect)
     value_columns = values if isinstance(values, str | None) else _headings(values, "values")
-    buyers = read_buyers(types, name, weight, value_columns, Dialect(encoding, decimal, types_sheet, "types_sheet"))
+    optional = {"count": count, "records": records, "by": by, "volume": volume, "groups": groups}
+    count, records, by, volume, groups = (x and checks.name(x, key) for key, x in optional.items())
+    of_types = Dialect(encoding, decimal, types_sheet, "types_sheet")
+    buyers = read_buyers(types, name, weight, value_columns, of_types, by, volume, groups)
     failures = Failures(
         status and checks.name(status, "status"), _headings(failed_if, "failed_if") if failed_if else []
     )
-    count, records = (given and checks.name(given, key) for key, given in [("count", count), ("records", records)])
-    source = _Source(runs, replace(dialect, sheet=sheet), records, conditions(where), failures, count)
+    source = _Source(
+        runs, replace(dialect, sheet=sheet), records, conditions(where), failures, count, by, buyers.known_as
+    )
     result = score if outcome is None else outcome
     log, found, labels = _read_runs(source, action, result, meter, stated)
     check_size(len(buyers.names), sum(len(own.actions) for own in found), len(buyers.bands))
@@ -130,14 +143,19 @@ def estimate(
     counts = counts_of(log, log.column(count), figures, finished) if count else np.ones(len(log))
     # Either there is one column with all the actions, or column k is action k.
     whose = np.concatenate([k + own.action[own.finished] for k, own in enumerate(found)])
-    weights = np.concatenate([counts[own.finished] for own in found])
+    rows = np.concatenate([np.flatnonzero(own.finished) for own in found])
+    weights = counts[rows]
     heading = result if isinstance(result, str) else "score"
     if outcome is None:
         question_direction([log.headers[own.column] for own in found], buyers, lower_is_better)
         scores, sense = scores_of(log, found, figures), f"{'Lower' if lower_is_better else 'Higher'} is better."
         if count:
             scores, weights, scale = passes_and_misses(log, found, scores, weights)
-            whose, sense = np.tile(whose, 2), f"{sense} It is the {scale} of a row's runs that score 1."
+            rows, whose, sense = (
+                np.tile(rows, 2),
+                np.tile(whose, 2),
+                f"{sense} It is the {scale} of a row's runs that score 1.",
+            )
         outcomes, cuts = divide(scores, buyers.bands, bands, bool(lower_is_better))
         reading = f"Bands of {heading}: {cuts}. {sense}"
     else:
@@ -146,9 +164,18 @@ def estimate(
     actions = checks.unique_names([name for own in found for name in own.actions], "action")
     grid = np.zeros((len(actions), len(buyers.bands) + 1))
     np.add.at(grid, (whose, outcomes), weights)
-    tally = dict(zip(actions, grid, strict=True))
-    means = costing.means(figures, counts, failed_cost)
-    sizes = {action: round(own.sum()) for action, own in tally.items()}
+    means, spent = costing.measured(figures, counts, failed_cost)
+    sizes = {action: round(own.sum()) for action, own in zip(actions, grid, strict=True)}
+    first = 0 if buyers.values_failure or grid[:, 0].any() else 1  # is `failed` an outcome?
+    tallied, own_figures = Tallied(rows, whose, outcomes, weights), {"volumes": buyers.volumes, "groups": buyers.groups}
+    if accounts := Accounts(log, by, buyers, tallied) if by else None:
+        odds, own_figures["type_runs"] = accounts.odds(grid)
+        own_figures["type_probabilities"] = odds[..., first:]
+        own_figures["type_costs"] = accounts.costs(
+            found[0].action, spent, counts, np.array([means[a] for a in actions])
+        )
+    else:
+        question_pooling(log, buyers, tallied, [*cells, *map(log.column, labels), found[0].column], grid.shape)
 
     if few := {action: size for action, size in sizes.items() if size < min_runs}:
         hint = f" If a row sums up many runs, name their number with {keyword('count')}." * (max(sizes.values()) == 1)
@@ -165,9 +192,13 @@ def estimate(
         f"Rows: {(finished & (counts > 0)).sum():,} used"
         f"{f' from {len(log.files):,} files' * bool(log.files)}; left out: {left_out or 'none'}. "
         f"Runs that failed: {round(weights[outcomes == 0].sum()):,}.",
-        f"Buyers: {len(buyers.names):,}, {'with weights' if buyers.weighted else 'equally weighted'}.",
+        f"Buyers: {len(buyers.names):,}, {'with weights' if buyers.weighted else 'equally weighted'}."
+        + ("" if buyers.volumes is None else f" Jobs in a period: {volume}, {buyers.volumes.sum():,.0f} in all."),
+        *([accounts.in_words()] if accounts else []),
     ]
-    return _market(tally, means, buyers, "\n".join(description))
+    market = _market(dict(zip(actions, grid, strict=True)), first, means, buyers, "\n".join(description))
+    with errors_in(buyers.source):
+        return market.replace(**own_figures) if any(x is not None for x in own_figures.values()) else market
 
 
 @dataclass(frozen=True)
@@ -180,22 +211,26 @@ class _Source:
     where: Mapping[str, Sequence[Any]]
     failures: Failures
     count: str | None
+    by: str | None
+    buyers: Collection[str]
 
     def read(self, results: list[str], labels: list[str], spending: Wanted) -> tuple[Log, list[Runs], list[str]]:
         is_default = labels == ["action"]
         named = [self.failures.status, *self.where, self.count]
         required = dict.fromkeys([] if is_default else labels, _NAME_ACTION) | dict.fromkeys(results, _NAME_RESULT)
         required |= dict.fromkeys(filter(None, named), "") | dict(spending.required)
+        required |= {self.by: f"Name the column of buyers with {keyword('by')}."} if self.by else {}
         optional = [
             *labels,
             *self.failures.failed_if,
             *spending.optional,
         ]  # a file with no errors may lack their column
-        log = read_log(self.runs, Wanted(required, optional, spending.tokens), self.dialect, self.records)
+        wanted = Wanted(required, optional, spending.tokens, () if self.by else self.buyers)
+        log = read_log(self.runs, wanted, self.dialect, self.records)
         log.require(dict.fromkeys(self.failures.failed_if, ""))
         labels = [action_heading(log, _NAME_ACTION)] if is_default else labels
         select(log, self.where)
-        return log, runs_in(log, results, labels, self.failures, bool(self.count)), labels
+        return log, runs_in(log, results, labels, self.failures, bool(self.count), self.by), labels
 
     def in_words(self) -> str:
         parts = [f" Only where {heading} is {' or '.join(map(str, values))}." for heading, values in self.where.items()]
@@ -204,9 +239,10 @@ class _Source:
         return "".join(parts + [f" A row sums up {self.count} runs."] * bool(self.count))
 
 
-def _market(tally: Mapping[str, np.ndarray], costs: Mapping[str, float], buyers: Buyers, description: str) -> Market:
-    """`tally` counts each action's runs by outcome, with the failed ones first."""
-    first = 0 if buyers.values_failure or any(counts[0] for counts in tally.values()) else 1  # is `failed` an outcome?
+def _market(
+    tally: Mapping[str, np.ndarray], first: int, costs: Mapping[str, float], buyers: Buyers, description: str
+) -> Market:
+    """`tally` counts each action's runs by outcome, with the failed ones first. Outcomes start at `first`."""
     actions = []
     for name, counts in tally.items():
         runs = round(counts.sum())

@@ -17,10 +17,10 @@ from ...studies.earnings import Earnings
 from ...studies.scenarios import MOST_NUMBERS, Scenarios
 from ...support import checks
 from ...support.display import Cell, Table, Tabular, close_amount
+from ..names import buyer_key
 from .checking import HeldOut, untested
 from .designs import price_lists_to_try
 from .drawn import drawn_scenarios, drawn_values
-from .occasions import buyer_key
 from .populations import Guess, Populations
 from .sampler import Posterior
 from .table import Layout, read_choices

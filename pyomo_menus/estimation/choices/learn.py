@@ -13,10 +13,10 @@ from ...files.cells import Dialect
 from ...studies.progress import counter
 from ...studies.stress import LEARNED
 from ...support import checks
+from ..names import buyer_key
 from .checking import FEWEST_BUYERS, HeldOut, hold_out, prices_tried, scale_of
 from .drawn import drawn_market
 from .fit import Fit
-from .occasions import buyer_key
 from .populations import Guess
 from .sampler import ROUNDS, sample
 from .table import ChoiceTable, Layout, read_choices

@@ -7,17 +7,12 @@ from collections.abc import Sequence
 from ...errors import InputError, warn
 from ...files.cells import fold, keyword, quoted, some_of, words_in
 from ...files.sheets import Sheet
+from ..names import buyer_key
 
 _OCCASIONS = {"date", "datetime", "timestamp", "time", "day", "week", "month", "quarter", "year"}
 _OCCASIONS |= {"round", "wave", "visit", "session", "occasion", "quote", "opportunity", "deal", "question"}
 _BESIDE_THEM = {"id", "no", "nr", "number", "of", "at", "on", "created", "sent", "quoted"}
 _DATE = re.compile(r"\d{4}-\d\d|\d{1,4}([-/.])\d\d?\1\d{2,4}\b")
-_CODE = re.compile(r"(?=.*\d)[\w-]{8,}")  # such as a database's key, in which case matters
-
-
-def buyer_key(name: str) -> str:
-    """`Acme` and `acme` are one buyer."""
-    return name if _CODE.fullmatch(name) else " ".join(name.casefold().split())
 
 
 def one_spelling(source: str, names: Sequence[str | None]) -> list[str | None]:

@@ -64,7 +64,7 @@ def cost_columns(meter: Meter | None, stated: Mapping[str, float]) -> Wanted:
 
 
 class Costing:
-    """The costs of one log's actions. `cells` are the numbers that `means` needs from the log."""
+    """The costs of one log's actions. `cells` are the numbers that `measured` needs from the log."""
 
     def __init__(self, log: Log, found: Sequence[Runs], meter: Meter | None, stated: Mapping[str, float]) -> None:
         actions = [name for runs in found for name in runs.actions]
@@ -81,11 +81,16 @@ class Costing:
         self.runs = replace(runs, metered=runs.finished & is_metered[runs.action])
         self.cells = self.meter.cells(log, self.runs) if unpriced else {}
 
-    def means(self, figures: Mapping[int, np.ndarray], counts: np.ndarray, if_failed: float | None) -> dict[str, float]:
-        """A row's cost is for as many runs as it `counts`, unless its heading speaks of an average."""
+    def measured(
+        self, figures: Mapping[int, np.ndarray], counts: np.ndarray, if_failed: float | None
+    ) -> tuple[dict[str, float], np.ndarray]:
+        """Each action's mean, and each row's cost, which is NaN where the log does not tell it.
+
+        A row's cost is for as many runs as it `counts`, unless its heading speaks of an average.
+        """
         log, meter, runs, means = self.log, self.meter, self.runs, dict(self.stated)
         if not self.cells:
-            return means
+            return means, np.full(len(log), np.nan)
         for c in self.cells:
             if len(negative := np.flatnonzero(figures[c] < 0)):
                 log.tolerate(negative, c, f"{figures[c][negative[0]]:g} is negative", "; give 0 or more.")
@@ -108,7 +113,8 @@ class Costing:
                 f"{unread.sum()} failed runs have no {meter.heading}; each is charged the mean of its action's other "
                 f"runs. That is too little for a run that was cut off. Give its cost with {keyword('failed_cost')}."
             )
-        return means
+        by_row = np.where(runs.metered, meter.factor * spent, np.nan)
+        return means, by_row if if_failed is None else np.where(unread, if_failed * counts, by_row)
 
     def in_words(self) -> str:
         measured = [self.meter.in_words()] if self.cells else []

@@ -34,12 +34,14 @@ class Runs:
         return np.sign(np.bincount(self.action, votes))[self.action]
 
 
-def runs_in(log: Log, results: Sequence[str], labels: Sequence[str], failures: Failures, is_summed: bool) -> list[Runs]:
+def runs_in(
+    log: Log, results: Sequence[str], labels: Sequence[str], failures: Failures, is_summed: bool, by: str | None
+) -> list[Runs]:
     """`results` head the columns of scores or outcomes. With no `labels` to name the actions, they are the actions."""
     columns, label_columns = [log.column(name) for name in results], [log.column(name) for name in labels]
     _question_last_row(log, label_columns)
     _leave_out_unlabelled(log, label_columns)
-    used, found = [*columns, *label_columns], []
+    used, found = [*columns, *label_columns, *([log.column(by)] if by else [])], []
     in_progress = failures.in_progress(log, used)
     for c in columns:
         cells = log.columns[c]

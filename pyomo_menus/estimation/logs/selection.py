@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -38,7 +39,9 @@ def read_log(source: Any, wanted: Wanted, dialect: Dialect, records: str | None)
         # A folder such as `model=small` holds a column that its files leave out.
         constants = dict(unquote(part).split("=", 1) for part in path.parts[:-1] if "=" in part and path not in given)
         own = {heading: remedy for heading, remedy in wanted.required.items() if heading not in constants}
-        log = from_file(path, Wanted(own, [*wanted.required, *wanted.optional], wanted.tokens), dialect, records)
+        log = from_file(
+            path, replace(wanted, required=own, optional=[*wanted.required, *wanted.optional]), dialect, records
+        )
         logs.append(log.checked(own))
         for heading, value in [*constants.items(), (FILE_NAME, name)]:
             if log.find(heading) is None:

@@ -1,6 +1,6 @@
 """Reads the wanted columns of one file or data frame."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain, islice
@@ -17,6 +17,7 @@ from ...files.compressed import plain_name
 from ...files.disk import encoding_of, reading
 from ...files.grids import HEADER_WITHIN, best_header, frame_rows
 from ...files.sheets import Sheet, rows_in
+from ..names import may_name_buyers
 from .columns import MOST_SHARED, Column, Gatherer, Log
 from .headings import count_in, folded, is_error_heading, is_id_heading, is_status_heading
 from .records import BATCH, Placed, Record, fields_in, json_records, looks_like_json
@@ -34,6 +35,7 @@ class Wanted:
     required: Mapping[str, str] = field(default_factory=dict)
     optional: Sequence[str] = ()
     tokens: bool = False  # whether to keep all counts of tokens
+    buyers: Collection[str] = ()  # their keys, to keep any column that may name them
 
     @cached_property
     def names(self) -> set[str]:
@@ -44,10 +46,14 @@ class Wanted:
         return folded(heading) in self.names or bool(is_telling)
 
     def among(self, headers: Mapping[int, str], first: Mapping[int, Sequence[Any]]) -> list[int]:
-        """Those that are needed, and some ids and columns whose `first` cells sort the runs into groups."""
+        """Those that are needed, and some ids and columns whose `first` cells sort the runs into groups or buyers."""
         telling = (c for c in first if _is_grouping(first[c]) or is_id_heading(headers[c]))
         others = (c for c in telling if not self.needs(headers[c]))
-        return [*(c for c, heading in headers.items() if self.needs(heading)), *islice(others, MOST_GROUPINGS)]
+        needed = (c for c, heading in headers.items() if self.needs(heading))
+        return list(dict.fromkeys([*needed, *islice(others, MOST_GROUPINGS), *self.naming(headers, first)]))
+
+    def naming(self, headers: Mapping[int, str], first: Mapping[int, Sequence[Any]]) -> list[int]:
+        return [c for c in first if may_name_buyers(headers[c], first[c], self.buyers)]
 
 
 def _is_grouping(cells: Sequence[Any]) -> bool:
@@ -89,13 +95,15 @@ def _from_rows(log: Log, rows: Iterator[Sequence[Any]], wanted: Wanted) -> Log:
 
 def _gather(log: Log, batches: Iterable[Mapping[int, Sequence[Any]]], wanted: Wanted) -> Log:
     """Keeps the wanted columns of each batch of runs. A column that proves to hold many values is no grouping."""
-    gathered, before = dict[int, Gatherer](), 0
+    gathered, naming, before = dict[int, Gatherer](), list[int](), 0
     for fields in batches:
         new = {c: log.headers[c] for c in fields.keys() & log.headers.keys() if c not in gathered}
-        gathered |= {c: Gatherer() for c in wanted.among(new, {} if before else {c: fields[c] for c in sorted(new)})}
+        first = {} if before else {c: fields[c] for c in sorted(new)}
+        gathered |= {c: Gatherer() for c in wanted.among(new, first)}
+        naming += wanted.naming(new, first)
         for c in gathered.keys() & fields.keys():
             gathered[c].extend(fields[c], before)
-            most = MOST_SHARED if is_id_heading(log.headers[c]) else MOST_GROUPS
+            most = MOST_SHARED if c in naming or is_id_heading(log.headers[c]) else MOST_GROUPS
             if gathered[c].variety > most and not wanted.needs(log.headers[c]):
                 del gathered[c]
         check_cells(log, (before := len(log)) * sum(wanted.needs(log.headers[c]) for c in gathered))

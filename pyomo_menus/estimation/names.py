@@ -1,0 +1,30 @@
+"""Buyers' names, which a log, a buyer table and a table of choices must agree on."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from ..files.cells import words_in
+
+_BUYERS = {"account", "buyer", "client", "company", "customer", "org", "organisation", "organization", "tenant", "user"}
+_CODE = re.compile(r"(?=.*\d)[\w-]{8,}")  # such as a database's key, in which case matters
+
+
+def buyer_key(name: str) -> str:
+    """`Acme` and `acme` are one buyer."""
+    return name if _CODE.fullmatch(name) else " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def is_buyer_heading(heading: str) -> bool:
+    """Such as `customer` or `meta.account_id`, but not `user_turns`."""
+    words = [word for word in words_in(heading) if word not in ("id", "name", "key", "no", "number")]
+    return bool(words) and words[-1] in _BUYERS
+
+
+def may_name_buyers(heading: str, cells: Sequence[Any], keys: Collection[str]) -> bool:
+    """Whether a column may hold these buyers' keys. Any column of counts would match buyers who go by numbers."""
+    if not keys or is_buyer_heading(heading):
+        return bool(keys)
+    texts = {cell for cell in cells if isinstance(cell, str) and len(cell) < 200}
+    return any(buyer_key(text) in keys and any(map(str.isalpha, text)) for text in texts)
