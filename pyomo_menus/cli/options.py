@@ -105,7 +105,8 @@ def reading(
 def scheme(
     max_contracts: Annotated[int | None, Option(help="The most contracts on the menu.")] = None,
     charges: Annotated[
-        str | None, Option(help="The kinds of price: upfront, usage or upfront+usage.  [default: upfront+usage]")
+        str | None,
+        Option(help="Any of fee, upfront and usage, joined by +.  [default: upfront+usage; with volumes, a fee too]"),
     ] = None,
     usage: Annotated[
         str | None, Option(help="voluntary, or mandatory if buyers pay for every outcome.  [default: voluntary]")

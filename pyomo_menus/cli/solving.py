@@ -87,10 +87,8 @@ def compare(
     reading: Reading,
 ) -> None:
     """Show the best menu, and pricing schemes or solvers side by side."""
-    from ..studies.compare import SCHEMES
-
     check_output(output, market)
-    loaded, chosen = reading.market(market), flags.names(formulation) or SCHEMES
+    loaded, chosen = reading.market(market), flags.names(formulation) or None
     comparison = pm.compare(loaded, chosen, flags.names(solver) or None, **settings, **scheme | options)
     found = any(row.profit is not None for row in comparison.rows)
     emit(comparison, json, output, before=[comparison.best] if found else [])
@@ -139,7 +137,10 @@ def sweep(
     solver: Solvers = None,
     vary: Annotated[
         str | None,
-        Option(help="cost:ACTION, weight:TYPE, value:TYPE:OUTCOME, rule:NAME, term:NAME, rival:NAME or an option."),
+        Option(
+            help="cost:ACTION, weight:TYPE, value:TYPE:OUTCOME, volume:TYPE, volume (a factor on all), rule:NAME, "
+            "term:NAME, rival:NAME, rival:NAME:fee, rival:NAME:OUTCOME or an option."
+        ),
     ] = None,
     values: Annotated[str | None, Option(help="A list such as 1,2,5 or upfront,usage; or FIRST:LAST:COUNT.")] = None,
     output: Annotated[

@@ -25,6 +25,7 @@ def spelt_contract(market: Market, contract: Contract, free: Sequence[str] = ())
         in_order = {q: prices[q] for q in market.outcomes if q in prices} | prices
         return Draw(draw.probability, spelling(draw.action, market.actions), in_order)
 
+    contract = _with_fee_in_place(market, contract)
     draws = [spelt(draw) for draw in contract.draws]
     if len(included := {spelling(q, market.outcomes): n for q, n in contract.included.items()}) == len(
         contract.included
@@ -33,6 +34,15 @@ def spelt_contract(market: Market, contract: Contract, free: Sequence[str] = ())
     if contract.mixture:
         return replace(contract, mixture=draws)
     return replace(contract, action=draws[0].action, usage_prices=draws[0].usage_prices)
+
+
+def _with_fee_in_place(market: Market, contract: Contract) -> Contract:
+    """A price list's column `fee` may be read as an outcome's. Only the market can tell that it is the fee."""
+    word = next((q for q in contract.usage_prices if q.casefold() == "fee"), None)
+    if word is None or contract.fee or spelling(word, market.outcomes) in market.outcomes:
+        return contract
+    prices = dict(contract.usage_prices)
+    return contract if (fee := prices.pop(word)) is None else replace(contract, fee=fee, usage_prices=prices)
 
 
 def check_names(market: Market, contract: Contract, where: str) -> None:

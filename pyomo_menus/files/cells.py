@@ -4,8 +4,8 @@ import json
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -121,6 +121,25 @@ class Cells:
 
     def error(self, cell: Cell, problem: str) -> InputError:
         return InputError(f"{self.source}, {self.row_name(cell[0])}, {self.column_name(cell[1])}: {problem}")
+
+    @contextmanager
+    def errors_at(self, cell: Cell) -> Iterator[None]:
+        """Put the cell's place on errors about its content."""
+        try:
+            yield
+        except InputError as error:
+            raise (error if str(error).startswith(self.source) else self.error(cell, str(error))) from None
+
+    def is_filled(self, cell: Cell) -> bool:
+        return self[cell] not in (None, "-")
+
+    def refuse_repeats(self, columns: Iterable[int]) -> None:
+        seen = set()
+        for c in columns:
+            word, _, outcome = self.headers[c].partition(":")
+            if (heading := (fold(word), outcome.strip())) in seen:
+                raise self.error((self.header_row, c), "this heading appears twice; rename one.")
+            seen.add(heading)
 
     def unheaded(self, cell: Cell, value: Any) -> InputError:
         return self.error(cell, f"{quoted(value)} has no heading. Remove it, or look for an unquoted comma.")

@@ -1,18 +1,19 @@
 """Menus in files."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from ..domain.menu import Menu
 from ..errors import InputError
 from ..support.display import Tabular
-from .cells import Dialect, fold
+from .cells import Dialect, MissingColumnError, fold
 from .disk import PathLike, as_path, decode, is_path, read_bytes, write_text
 from .documents import errors_in, parse_document
 from .excel import is_workbook
 from .price_lists import BARRED, HEADINGS, NAME_HEADINGS, menu_in
-from .sheets import parse_sheet, read_sheet, sheet_among, worksheet_name, worksheets
+from .sheets import Sheet, parse_sheet, read_sheet, sheet_among, worksheet_name, worksheets
 
 # The workbooks of release 0.1.0 tell a menu's kind only by the formulation in their summary.
 _TERMS_OF: dict[str, dict[str, Any]] = {"mandatory": {"usage": "mandatory"}, "hidden-action": {"commitment": False}}
@@ -31,15 +32,16 @@ def read_menu(path: Any, *, encoding: str | None = None, decimal: str | None = N
 
     path: a CSV, TSV, xlsx, JSON or TOML file, a data frame laid out like the CSV, or a dict like the JSON.
         A table has the columns `contract`, `action` and `upfront`, then for each outcome a price or `barred`.
+        It may add `fee`, `included: OUTCOME`, `max jobs` and `open to`.
     encoding, decimal, sheet: the file's encoding, decimal mark and worksheet, if an error or a warning asks for them.
     """
     dialect = Dialect(encoding, decimal, sheet)
     if isinstance(path, Menu):
         return path
-    if isinstance(path, Mapping) and "upfront" not in map(fold, path):
+    if isinstance(path, Mapping) and {"upfront", "fee"}.isdisjoint(map(fold, path)):
         return _from_document(path)
     if not is_path(path):
-        return menu_in(read_sheet(path, HEADINGS, dialect, NAME_HEADINGS))
+        return menu_in(_priced(lambda headings: read_sheet(path, headings, dialect, NAME_HEADINGS)))
     file = as_path(path)
     if is_workbook(data := read_bytes(file), file):
         return _from_workbook(data, file, dialect)
@@ -47,7 +49,18 @@ def read_menu(path: Any, *, encoding: str | None = None, decimal: str | None = N
     if file.suffix.lower() in (".json", ".toml") or text.lstrip().startswith("{"):
         with errors_in(file):
             return _from_document(parse_document(text, file))
-    return menu_in(parse_sheet(text.encode("utf-8-sig"), file, HEADINGS, dialect, NAME_HEADINGS))
+    data = text.encode("utf-8-sig")
+    return menu_in(_priced(lambda headings: parse_sheet(data, file, headings, dialect, NAME_HEADINGS)))
+
+
+def _priced(sheet_with: Callable[[list[str]], Sheet]) -> Sheet:
+    """A list of subscriptions needs no upfront prices."""
+    try:
+        return sheet_with(HEADINGS)
+    except MissingColumnError:
+        with suppress(MissingColumnError):
+            return sheet_with(["action", "fee"])
+        raise
 
 
 def as_menu(source: Any) -> Menu:
@@ -61,7 +74,7 @@ def _from_workbook(data: bytes, path: Path, dialect: Dialect) -> Menu:
     if menu in grids and summary in grids:  # a result, whose sheet of buyers repeats the terms
         facts = {row[0]: row[1] for row in grids[summary] if len(row) > 1}
         grids, implied = {menu: grids[menu]}, _TERMS_OF.get(facts.get("formulation", ""), {})
-    return menu_in(sheet_among(grids, HEADINGS, dialect, NAME_HEADINGS), **implied)
+    return menu_in(_priced(lambda headings: sheet_among(grids, headings, dialect, NAME_HEADINGS)), **implied)
 
 
 def _from_document(document: Any) -> Menu:
@@ -95,6 +108,6 @@ def _without_nulls(terms: Mapping[str, Any]) -> dict[str, Any]:
     """A contract or a draw for TOML, which has no null."""
     if "mixture" in terms:
         draws = [_without_nulls(draw) for draw in terms["mixture"]]
-        return {"name": terms["name"], "upfront": terms["upfront"], "mixture": draws}
+        return {key: terms[key] for key in terms if key not in ("action", "usage_prices")} | {"mixture": draws}
     prices = {outcome: BARRED if price is None else price for outcome, price in terms["usage_prices"].items()}
     return {**terms, "usage_prices": prices}

@@ -31,6 +31,7 @@ from ..support.watch import Watch, ctrl_c_pressed, one_ctrl_c
 from ..theory.ratios import h_mu
 
 SCHEMES = ("two-part", "upfront-only", "usage-only", "mandatory")
+WITH_FEES = ("two-part(charges=fee)", "two-part(charges=fee+usage)")
 FIGURES = ("objective", "profit", "revenue", "bound", "gap", "contracts", "accelerated")
 SIZES = ("variables", "binaries", "constraints")
 SOURCES = ("menu_from", "bound_from", "startup_seconds", "borrowed_seconds")
@@ -163,7 +164,13 @@ class Comparison(Tabular):
     def to_dict(self) -> dict[str, Any]:
         results = [row.result and row.result.to_dict() for row in self.rows]
         rows = [record | {"result": result} for record, result in zip(self.records(), results, strict=True)]
-        return {"version": checks.FORMAT_VERSION, "h_mu": self.h_mu, "ratio": self.ratio, "rows": rows}
+        has_accounts = any(result and result["version"] == checks.NEWEST_VERSION for result in results)
+        return {
+            "version": checks.version_for(False, False, has_accounts),
+            "h_mu": self.h_mu,
+            "ratio": self.ratio,
+            "rows": rows,
+        }
 
     def tables(self) -> list[Table]:
         records = self.records()
@@ -204,7 +211,9 @@ class Comparison(Tabular):
         tables += [part("Not solved", "reason", failed)] * bool(failed)
         header = ["two-part / upfront-only", "at most H_mu"]
         is_cut_off = any(row.result and row.result.is_cut_off and row.formulation in SCHEMES[:2] for row in self.rows)
-        title = "What usage prices add" + ", between the menus found before a solve was cut off" * is_cut_off
+        menus = [r.result.menu for r in self.rows if r.formulation == "two-part" and r.result and r.result.has_menu]
+        title = f"What {'fees and ' * any(contract.fee for menu in menus for contract in menu)}usage prices add"
+        title += ", between the menus found before a solve was cut off" * is_cut_off
         added = Table(title, header, [[self.ratio, self.h_mu or "no such bound"]])
         return tables + [added] * (self.ratio is not None)
 
@@ -223,7 +232,7 @@ def _solved_by(record: Mapping[str, Any]) -> str | None:
 @one_ctrl_c()
 def compare(
     market: Market,
-    formulations: Iterable[FormulationLike] | FormulationLike = SCHEMES,
+    formulations: Iterable[FormulationLike] | FormulationLike | None = None,
     solvers: Any = None,
     **keywords: Any,
 ) -> Comparison:
@@ -233,12 +242,15 @@ def compare(
     of its own formulation, or empty. `menu_from` and `bound_from` say if the search or another formulation gave those.
 
     market: the market.
-    formulations: names, classes or instances, or "all". By default, the four pricing schemes.
+    formulations: names, classes or instances, or "all". By default, the four pricing schemes; if types have volumes
+        and `charges` is not given, also a fee alone and a fee with usage prices.
     solvers: one or several, as names or Pyomo solver objects; HiGHS by default.
     keywords: those of `solve`, for each row. An option of the scheme reaches every row, or that row is declined. One
         of a formulation's own, such as `epsilon`, goes to those that have it, and the tables name the others.
     """
     check_market(market)
+    if formulations is None:
+        formulations = SCHEMES + WITH_FEES * (market.volumes is not None and "charges" not in keywords)
     chosen, solver_list, settings = plan(formulations, solvers, keywords)
     rows: list[Row] = []
     relaxed: dict[int, dict[str, Any]] = {}
@@ -258,7 +270,8 @@ def compare(
         for key, value in keywords.items()
         if formulation.label in solved and key not in (*SOLVE_OPTIONS, *option_names(class_of(formulation)))
     )
-    return Comparison(tuple(rows), None if market.declarations or market.rivals else h_mu(market), unused)
+    is_bare = not (market.declarations or market.rivals or market.has_accounts)
+    return Comparison(tuple(rows), h_mu(market) if is_bare else None, unused)
 
 
 def plan(

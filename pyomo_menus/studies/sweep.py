@@ -165,6 +165,8 @@ def sweep(
     formulations, solvers: one or several, as in `compare`.
     vary, values: what to vary and its values: "cost:ACTION", "weight:TYPE", "value:TYPE:OUTCOME", a rule's or a
         term's number as "rule:NAME" or "term:NAME", a rival's price as "rival:NAME", or an option of the formulation.
+        For accounts there are also "volume:TYPE", "volume" for a factor on all volumes, "rival:NAME:fee" and
+        "rival:NAME:OUTCOME". Types' own costs move in proportion to their action's.
     output: a .jsonl file that takes each row as it finishes, and lets a killed sweep resume.
         For a .csv, .tsv or .xlsx name, that file sits beside it with .jsonl added.
     executor: any concurrent.futures executor, or a Dask client.

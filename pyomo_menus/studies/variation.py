@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from ..domain.market import Market
+from ..domain.rivals import Rival
 from ..errors import InputError
 from ..support import checks
 
@@ -13,6 +16,7 @@ FORMS = {
     "cost": "cost:ACTION",
     "weight": "weight:TYPE",
     "value": "value:TYPE:OUTCOME",
+    "volume": "volume:TYPE",
     "rule": "rule:NAME",
     "term": "term:NAME",
     "rival": "rival:NAME",
@@ -23,6 +27,7 @@ FORMS = {
 class Variation:
     name: str | None  # None varies nothing
     values: Sequence[Any] = ()
+    is_option: bool = False  # of a formulation
 
     @classmethod
     def of(
@@ -35,11 +40,11 @@ class Variation:
         name = vary if isinstance(vary, str) else ":".join(vary)
         if name not in options and name.partition(":")[0] not in FORMS:
             raise checks.unknown("parameter", name, [*FORMS.values(), *options])
-        return cls(name, [_checked(value, name, name in options) for value in given])
+        return cls(name, [_checked(value, name, name in options) for value in given], name in options)
 
     def first_option(self) -> dict[str, Any]:
         """The option that is varied, if it is one, at its first value."""
-        return {} if self.name is None or self.name.partition(":")[0] in FORMS else self._option(self.values[0])
+        return self._option(self.values[0]) if self.is_option else {}
 
     def _option(self, value: Any) -> dict[str, Any]:
         return {str(self.name): int(value) if isinstance(value, float) and value.is_integer() else value}
@@ -50,7 +55,7 @@ class Variation:
             yield None, market, {}
             return
         for value in self.values:
-            if self.first_option():
+            if self.is_option:
                 yield value, market, self._option(value)
             else:
                 yield value, _changed(market, self.name, value), {}
@@ -62,16 +67,42 @@ def _changed(market: Market, name: str, value: float) -> Market:
     if kind == "term":
         return market.replace(objective=_with_number_at(market.objective, kind, name, value))
     if kind == "rival":
-        if name not in (known := [f"rival:{rival.name}" for rival in market.rivals]):
-            raise checks.unknown("parameter", name, known)
-        pairs = zip(known, market.rivals, strict=True)
-        return market.replace(rivals=[replace(rival, price=value) if key == name else rival for key, rival in pairs])
+        return market.replace(rivals=_with_price_at(market.rivals, name, value))
+    if name == "volume":
+        return market.replace(volumes=market.jobs * checks.number(value, "A factor on all volumes", least=0))
     field, original, places = _targets(market)[kind]
     if name not in places:
         raise checks.unknown("parameter", name, places)
     changed = original.copy()
     changed[places[name]] = value
+    if kind == "cost" and market.type_costs is not None:
+        return market.replace(costs=changed, type_costs=_scaled_costs(market, places[name], value))
     return market.replace(**{field: changed})
+
+
+def _scaled_costs(market: Market, action: int, cost: float) -> np.ndarray:
+    """Each type's own cost keeps its ratio to the action's."""
+    costs, usual = market.job_costs.copy(), market.costs[action]
+    if not usual and costs[:, action].any():
+        raise InputError(
+            f"Types have costs of their own for {market.actions[action]!r}, which move in proportion to the action's, "
+            "but that is 0. Give the action a typical cost."
+        )
+    costs[:, action] = np.where(costs[:, action] == usual, cost, costs[:, action] * (cost / (usual or 1)))
+    return costs
+
+
+def _with_price_at(rivals: Sequence[Rival], name: str, value: float) -> list[Rival]:
+    """`rival:NAME` picks its upfront price. `fee`, or an outcome that it prices, may follow."""
+    changes: dict[str, tuple[Rival, dict[str, Any]]] = {}
+    for r in rivals:
+        changes |= {f"rival:{r.name}:{q}": (r, {"usage_prices": {**r.usage_prices, q: value}}) for q in r.usage_prices}
+        changes[f"rival:{r.name}:fee"] = r, {"fee": value}
+    changes |= {f"rival:{r.name}": (r, {"price": value}) for r in rivals}
+    if name not in changes:
+        raise checks.unknown("parameter", name, sorted(changes))
+    chosen, change = changes[name]
+    return [replace(rival, **change) if rival is chosen else rival for rival in rivals]
 
 
 def _with_number_at(declarations: Sequence[Any], kind: str, name: str, value: float) -> list[Any]:
@@ -108,4 +139,5 @@ def _targets(market: Market) -> dict[str, tuple[str, Any, dict[str, Any]]]:
         "cost": ("costs", market.costs, {f"cost:{a}": i for i, a in enumerate(market.actions)}),
         "weight": ("weights", market.raw_weights, {f"weight:{t}": i for i, t in enumerate(market.types)}),
         "value": ("values", market.values, cells),
+        "volume": ("volumes", market.jobs, {f"volume:{t}": i for i, t in enumerate(market.types)}),
     }
