@@ -3,14 +3,16 @@
 from pathlib import Path
 from typing import Any
 
+from ..domain.accounts import is_own
 from ..domain.market import Market, check_market
+from ..errors import TooLargeError, warn
 from ..support import checks
 from ..theory.catalogue import CATALOGUE, known_market
-from .disk import PathLike, as_path, decode, read_bytes, suffix_among, write_text
+from .disk import MOST_BYTES, PathLike, as_path, decode, read_bytes, suffix_among, write_text
 from .documents import errors_in, parse_document, to_json
 from .excel import is_workbook
 from .market_tables import HEADINGS, market_from_sheet, market_table
-from .sheets import Dialect, parse_sheet, read_sheet
+from .sheets import MOST_CELLS, Dialect, parse_sheet, read_sheet
 from .tables import TABLE_SUFFIXES, write_tables
 
 MARKET_SUFFIXES = [".json", ".toml", *TABLE_SUFFIXES]
@@ -54,15 +56,23 @@ def write_market(market: Market, path: PathLike) -> None:
     path: a .json, .toml, .csv, .tsv or .xlsx file. Only JSON and TOML hold the description.
     """
     check_market(market)
-    document = market.to_dict()
+    if market.odds_differ and (count := is_own(market.odds, market.probabilities).sum() * market.shape[2]) > MOST_CELLS:
+        raise TooLargeError(
+            f"The types have {count:,} probabilities of their own, past the limit of {MOST_CELLS:,} for a file. "
+            "Save a sample of the accounts, or keep the arrays and use Market.from_arrays."
+        )
+    cells = 0
     if (suffix := suffix_among(path, MARKET_SUFFIXES)) == ".json":
-        write_text(path, to_json(document))
+        write_text(path, to_json(market.to_dict()))
     elif suffix == ".toml":
         import tomli_w
 
-        write_text(path, tomli_w.dumps(document))
+        write_text(path, tomli_w.dumps(market.to_dict()))
     else:
-        write_tables(path, {"market": market_table(market)})
+        write_tables(path, {"market": (table := market_table(market))})
+        cells = len(table.header) * (len(table.rows) + 1)
+    if cells > MOST_CELLS or as_path(path).stat().st_size > MOST_BYTES:
+        warn(f"{path} is too large to read back: the limits are {MOST_BYTES // 10**6} MB and {MOST_CELLS:,} cells.")
 
 
 def example(name: str) -> Market:
