@@ -1,6 +1,7 @@
 """Program 3.1 with its logic left as logic: a buyer either accepts an outcome at its price, or rejects it.
 
-Pyomo.GDP turns the disjunctions into rows, by big-M or by the convex hull. The optimum is that of `big-m` either way.
+Pyomo.GDP turns the disjunctions into rows, by big-M or by the convex hull, or they go to the solver as indicator
+constraints. The optimum is always that of `big-m`.
 """
 
 from dataclasses import dataclass
@@ -11,19 +12,21 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo_menus import Choices, Expression, Formulation, Guidance, InputError, Market, Menu, Model
 from pyomo_menus.modeling.formulation import ROW_SIZE
 from pyomo_menus.modeling.options import scheme_of
+from pyomo_menus.modeling.suffixes import INDICATOR
 
 from .mandatory import in_place_of
 from .parts.acceptance import uses
 from .parts.limit import Frozen
 
-REFORMULATIONS = ("bigm", "hull")
+REFORMULATIONS = ("bigm", "hull", "indicator")
 
 
 @dataclass(frozen=True)
 class Disjunctive(Frozen):
     """Real usage prices, with each buyer's acceptance as a Pyomo.GDP disjunction. The same optimum as big-m.
 
-    reformulation: "bigm" or "hull". The hull has more variables, and a far tighter LP bound.
+    reformulation: "bigm", "hull" or "indicator". The hull has more variables, and a far tighter LP bound. Indicator
+        constraints need Gurobi, CPLEX, Xpress or SCIP.
     """
 
     name = "disjunctive"
@@ -32,7 +35,11 @@ class Disjunctive(Frozen):
 
     def __post_init__(self) -> None:
         if self.reformulation not in REFORMULATIONS:
-            raise InputError(f"reformulation is {self.reformulation!r}; give 'bigm' or 'hull'.")
+            raise InputError(f"reformulation is {self.reformulation!r}; give 'bigm', 'hull' or 'indicator'.")
+
+    @property
+    def needs_indicators(self) -> bool:
+        return self.reformulation == "indicator" and self.usage == "voluntary"  # or there is no disjunction
 
     def declare(self, m: Model) -> None:
         def at_most_the_value(m: Model, *index: str) -> tuple[float, float]:
@@ -61,9 +68,16 @@ class Disjunctive(Frozen):
             doc=r"\left[y_{ta} = 1, \ g_{ttaq} = v_{tq} - x_{taq}, \ g_{utaq} \geq v_{uq} - x_{taq}\right] \vee "
             r"\left[x_{taq} = g_{ttaq} = 0\right]",
         )
-        pyo.TransformationFactory(f"gdp.{self.reformulation}").apply_to(m)
+        pyo.TransformationFactory("gdp.hull" if self.reformulation == "hull" else "gdp.bigm").apply_to(m)
+        origin = f"by gdp.{self.reformulation}"
+        if self.reformulation == "indicator":  # Pyomo has no such component, so the big-M rows are marked
+            origin = "as indicator constraints"
+            m.add_component(INDICATOR, marks := pyo.Suffix(datatype=None))
+            for side in (*m.accepts.values(), *m.rejects.values()):
+                for row in side.transformation_block.component_data_objects(pyo.Constraint):
+                    marks[row] = side.binary_indicator_var
         for written_by_gdp in (each for each in m.component_objects((pyo.Constraint, pyo.Var)) if each.doc is None):
-            written_by_gdp.doc = rf"\mathrm{{by \ gdp.{self.reformulation}, \ from \ the \ disjunctions}}"
+            written_by_gdp.doc = rf"\mathrm{{{origin}, from the disjunctions}}".replace(" ", r" \ ")
 
     def worth(self, m: Model, u: str, t: str) -> Expression:
         r"""$V(u;t) = \sum_{a,q} p_{aq} g_{utaq}$"""

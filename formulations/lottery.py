@@ -8,9 +8,9 @@ from itertools import pairwise
 
 import pyomo.environ as pyo
 
-from pyomo_menus import Contract, Draw, Expression, Model, open_only
+from pyomo_menus import Choices, Contract, Draw, Expression, Menu, Model, open_only
 
-from .parts.acceptance import Accepting, add_acceptance
+from .parts.acceptance import Accepting, add_acceptance, uses
 
 NOISE = 1e-12
 
@@ -34,6 +34,13 @@ class Lottery(Accepting):
 
     def folds_usage_prices(self, m: Model) -> bool:
         return True
+
+    def suggest(self, m: Model, menu: Menu, choices: Choices) -> None:
+        for t, a in m.assign:
+            draws = [draw for draw in menu[name].draws if draw.action == a] if (name := choices[t]) else []
+            m.assign[t, a].value = min(sum(draw.probability for draw in draws), 1)
+            for q in m.outcomes:
+                m.accept[t, a, q].value = min(sum(draw.probability for draw in draws if uses(m, draw, t, q)), 1)
 
     def contract(self, m: Model, t: str) -> Contract | None:
         draws = [draw for a in m.actions for draw in _draws(m, t, a)]

@@ -30,6 +30,7 @@ SECTIONS = {
     "Solving": "solve Result Steps StepRun Progress build extract installed_solvers formulation_names maths Maths",
     "Replaying a menu": "evaluate Evaluation Buyer BrokenRule stress Stress Movement",
     "Studies": "compare Comparison size_curve sweep Sweep rule_costs RuleCosts publish Published best_prices",
+    "The next best menus": "alternatives Alternatives",
     "Views": "show report explore plot_menu plot_split plot_envy plot_comparison plot_curve plot_fragility plot_fit",
     "Writing a formulation, a rule or a term": (
         "Formulation OptionalHooks register register_option Rule Term Model Expression Choices open_only direct_menu "

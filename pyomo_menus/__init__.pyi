@@ -50,6 +50,7 @@ from .runner.extract import extract as extract
 from .runner.result import Result as Result, Steps as Steps
 from .runner.solve import build as build, solve as solve
 from .solvers.quirks import installed_solvers as installed_solvers
+from .studies.alternatives import Alternatives as Alternatives, alternatives as alternatives
 from .studies.compare import Comparison as Comparison, compare as compare
 from .studies.curve import size_curve as size_curve
 from .studies.publish import best_prices as best_prices, publish as publish

@@ -2,7 +2,7 @@
 
 import pyomo.environ as pyo
 
-from pyomo_menus import Choices, Contract, Expression, Formulation, Menu, Model
+from pyomo_menus import Choices, Contract, Draw, Expression, Formulation, Menu, Model
 from pyomo_menus.domain.prices import accepts
 
 
@@ -36,7 +36,7 @@ def has_payments(m: Model) -> bool:
     return hasattr(m, "pay_if_accepted") or hasattr(m, "pay_if_possible")
 
 
-def uses(m: Model, contract: Contract, t: str, q: str) -> bool:
+def uses(m: Model, contract: Contract | Draw, t: str, q: str) -> bool:
     price = contract.usage_prices.get(q, 0.0)
     return m.formulation.usage == "mandatory" or (price is not None and accepts(m.value[t, q], price))
 

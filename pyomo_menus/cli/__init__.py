@@ -21,7 +21,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for command in (
-    *(solving.solve, solving.compare, solving.curve, solving.sweep, pages.report, pages.explore, solving.export),
+    *(solving.solve, solving.alternatives, solving.compare, solving.curve, solving.sweep),
+    *(pages.report, pages.explore, solving.export),
     *(menus.evaluate, menus.stress, menus.publish, menus.transform),
     *(estimating.estimate, learning.learn, learning.questionnaire),
     *(inputs.example, listings.formulations, listings.rules, listings.terms, listings.solvers),

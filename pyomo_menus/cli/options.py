@@ -143,7 +143,7 @@ def settings(
         seed=seed,
         solver_options=_pairs(solver_option) or None,
         accelerate=None if accelerate else False,
-        progress=sys.stderr.isatty() and not log if progress is None else progress,
+        progress=(sys.stderr.isatty() and not log) or None if progress is None else progress,
         log=log or None,
     )
 

@@ -27,6 +27,9 @@ from .options import (
 from .output import check_output, emit, require_menu, say_how_fragile, wrote
 
 Keywords = dict[str, Any]
+Start = Annotated[
+    Path | None, Option(metavar="PRICES", help="A price list or a result to start from, such as today's.")
+]
 
 
 @group(flags.reading)
@@ -39,6 +42,7 @@ def solve(
     solver: Solver = "highs",
     json: Json = False,
     output: Output = None,
+    start: Start = None,
     step: Step = None,
     margin: Margin = 0.0,
     value_error: Uncertainty = None,
@@ -54,12 +58,12 @@ def solve(
     from ..studies.publish import check_grid
     from ..support.watch import one_ctrl_c
 
-    check_output(output, market)
+    check_output(output, market, start)
     loaded = reading.market(market)
     check_grid(loaded, step, margin, value_error)  # before the solve, not after
     settings = settings | {"solver": solver}
     with one_ctrl_c():
-        result = pm.solve(loaded, formulation, **settings, **scheme | options)
+        result = pm.solve(loaded, formulation, start=start and reading.menu(start), **settings, **scheme | options)
         shown: Any = result
         if result.has_menu and (step is not None or margin or value_error is not None):
             shown = pm.publish(loaded, result, step=step, margin=margin, value_error=value_error, **settings)
@@ -68,6 +72,33 @@ def solve(
     if result.has_menu and value_error is None:
         say_how_fragile(loaded, shown.printed.menu, shown.profit, json)
     require_menu(result.has_menu)
+
+
+@group(flags.reading)
+@group(flags.settings)
+@group(flags.options)
+@group(flags.scheme)
+def alternatives(
+    market: MarketFile,
+    formulation: Formulation = "two-part",
+    solver: Solver = "highs",
+    count: Annotated[int, Option(help="The most menus to list, the best one included.")] = 5,
+    within: Annotated[
+        float, Option(help="Leave out menus that fall short of the best by more than this share.")
+    ] = 0.02,
+    start: Start = None,
+    json: Json = False,
+    output: Output = None,
+    *,
+    scheme: Keywords,
+    options: Keywords,
+    settings: Keywords,
+    reading: Reading,
+) -> None:
+    """List the best menus that differ in who gets which action."""
+    check_output(output, market, start)
+    keywords = settings | scheme | options | {"solver": solver, "start": start and reading.menu(start)}
+    emit(pm.alternatives(reading.market(market), formulation, count=count, within=within, **keywords), json, output)
 
 
 @group(flags.reading)

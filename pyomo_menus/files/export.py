@@ -8,10 +8,11 @@ import numpy as np
 from pyomo.opt import WriterFactory
 
 from ..domain.market import Market
-from ..errors import InputError, warn
+from ..errors import InputError, NotApplicableError, warn
 from ..modeling.base import Model
 from ..modeling.compiled import Compiled
 from ..modeling.registry import DEFAULT
+from ..modeling.suffixes import for_the_solver
 from ..modeling.ties import ties_matter
 from ..runner.solve import FormulationLike, build, check_built
 from ..solvers.flat import flat_model
@@ -56,6 +57,13 @@ def _export(
         model = build(source, DEFAULT if formulation is None else formulation, **options)
     else:
         model = check_built(source, formulation, options)
+    if model.formulation.needs_indicators:
+        raise NotApplicableError(
+            f"{model.formulation.label} has indicator constraints, which Pyomo cannot write to a file. "
+            "Export another reformulation, such as bigm."
+        )
+    for each in for_the_solver(model):
+        warn(f"The Suffix {each.name} is not in the file, which holds only rows, bounds and the objective.")
     compiled = Compiled(model)
     program = compiled.program
     empty = np.diff(program.matrix.indptr) == 0

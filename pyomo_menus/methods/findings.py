@@ -10,7 +10,7 @@ from ..audit.evaluation import Evaluation
 
 Status = Literal["optimal", "approximate", "time_limit", "interrupted", "infeasible"]
 Duals = dict[str, dict[Any, float]]
-MODEL, SEARCH = "model", "search"  # where a menu or a bound came from
+MODEL, SEARCH, START = "model", "search", "start"  # where a menu or a bound came from
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 
 from ..support.watch import Stop
-from . import reductions, starts
+from . import given_start, reductions, starts
 from .direct import proof, steps as direct
 from .exact import neighbourhoods, steps as exact
 from .flat import steps as flat
@@ -88,8 +88,9 @@ FLAT = (
 )
 
 PLAN = (
-    Step("merge identical types", partial(reductions.merge_types, solve=solve), reductions.has_copies, always=True),
     Step("read the model", exact.read_model, exact.has_users_model, always=True),
+    Step("your start", given_start.take_start, given_start.has_start, always=True),
+    Step("merge identical types", partial(reductions.merge_types, solve=solve), reductions.has_copies, always=True),
     Step("shortcut", starts.shortcut, starts.has_shortcut, always=True),
     Step("the formulation's start", starts.own_start, starts.has_own_start, always=True),
     Step(

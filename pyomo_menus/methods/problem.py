@@ -33,6 +33,7 @@ class Problem:
     hooks: Hooks
     accelerate: bool = True
     model: Model | None = None  # the user's own, perhaps edited
+    start: Menu | None = None  # the user's, not yet audited
     objective: Objective = PROFIT
     guidance: Guidance | None = None  # None keeps the search out
     is_as_stated: bool = True  # false if a rule, a subclass or an edit has changed the objective
@@ -85,6 +86,11 @@ class Problem:
     @property
     def has_copies(self) -> bool:
         return len(self.merged.types) < (self.market.weights > 0).sum()
+
+    @property
+    def merges_exactly(self) -> bool:
+        """Whether the merged problem takes the place of this one. A rule or a term that may count types stops that."""
+        return self.has_copies and not any(each.counts_types for each in self.market.declarations)
 
     @cached_property
     def size_refusal(self) -> TooLargeError | None:

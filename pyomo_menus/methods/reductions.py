@@ -20,8 +20,10 @@ from ..support.watch import Stop
 from .answers.duals import duals_of_formulation
 from .direct.arrays import can_bar, fits_arrays
 from .direct.steps import DirectIncumbent
+from .findings import MODEL
 from .flat.boxes import suits_boxes
 from .flat.steps import FEW_ACTIONS, MOST_BIDS, FlatIncumbent
+from .given_start import hand_on
 from .incumbent import Incumbent
 from .local.pricing import sample_of
 from .problem import Problem
@@ -40,9 +42,9 @@ def has_copies(incumbent: Incumbent) -> bool:
 def merge_types(incumbent: Incumbent, _stop: Stop, solve: Solve) -> None:
     """Identical types choose alike, so the bound holds, unless a rule or a term may count types."""
     problem, market = incumbent.problem, incumbent.problem.market
-    is_exact = not any(each.counts_types for each in market.declarations)
+    is_exact = problem.merges_exactly
     with problem.watch.at_most(1.0 if is_exact else 0.5):
-        merged = solve(replace(problem, market=problem.merged))
+        merged = solve(replace(problem, market=problem.merged, start=problem.start if is_exact else None))
     incumbent.steps += merged.steps
     incumbent.findings.accelerated = True
     if not is_exact:
@@ -101,7 +103,7 @@ def can_solve_directly(guidance: Guidance) -> bool:
 
 def suits_direct(incumbent: Incumbent) -> bool:
     guidance = incumbent.problem.guidance
-    if guidance is None or (incumbent.points and incumbent.best):  # the user's model holds a solution already
+    if guidance is None or incumbent.findings.menu_from == MODEL:  # the user's model holds a solution already
         return False
     return can_solve_directly(guidance)
 
@@ -110,7 +112,7 @@ def has_spare_actions(incumbent: Incumbent) -> bool:
     """Rules or terms may call for fewer actions, and the best contracts for those alone are then worth finding."""
     problem, market, best = incumbent.problem, incumbent.problem.market, incumbent.best
     is_wanted = market.limits or market.objective or (problem.has_checks and not problem.has_model)
-    if not (best and is_wanted and len(market.types) >= 2 * SAMPLE_TYPES):
+    if not (best and incumbent.proposals and is_wanted and len(market.types) >= 2 * SAMPLE_TYPES):
         return False
     on_sale = {contract.action for contract in best.evaluation.menu}
     return bool(on_sale) and any(c.action not in on_sale for c in incumbent.proposals[0]) and suits_direct(incumbent)
@@ -136,6 +138,7 @@ def without_rules(
     found = FlatIncumbent(reduced, guidance.scheme.max_contracts) if flat else DirectIncumbent(reduced)
     found.steps, found.shows_bound = incumbent.steps, bound_holds
     found.shows_best = bound_holds and not problem.has_checks
+    hand_on(incumbent, found)
 
     earlier = len(incumbent.proposals)
 
@@ -191,7 +194,7 @@ def solve_sample(incumbent: Incumbent, _stop: Stop, solve: Solve) -> None:
     problem, random = incumbent.problem, np.random.default_rng(incumbent.problem.seed)
     sample = sample_of(problem.market.present(), SAMPLE_TYPES, random)
     settings, watch = replace(problem.settings, options={}, gap=0.01), problem.watch.apart(0.5, SAMPLE_SECONDS)
-    sampled = replace(problem, market=sample, solver=BUILT_IN, settings=settings, watch=watch, model=None)
+    sampled = replace(problem, market=sample, solver=BUILT_IN, settings=settings, watch=watch, model=None, start=None)
     with incumbent.searching():
         found = solve(replace(sampled, accelerate=False))
     incumbent.steps += found.steps

@@ -15,7 +15,7 @@ from ..support.watch import Stop
 from .answers.duals import duals_of_formulation
 from .direct.arrays import Arrays, can_bar, fits_arrays
 from .direct.lagrangian import Lagrangian
-from .findings import Candidate
+from .findings import MODEL, Candidate
 from .flat.annealing import Annealing
 from .flat.bids import Bids
 from .flat.steps import FEW_ACTIONS
@@ -72,7 +72,7 @@ def own_start(incumbent: Incumbent, _stop: Stop) -> None:
 def needs_local_search(incumbent: Incumbent) -> bool:
     """Unless the last menu is feasible, and was made for this objective."""
     problem = incumbent.problem
-    if problem.guidance is None or incumbent.is_proved() or (incumbent.points and incumbent.best):
+    if problem.guidance is None or incumbent.is_proved() or incumbent.findings.menu_from == MODEL:
         return False
     return not incumbent.is_last_feasible or (bool(problem.market.objective) and not is_huge_survey(incumbent))
 

@@ -13,6 +13,7 @@ from scipy import sparse
 from ..errors import InputError
 from ..solvers.program import Program
 from ..support.watch import announce
+from . import suffixes
 from .base import Expression, Model
 from .edits import active_objectives
 from .linear import Linear, linear_terms
@@ -67,6 +68,8 @@ class Compiled:
             bounds[:, 0].copy(),
             bounds[:, 1].copy(),
             np.array([_is_integer(variable) for variable in self.variables], dtype=bool),
+            priorities={} if linear_rows_only else suffixes.priorities(model, self.variables),
+            indicators=suffixes.indicators(model, self.constraints, self._columns),
         )
 
     def _places(self, linear: Linear) -> list[int]:

@@ -31,6 +31,11 @@ class OptionalHooks:
     why_no_options: ClassVar[str | None] = None  # the reason, if it can take no option of the scheme
     why_no_accounts: ClassVar[str | None] = None  # the reason, if it needs all types to share volume, odds and costs
 
+    @property
+    def needs_indicators(self) -> bool:
+        """Whether it has indicator constraints, which only some solvers take."""
+        return False
+
     def accepts_outcome(self, m: Model, t: str, q: str) -> Expression:
         """1 if type t buys and uses outcome q, and 0 if it buys and does not. It tightens the options' rows.
 

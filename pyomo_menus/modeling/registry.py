@@ -39,7 +39,7 @@ PYOMO_KEYWORDS = {
     "keepfiles": "For the model as an LP or MPS file, call pm.export.",
     "symbolic_solver_labels": "For the model as a file, with a map of its names, call pm.export.",
     "options": "Pass the solver's own options as solver_options=.",
-    "warmstart": "A model is always started from any solution that it holds.",
+    "warmstart": "Pass a menu as start=. A model is always started from any solution that it holds.",
     "load_solutions": "A model always holds its solution afterwards; solve model.clone() to keep it as it is.",
 }
 _registered: dict[str, type[Formulation]] = {}
@@ -87,6 +87,8 @@ def option_names(cls: type[Formulation]) -> list[str]:
 
 
 def unknown_option(key: str, known: Iterable[str], where: str = "") -> InputError:
+    if key == "start":
+        return InputError("Only solve and alternatives take a start.")
     if key in PYOMO_KEYWORDS:
         return InputError(f"{key}= is a keyword of Pyomo's solvers, and not of ours. {PYOMO_KEYWORDS[key]}")
     return checks.unknown("option", key, dict.fromkeys([*known, *SOLVE_OPTIONS]), where)

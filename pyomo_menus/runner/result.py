@@ -85,7 +85,7 @@ class Result(Tabular):
     steps: Steps = field(default_factory=Steps, compare=False)  # what ran, and what each step gained; not stored
     nodes: int | None = field(default=None, compare=False)  # over the solver's runs, if it ran and says
     solved_model: bool = False  # whether its own model was solved; if not, `size` and `nodes` are the search's
-    menu_from: str | None = None  # `model`, `search`, `algorithm`, or such as `search on two-part` if it was borrowed
+    menu_from: str | None = None  # `model`, `search`, `start`, `algorithm`, or such as `search on two-part`
     bound_from: str | None = None  # likewise; None if the bound is only first-best welfare
     startup_seconds: float = 0.0  # the part of `seconds` spent on importing code and starting the solver
     borrowed_seconds: float = 0.0  # the part of `seconds` that the search spent on another formulation's problem

@@ -7,7 +7,10 @@ from typing import Any, TextIO
 
 import pyomo.environ as pyo
 
+import pyomo_menus
+
 from ..domain.market import Market, check_market
+from ..domain.menu import Menu
 from ..errors import InputError, NotApplicableError, warn
 from ..methods import plan
 from ..methods.problem import Problem
@@ -15,10 +18,12 @@ from ..modeling.base import Model
 from ..modeling.formulation import Formulation
 from ..modeling.options import with_option_rules
 from ..modeling.registry import DEFAULT, find_formulation, option_names, unknown_option
+from ..solvers.quirks import WITH_EXTRAS
 from ..solvers.request import DEFAULT_GAP, Hooks, Settings
 from ..solvers.solver import find_solver
 from ..support import checks
-from ..support.progress import ProgressOption, reporter, with_progress
+from ..support.display import Tabular
+from ..support.progress import ProgressOption, reporter, stop_key, with_progress
 from ..support.watch import Watch
 from .outcome import result_of
 from .result import Result
@@ -49,6 +54,7 @@ def solve(
     market: Market | Model,
     formulation: FormulationLike | None = None,
     *,
+    start: Any = None,
     solver: Any = "highs",
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
@@ -56,7 +62,7 @@ def solve(
     seed: int | None = None,
     solver_options: Mapping[str, Any] | None = None,
     accelerate: bool = True,
-    progress: ProgressOption = False,
+    progress: ProgressOption | None = None,
     log: bool | TextIO = False,
     **options: Any,
 ) -> Result:
@@ -64,6 +70,8 @@ def solve(
 
     market: a market, or a model from `build`, which then holds the solution.
     formulation: a name, class or instance; "two-part" by default.
+    start: a menu, a result, or a price list as `read_menu` takes it. The answer is never worse than
+        [a start that is allowed](guide.md#start-from-a-menu). Any other is repaired or set aside, with a warning.
     solver: a name or a Pyomo solver object.
     time_limit: seconds for the whole call, building included.
     gap: stop once (bound - profit) / bound is at most this.
@@ -71,7 +79,8 @@ def solve(
     seed: for the solver's and the search's random choices.
     solver_options: passed to the solver as they are.
     accelerate: false solves the formulation as written, with no help from the search.
-    progress: true shows a line on standard error; a function is called with each `Progress`.
+    progress: true shows a line on standard error; a function is called with each `Progress`. By default, a long
+        solve with no time limit says once how to end it. False shows nothing.
     log: true writes the solver's own log to standard error, or give a stream.
     options: the scheme's (`max_contracts`, `charges`, `usage` and `commitment`), and the formulation's own.
     """
@@ -86,13 +95,38 @@ def solve(
         check_built(model, formulation, options)
         market, chosen = model.market, model.formulation
     hooks = Hooks(log=(sys.stderr if log else None) if isinstance(log, bool) else log)
-    problem = Problem(market, chosen, find_solver(solver), settings, watch, hooks, accelerate, model)
+    problem = Problem(market, chosen, find_solver(solver), settings, watch, hooks, accelerate, model, _menu_of(start))
+    _check_solver(problem)
     watch.startup_seconds = watch.seconds
-    with reporter(progress) as on_progress:
+    with reporter(progress, _advice(problem)) as on_progress:
         result = watch.supervise(lambda: result_of(plan.solve(problem)), on_progress)
     for message in result.warnings:
         warn(message)
     return result
+
+
+def _menu_of(start: Any) -> Menu | None:
+    if isinstance(start, Tabular) and hasattr(start, "menu"):  # a result, an evaluation or a `Published`
+        return start.menu
+    return None if start is None else pyomo_menus.read_menu(start)
+
+
+def _check_solver(problem: Problem) -> None:
+    if problem.formulation.needs_indicators and not problem.solver.quirks.takes_extras:
+        raise NotApplicableError(
+            f"{problem.formulation.label} has indicator constraints, which cannot be passed to {problem.solver.name}. "
+            f"Give one of these solvers by name: {WITH_EXTRAS}. Or choose another reformulation."
+        )
+
+
+def _advice(problem: Problem) -> str | None:
+    """For a solve that goes on for long."""
+    if problem.has_time_limit:
+        return None
+    limit = "a time limit (time_limit=60, or --time-limit 60)"
+    if not problem.solver.quirks.keeps_menu_on_interrupt:
+        return f"{stop_key()} stops it, but loses {problem.solver.name}'s own menu; {limit} returns the best so far."
+    return f"{stop_key()} returns the best menu so far, and so does {limit}."
 
 
 def check_built(model: Model, formulation: FormulationLike | None, options: Mapping[str, Any]) -> Model:

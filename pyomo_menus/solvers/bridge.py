@@ -12,7 +12,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from . import interfaces
+from . import interfaces, native
 from .endings import MEMORY, Ending, ending, nodes_in, stated_bound
 from .flat import flat_model
 from .highs import typed_options
@@ -39,6 +39,8 @@ def solve(quirks: Quirks, request: Request, log: TextIO | None, instance: Any = 
 
     began = time.time()
     with _own_solver(quirks, options) if instance is None else nullcontext(instance) as solver:
+        if instance is None:
+            native.pass_on(quirks.name, solver, m, program)
         try:
             report = interfaces.run(solver, m, options, log, **keywords)
         except Exception as error:

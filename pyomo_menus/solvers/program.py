@@ -1,6 +1,7 @@
 """A mixed-integer linear program as arrays, and the scaling that makes its units irrelevant."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +27,9 @@ class Program:
     upper: np.ndarray
     integer: np.ndarray
     sizes: np.ndarray | None = None  # how large each variable gets, where its bounds overstate that
+    # These two are for the solvers that take them, and change no solution.
+    priorities: Mapping[int, float] = field(default_factory=dict)  # for branching, by column
+    indicators: Mapping[int, int] = field(default_factory=dict)  # by big-M row, the binary column that turns it on
 
     def relaxed(self) -> "Program":
         return replace(self, integer=np.zeros_like(self.integer))
@@ -160,6 +164,8 @@ class Scaling:
             lower,
             upper,
             program.integer,
+            priorities=program.priorities,
+            indicators=program.indicators,
         )
 
 

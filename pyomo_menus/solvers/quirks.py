@@ -28,9 +28,11 @@ class Quirks:
     strict: Mapping[str, Any] = field(default_factory=dict)
     after_failure: Mapping[str, Any] = field(default_factory=dict)  # options for one more try
     warm_start: str | None = None  # the keyword that sends a start
+    takes_extras: bool = False  # indicator constraints and branching priorities, through `native.py`
     free_limit: str | None = None
     licence_error: str | None = None
     survives_interrupt: bool = True
+    keeps_menu_on_interrupt: bool = True
     cutoffs: Mapping[str, Cutoff] = field(default_factory=dict)  # by a pattern for the option's letters
     progress_line: str | None = None
 
@@ -69,6 +71,7 @@ SOLVERS = {
             strict={"IntFeasTol": 1e-9, "FeasibilityTol": 1e-9},
             cutoffs={"cutoff": "level"},
             warm_start="warmstart",
+            takes_extras=True,
             free_limit="2,000 variables and 2,000 constraints",
             licence_error="size-limited license",
             progress_line=rf"{_BEST}\s+{_BOUND}\s+[\d.]+%\s+\S+\s+\d+s$",
@@ -82,6 +85,7 @@ SOLVERS = {
             strict={"mip_tolerances_integrality": 1e-9, "simplex_tolerances_feasibility": 1e-9},
             cutoffs={".*uppercutoff": "level", ".*(?<!rel)objdifference": "step", ".*relobjdifference": "share"},
             warm_start="warmstart",
+            takes_extras=True,
             free_limit="1,000 variables and 1,000 constraints",
             licence_error="Error  1016",
             # Its bound's column can be empty or count cuts, and counts have no decimal point.
@@ -97,8 +101,10 @@ SOLVERS = {
             strict={"miptol": 1e-9, "feastol": 1e-9, "mipaddcutoff": 0.0},
             cutoffs={"mipabscutoff": "level", "mipaddcutoff": "step", "miprelcutoff": "share"},
             warm_start="warmstart",
+            takes_extras=True,
             free_limit="5,000 variables and constraints in all",
             licence_error="too many rows and columns",
+            keeps_menu_on_interrupt=False,
             survives_interrupt=False,
             progress_line=rf"\s{_BEST}\s+{_BOUND}\s+\d+\s[\d\s]*[\d.]+%\s+\d+\s+\d+$",
         ),
@@ -110,6 +116,7 @@ SOLVERS = {
             words={"time": "limits/time", "gap": "limits/gap", "seed": "randomization/randomseedshift"},
             strict={"numerics/feastol": 1e-9},
             warm_start="warmstart_discrete_vars",
+            takes_extras=True,
             progress_line=rf"\|\s*{_BOUND}\s*\|\s*{_BEST}\s*\|\s*[\d.]+%",
         ),
         Quirks(
@@ -130,6 +137,7 @@ SOLVERS = {
             legacy=True,
             program=("glpsol", "glpk-utils", "glpk"),
             words={"time": "tmlim", "gap": "mipgap"},  # its --seed reaches only MathProg's random functions
+            keeps_menu_on_interrupt=False,
             after_failure={"nointopt": ""},  # its presolve can leave an LP that its simplex cannot solve
             progress_line=rf"(?:mip =|>>>>>)\s+{_BEST} >=\s+{_BOUND}",
         ),
@@ -137,6 +145,7 @@ SOLVERS = {
 }
 
 GAMS = Quirks("gams", "gams", legacy=True, words={"time": "reslim", "gap": "optcr", "threads": "threads"})
+WITH_EXTRAS = ", ".join(name for name, quirks in SOLVERS.items() if quirks.takes_extras)
 FAMILIES = SOLVERS | {GAMS.name: GAMS}  # all whose options we know
 
 

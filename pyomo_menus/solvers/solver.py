@@ -181,7 +181,7 @@ def _generic(solver: Any) -> Solver:
     # Another interface to a solver that we know takes the same options.
     hint = f"{name} {' '.join(base.__name__ for base in type(instance).__mro__)}".casefold()
     family = next((quirks for key, quirks in FAMILIES.items() if key in hint), Quirks(name, name, legacy, {}))
-    return Solver(name, replace(family, interface=name, legacy=legacy, warm_start=None), instance)
+    return Solver(name, replace(family, interface=name, legacy=legacy, warm_start=None, takes_extras=False), instance)
 
 
 def _obvious(program: Program) -> Answer | None:

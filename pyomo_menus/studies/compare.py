@@ -344,6 +344,8 @@ def relaxation(result: Result, time_limit: float | None = None) -> dict[str, Any
                 return None
             program, constant = compiled.program, compiled.constant
         size = Size.of(program)
+        if formulation.needs_indicators:  # each solver relaxes those in its own way
+            return None
         answer = solve_lp(program.relaxed(), watch.remaining, Hooks(lambda: watch.interrupted))
         return answer.bound + constant if answer.status == "optimal" else None
 

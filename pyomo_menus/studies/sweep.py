@@ -129,7 +129,7 @@ class Task:
     label: str
 
     def __call__(self) -> Point:
-        row = attempt(self.market, self.formulation, self.solver, self.settings)
+        row = attempt(self.market, self.formulation, self.solver, {**self.settings, "progress": False})
         result = row.result and row.result.detached()
         return Point(self.name, self.value, replace(row, formulation=self.label, result=result))
 

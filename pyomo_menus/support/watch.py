@@ -58,6 +58,7 @@ def relative_gap(value: float, bound: float) -> float:
 @dataclass
 class _CtrlC:
     pressed: bool = False
+    is_explained: bool = False  # whether the user has been told what it does
 
     def press(self, *_signal: object) -> None:
         if self.pressed:
@@ -96,6 +97,15 @@ def one_ctrl_c() -> Iterator[None]:
 def ctrl_c_pressed() -> bool:
     """Within `one_ctrl_c` or a solve."""
     return (ctrl_c := _ctrl_c.get()) is not None and ctrl_c.pressed
+
+
+def is_first_to_explain_ctrl_c() -> bool:
+    """True once for all the solves that share a Ctrl-C. Only the main thread hears one, so inner solves get false."""
+    ctrl_c = _ctrl_c.get()
+    if ctrl_c is None or ctrl_c.is_explained or threading.current_thread() is not threading.main_thread():
+        return False
+    ctrl_c.is_explained = True
+    return not ctrl_c.pressed
 
 
 class _Abandon(BaseException):
@@ -169,6 +179,15 @@ class Watch:
         """Within this, the limit is that share of the time left, or those seconds if they are fewer."""
         whole, left = self.time_limit, max(self.time_limit - self.seconds, 0.0)
         self.time_limit = min(whole, self.seconds + min(share * left, seconds))
+        try:
+            yield
+        finally:
+            self.time_limit = whole
+
+    @contextmanager
+    def without_limit(self) -> Iterator[None]:
+        """Within this, only Ctrl-C ends the work."""
+        whole, self.time_limit = self.time_limit, math.inf
         try:
             yield
         finally:

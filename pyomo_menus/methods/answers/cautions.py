@@ -8,6 +8,9 @@ from ...domain.menu import Contract, Menu
 from ...modeling.base import Model
 from ...modeling.edits import Edits, outside_rows, upfront_caps
 from ...modeling.objectives import REVENUE
+from ...modeling.suffixes import PRIORITY, for_the_solver
+from ...solvers.program import Program
+from ...solvers.quirks import WITH_EXTRAS
 from ...support import checks
 from ..problem import Problem
 from ..tidy import straying
@@ -20,6 +23,19 @@ def caution_about_parent(problem: Problem, block: Model) -> None:
             f"This block was solved alone, so its parent's {checks.listed(ignored)} may not hold. "
             "Solve the parent with a Pyomo solver, and pass the block to pm.extract."
         )
+
+
+def caution_about_suffixes(problem: Problem, model: Model, program: Program) -> None:
+    for suffix in for_the_solver(model):
+        if suffix.local_name != PRIORITY:
+            why = f"Only branching priorities are, from a Suffix named {PRIORITY}."
+        elif not problem.solver.quirks.takes_extras:
+            why = f"Branching priorities reach only these solvers, given by name: {WITH_EXTRAS}."
+        elif not program.priorities:
+            why = "It has no priority for an integer variable that is free and in use."
+        else:
+            continue
+        problem.watch.warn(f"The Suffix {suffix.name} was not passed on to {problem.solver.name}. {why}")
 
 
 def caution_about_caps(problem: Problem, model: Model, edits: Edits) -> None:

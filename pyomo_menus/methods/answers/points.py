@@ -136,29 +136,37 @@ class Points:
         self.refusal = None
         return candidate
 
-    def place(self, evaluation: Evaluation, in_part: bool = False) -> Candidate | None:
+    def place(self, evaluation: Evaluation, in_part: bool = False, exactly: bool = False) -> Candidate | None:
         """The model's best point with these contracts and choices, if its rows allow one.
 
         With `in_part`, a type may also lose outcomes or its whole contract, which mends most rows that the menu breaks.
+        With `exactly`, any integers that the menu leaves open are chosen to a gap of 0, and an LP takes a menu too.
         """
         program, compiled, watch = self.program, self.compiled, self.watch
-        if not program.integer.any():
+        if (is_lp := not program.integer.any()) and not exactly:
             return None
         with self._lock:
             before = [(variable, variable.value) for variable in self.model.component_data_objects(pyo.Var)]
             for variable in compiled.variables:
                 variable.set_value(None)
             self.writer.suggest(self.model, evaluation.menu, evaluation.choices)
-            x, given = compiled.point(), program.integer & np.array([v.value is not None for v in compiled.variables])
+            x, given = compiled.point(), np.array([v.value is not None for v in compiled.variables])
+            given &= program.integer | is_lp
             for variable, value in before:
                 variable.set_value(value, skip_validation=True)
         if (given & ((x < program.lower) | (x > program.upper))).any() and not in_part:
             return None
+        if is_lp:
+            with self._lock:
+                best = self._best_prices(program.holding(given, x))
+                return None if best is None else self.settle(best, self._best_prices)
         if in_part or (program.integer & ~given).any():  # the user's own integers are still to be chosen
             upper = np.where(given, np.clip(x, program.lower, program.upper), program.upper)
             narrowed = replace(program, lower=np.where(given & (not in_part), x, program.lower), upper=upper)
             seconds = min(PLACING_SHARE * watch.remaining, PLACING_SECONDS)
-            request = Request(tightened(narrowed, self.loose), Settings(gap=0.003), time.time() + seconds)
+            request = Request(
+                tightened(narrowed, self.loose), Settings(gap=0.0 if exactly else 0.003), time.time() + seconds
+            )
             if (found := BUILT_IN.solve(request, Hooks(lambda: watch.expired)).x) is None:
                 return None
             x = found

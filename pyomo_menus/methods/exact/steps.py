@@ -17,11 +17,11 @@ from ...modeling.edits import Edits, active_objectives, holds_solution
 from ...modeling.objectives import Objective, objective_of
 from ...solvers.tightening import tightened
 from ...support.watch import Stop
-from ..answers.cautions import caution_about_caps, caution_about_choices, caution_about_parent
+from ..answers.cautions import caution_about_caps, caution_about_choices, caution_about_parent, caution_about_suffixes
 from ..answers.duals import duals_of, labels
 from ..answers.plainer import plainest
 from ..answers.points import Points
-from ..findings import MODEL, Candidate
+from ..findings import MODEL, START, Candidate
 from ..incumbent import Incumbent
 from ..problem import WORTH_A_START
 from .conflicts import find_conflicts
@@ -43,7 +43,7 @@ def is_built(incumbent: Incumbent) -> bool:
 
 
 def has_start(incumbent: Incumbent) -> bool:
-    return is_built(incumbent) and bool(incumbent.proposals)
+    return is_built(incumbent) and (bool(incumbent.proposals) or incumbent.findings.menu_from == START)
 
 
 def has_menu_to_load(incumbent: Incumbent) -> bool:
@@ -59,7 +59,9 @@ def read_model(incumbent: Incumbent, _stop: Stop) -> None:
     problem, model, watch = incumbent.problem, incumbent.problem.model, incumbent.watch
     solved_before = holds_solution(model)
     # No limit is so short that it should cost the user a solution in hand.
-    compiled = Compiled(model) if solved_before else watch.unless_expired(lambda: Compiled(model))
+    compiled = (
+        Compiled(model) if solved_before or problem.start is not None else watch.unless_expired(lambda: Compiled(model))
+    )
     edits = Edits.of(model)
     incumbent.findings.edits, incumbent.findings.build_seconds = edits.names, watch.seconds - watch.startup_seconds
     caution_about_parent(problem, model)
@@ -77,7 +79,7 @@ def read_model(incumbent: Incumbent, _stop: Stop) -> None:
 def needs_building(incumbent: Incumbent) -> bool:
     problem = incumbent.problem
     is_needed = not (incumbent.is_proved() and problem.guidance) or problem.wants_the_solver
-    return problem.model is None and problem.has_model and is_needed
+    return problem.model is None and not is_built(incumbent) and problem.has_model and is_needed
 
 
 def build_model(incumbent: Incumbent, _stop: Stop) -> None:
@@ -109,8 +111,8 @@ def place_start(incumbent: Incumbent, _stop: Stop) -> None:
     points, problem = incumbent.points, incumbent.problem
     assert points
     if incumbent.best and incumbent.best.x is None and not incumbent.watch.expired:
-        incumbent.offer(_in_the_model(points, incumbent.best), by=-math.inf)
-    for menu in [incumbent.proposals[-1], *incumbent.proposals[:-1][:1]]:
+        incumbent.offer(_in_the_model(points, incumbent.best), -math.inf, incumbent.findings.menu_from)
+    for menu in [*incumbent.proposals[-1:], *incumbent.proposals[:-1][:1]]:
         hint, best = evaluate(problem.market, problem.as_sold(menu)), incumbent.best
         least = hint.objective_value - 1e-4 * abs(hint.objective_value)  # or the incumbent would be placed twice
         if best is None or (best.evaluation.objective_value < least and not incumbent.is_done()):
@@ -164,6 +166,7 @@ def solve_model(incumbent: Incumbent, _stop: Stop) -> None:
     """Start the solver from the best menu, and prove the answer."""
     problem, points = incumbent.problem, incumbent.points
     assert points
+    caution_about_suffixes(problem, points.model, points.program)
     if caveat := problem.formulation.caveat(problem.market):
         problem.watch.warn(caveat)
     else:
