@@ -95,7 +95,7 @@ def test_disjunctive_has_the_optimum_of_big_m_and_its_hull_the_tighter_bound(see
 
 
 def test_an_unknown_reformulation_is_refused():
-    with pytest.raises(pm.InputError, match="'bigm' or 'hull'"):
+    with pytest.raises(pm.InputError, match="'bigm', 'hull' or 'indicator'"):
         pm.solve(pm.known_market("A.6"), "disjunctive", reformulation="convex")
 
 
