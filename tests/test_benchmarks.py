@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pyomo_menus as pm
-from benchmarks import against, leave_one_out, trials
+from benchmarks import accounts, against, leave_one_out, trials
 
 ROOT = Path(__file__).parents[1]
 
@@ -36,6 +36,11 @@ def test_the_trial_resumes_from_its_file(tmp_path, capsys):
     assert [json.loads(line)["key"][-1] for line in path.read_text().splitlines()] == ["", "LP and dive"]
     printed = capsys.readouterr().out
     assert "| LP and dive | 1 |" in printed and "| proof | required |" in printed
+
+
+def test_the_menu_for_accounts_sells_every_tier(capsys):
+    accounts.main(["--accounts", "500"])
+    assert " 0%" not in capsys.readouterr().out.splitlines()[-1]
 
 
 def test_a_row_is_marked_where_it_is_worse_than_the_other_checkouts():

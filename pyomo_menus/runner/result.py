@@ -196,8 +196,10 @@ class Result(Tabular):
 
     def to_dict(self) -> dict[str, Any]:
         evaluation = self.audited.to_dict() if self.audited else dict.fromkeys(["profit", "revenue", "menu", "choices"])
-        has_fee_rule = any(label.startswith("max_fee(") for label in self.rules)
-        version = max(evaluation.pop("version", None) or 0, checks.version_for(self.rules, False, has_fee_rule))
+        names_fees = any(rule.startswith("max_fee(") for rule in self.rules) or "fee" in str(
+            self.options.get("charges")
+        )
+        version = max(evaluation.pop("version", None) or 0, checks.version_for(self.rules, False, names_fees))
         return {
             "version": version,
             **{key: getattr(self, key) for key in _PLAIN_KEYS},

@@ -82,7 +82,7 @@ def test_warnings_go_to_standard_error(cli):
         ("evaluate automl.json automl.json", "automl.json: The menu: unknown key"),
         ("example automl -o automl.json", "may hold your work"),
         ("sweep automl.json --vary cost:quick --values 1:2", "FIRST:LAST:COUNT"),
-        ("curve automl.json -f lottery", "unknown option 'max_contracts'"),
+        ("curve automl.json -f lottery", "lottery cannot take max_contracts"),
     ],
 )
 def test_mistakes_exit_with_2(cli, arguments, message):

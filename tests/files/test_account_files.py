@@ -1,6 +1,7 @@
 """Accounts, fees and conditions in every format."""
 
 import json
+import re
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -66,6 +67,14 @@ def test_typed_tables_mean_what_they_say(file):
     assert pm.read_market(file(TABLE)) == pm.read_market(pd.read_csv(file(TABLE))) == MARKET
     assert pm.read_menu(file(PRICES)) == pm.read_menu(pd.read_csv(file(PRICES)).to_dict("list")) == MENU
     assert pm.evaluate(MARKET, MENU).profit == approx(PROFIT)
+
+
+def test_the_manuals_examples_agree(file):
+    page = (ROOT / "docs" / "formats.md").read_text()
+    table, prices = (re.findall(rf"```csv\n({start}.*?)```", page, re.S)[0] for start in ("kind,name,action", "plan,"))
+    document = re.findall("```toml\n(version = 4.*?)```", page, re.S)[0]
+    assert pm.read_market(file(table)) == pm.read_market(file(document, "market.toml"))
+    assert pm.read_menu(file(prices)) == MENU
 
 
 def test_the_printed_menu_reads_back():
