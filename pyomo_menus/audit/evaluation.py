@@ -347,7 +347,7 @@ def close_calls(evaluation: Evaluation, margin: float) -> list[Buyer]:
     is_new, columns = np.array([name in new for name in replay.names]), np.arange(len(replay.names))
     rivalling = (is_new | is_new[chosen][:, None]) & (columns != chosen[:, None])
     lead = replay.utility[np.arange(len(chosen)), chosen] - np.where(rivalling, replay.utility, -np.inf).max(axis=1)
-    close = (lead < margin - replay.tolerance) & (evaluation.market.weights > 0)
+    close = (lead < margin - replay.tolerance) & (evaluation.market.weights > 0) & (evaluation.market.jobs > 0)
     return [evaluation.buyers[t] for t in np.flatnonzero(close)]
 
 

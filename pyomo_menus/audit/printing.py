@@ -19,7 +19,7 @@ from ..support.display import close_amount, decimals_of
 from .replay import Replay
 
 MOST_LOST = 0.0009  # of the profit shown; the promise is 0.1%
-MOST_MOVED = 0.001  # the share of buyers who may change contracts, as some must where there are thousands
+MOST_MOVED = 0.001  # the share of buyers who may change contracts, as some must in a survey; no account may
 SHORT = 3  # prices with up to this many decimals beyond the usual ones print as they are
 MOST_EXTRA_DECIMALS = 7
 MOST_ROUNDS = 60
@@ -41,18 +41,21 @@ def short_prices(exact: Replay, chosen: np.ndarray, keep_round: bool) -> Iterato
     rows = np.arange(len(chosen))
     for extra in range(MOST_EXTRA_DECIMALS + 1):
         for upward in (False, True):
-            rounding = _Rounding(market, usual + extra, 4 + extra, upward, keep_round)
+            rounding = _Rounding(market, usual + extra, 4 + extra, upward, keep_round, menu.usage)
             rounded = replace(menu, contracts=[rounding.contract(contract) for contract in menu])
             trials = [Replay(market, each) for each in _as_it_is_then_shaved(rounded, exact, chosen, rounding, budget)]
             # At each length, first with nobody moving, then with moves between contracts for the same work.
-            for harmless_moves, replay in product((False, True), trials):
+            for harmless_moves, replay in product((False,) if market.has_accounts else (False, True), trials):
                 replay.tolerance = 1e-3 * replay.tolerance  # a printed price should not lean on the audit's tolerance
                 free = replay.best_responses()
                 stays = (replay.regret(chosen) <= replay.tolerance) & ((free == chosen) | (free == free_before))
                 same_work = replay.cost[rows, free] == replay.cost[rows, chosen]
                 moves = ~stays & ~(harmless_moves & same_work & (free * chosen > 0))
                 replay.tolerance = exact.tolerance
-                if market.weights @ moves <= MOST_MOVED and replay.profit(free) >= profit - budget:
+                if (
+                    market.weights @ moves <= MOST_MOVED * (not market.has_accounts)
+                    and replay.profit(free) >= profit - budget
+                ):
                     yield replay, np.where(stays, chosen, free)
 
 
@@ -63,6 +66,7 @@ class _Rounding:
     odds_decimals: int
     upward: bool  # prices go up first, unless a type would then reject an outcome: a floor on prices may need that
     keep_round: bool
+    usage: str
 
     def contract(self, contract: Contract) -> Contract:
         if self.market.is_kept(contract):
@@ -80,18 +84,20 @@ class _Rounding:
             return contract
         if contract.fee >= need and self._may_shave(exact.fee):
             return replace(contract, fee=_down(contract.fee - need, self.decimals))
-        need /= contract.jobs_of(self.market.jobs[t]) or 1
-        if contract.upfront >= need and self._may_shave(exact.upfront):
-            return replace(contract, upfront=_down(contract.upfront - need, self.decimals))
+        jobs = contract.jobs_of(self.market.jobs[t]) or 1
+        if contract.upfront >= need / jobs and self._may_shave(exact.upfront):
+            return replace(contract, upfront=_down(contract.upfront - need / jobs, self.decimals))
         if contract.mixture:
             return contract
         market, prices = self.market, price_vector(self.market, contract.usage_prices)
         may_shave = [self._may_shave(exact.usage_prices.get(outcome) or 0.0) for outcome in market.outcomes]
-        own = market.odds[t, market.actions.index(contract.action)]
-        odds = np.where(may_shave & (prices <= market.values[t]) & (prices > 0), own, 0)
-        if not odds[q := int(odds.argmax())]:
+        included = [contract.included.get(outcome, 0.0) for outcome in market.outcomes]
+        counts = np.maximum(jobs * market.odds[t, market.actions.index(contract.action)] - included, 0)
+        is_used = (prices <= market.values[t]) | (self.usage == "mandatory" and market.has_accounts)
+        counts = np.where(may_shave & is_used & (prices > 0), counts, 0)
+        if not counts[q := int(counts.argmax())]:
             return contract
-        lower = _down(max(prices[q] - need / odds[q], 0), self.decimals)
+        lower = _down(max(prices[q] - need / counts[q], 0), self.decimals)
         return replace(contract, usage_prices={**contract.usage_prices, market.outcomes[q]: lower})
 
     def _may_shave(self, price: float) -> bool:

@@ -56,6 +56,7 @@ def publish(
     json: Json = False,
     output: Output = None,
     volume_error: flags.VolumeError = 0.0,
+    fee_step: flags.FeeStep = None,
     *,
     scheme: dict[str, Any],
     settings: dict[str, Any],
@@ -64,7 +65,7 @@ def publish(
     """Reprice a menu for the real world: round prices, no ties, room for wrong estimates."""
     check_output(output, market, menu)
     loaded, given = reading.market(market), _menu_or_result(menu, reading)
-    keywords: dict[str, Any] = settings | scheme | {"volume_error": volume_error}
+    keywords: dict[str, Any] = settings | scheme | {"volume_error": volume_error, "fee_step": fee_step}
     published = pm.publish(loaded, given, step=step, margin=margin, value_error=value_error, solver=solver, **keywords)
     emit(published, json, output)
 

@@ -48,6 +48,8 @@ def solve(
     value_error: Uncertainty = None,
     rule_costs: Annotated[bool, Option("--rule-costs", help="Also solve without each rule, to see its cost.")] = False,
     explain: Annotated[bool, Option("--explain", help="Also show what ran, for how long, and what it gained.")] = False,
+    volume_error: flags.VolumeError = 0.0,
+    fee_step: flags.FeeStep = None,
     *,
     scheme: Keywords,
     options: Keywords,
@@ -56,20 +58,23 @@ def solve(
 ) -> None:
     """Find the best menu. Ctrl-C returns the best so far."""
     from ..studies.publish import check_grid
+    from ..studies.scenarios import check_volume_error
     from ..support.watch import one_ctrl_c
 
     check_output(output, market, start)
     loaded = reading.market(market)
-    check_grid(loaded, step, margin, value_error)  # before the solve, not after
+    check_grid(loaded, step, margin, value_error, fee_step)  # before the solve, not after
+    check_volume_error(loaded, volume_error)
     settings = settings | {"solver": solver}
     with one_ctrl_c():
         result = pm.solve(loaded, formulation, start=start and reading.menu(start), **settings, **scheme | options)
         shown: Any = result
-        if result.has_menu and (step is not None or margin or value_error is not None):
-            shown = pm.publish(loaded, result, step=step, margin=margin, value_error=value_error, **settings)
+        if result.has_menu and (step or fee_step or margin or volume_error or value_error is not None):
+            errors: Keywords = {"value_error": value_error, "volume_error": volume_error}
+            shown = pm.publish(loaded, result, step=step, fee_step=fee_step, margin=margin, **errors, **settings)
         costs = [result.rule_costs(**settings)] if rule_costs else []
         emit(shown, json, output, after=[*costs, *[result.steps] * explain])
-    if result.has_menu and value_error is None:
+    if result.has_menu and value_error is None and not volume_error:
         say_how_fragile(loaded, shown.printed.menu, shown.profit, json)
     require_menu(result.has_menu)
 

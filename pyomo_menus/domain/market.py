@@ -269,11 +269,15 @@ class Market(Tabular):
         words = (word for value in values for word in (value if isinstance(value, list | tuple) else [value]))
         return [word for word in words if isinstance(word, str)]
 
-    def first_alike(self, usage: str = "voluntary") -> np.ndarray:
-        """[type]: the place of the first type that is the same as it. Such types choose alike from every menu."""
+    def first_alike(self, usage: str = "voluntary", offers: Iterable[Contract] = ()) -> np.ndarray:
+        """[type]: the place of the first type that is the same as it. Such types choose alike from every menu.
+
+        offers: any contracts besides the kept ones that may be open to only some types.
+        """
         values = self.values if usage == "mandatory" else np.maximum(self.values, 0)
         own = [table for table in (self.volumes, self.type_probabilities, self.type_costs) if table is not None]
-        own += [self.may_take(offer) for offer in (*self.kept, *(r.contract for r in self.rivals)) if offer.open_to]
+        offers = *offers, *self.kept, *(rival.contract for rival in self.rivals)
+        own += [self.may_take(offer) for offer in offers if offer.open_to]
         values = np.ascontiguousarray(
             np.hstack([values, *(x.reshape(len(values), -1) for x in own)]) if own else values
         )
@@ -284,10 +288,10 @@ class Market(Tabular):
         _, first, group = np.unique(rows, return_index=True, return_inverse=True)
         return first[group]
 
-    def merged(self, usage: str = "voluntary") -> "Market":
+    def merged(self, usage: str = "voluntary", offers: Iterable[Contract] = ()) -> "Market":
         """With one type in place of all those that are the same. Those that rules name stay."""
         market = self.present()
-        group, first = market.first_alike(usage), np.arange(len(market.types))
+        group, first = market.first_alike(usage, offers), np.arange(len(market.types))
         if (group == first).all():
             return market
         named = market.named_types()

@@ -80,7 +80,8 @@ class Problem:
         market = self.market
         if not (self.accelerate and self.model is None and self.formulation.allows_any_choice):
             return market
-        merged, may_count = market.merged(self.formulation.usage), any(d.counts_types for d in market.declarations)
+        merged = market.merged(self.formulation.usage, self.formulation.given_contracts)
+        may_count = any(d.counts_types for d in market.declarations)
         return market if may_count and 2 * len(merged.types) > len(market.types) else merged
 
     @property

@@ -1,5 +1,6 @@
 """The members of a formulation that few subclasses need. `formulation.py` has the usual ones."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import pyomo.environ as pyo
@@ -35,6 +36,15 @@ class OptionalHooks:
     def needs_indicators(self) -> bool:
         """Whether it has indicator constraints, which only some solvers take."""
         return False
+
+    @property
+    def given_contracts(self) -> Sequence[Contract]:
+        """Those that it only reprices. Types that differ in which of them they may take are not merged."""
+        return ()
+
+    def lead_over(self, m: Model, t: str, name: str) -> tuple[Expression, list[Expression]] | None:
+        """How much type t prefers its choice to one of `given_contracts`, and the binaries that this rests on."""
+        return None
 
     def accepts_outcome(self, m: Model, t: str, q: str) -> Expression:
         """1 if type t buys and uses outcome q, and 0 if it buys and does not. It tightens the options' rows.

@@ -23,7 +23,8 @@ def ties_matter(m: Any) -> bool:
 def add_ties(m: Model) -> None:
     m.ties = rows = pyo.Block()
     market = m.market.present()
-    original = {t: market.types[u] for t, u in zip(market.types, market.first_alike(m.formulation.usage), strict=True)}
+    alike = market.first_alike(m.formulation.usage, m.formulation.given_contracts)
+    original = {t: market.types[u] for t, u in zip(market.types, alike, strict=True)}
 
     @rows.Constraint(m.types, m.actions, doc=r"y_{ta} = y_{ua}, \quad v_t = v_u")
     def choose_alike(_: Model, t: str, a: str) -> Expression:

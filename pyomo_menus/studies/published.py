@@ -22,6 +22,7 @@ class Published(Tabular):
     worst_case_profit: float  # if every tie went against the seller
     stress: Stress | None = None  # on draws that the prices were not tuned on, if there was a value error
     original: Result | Evaluation | None = field(default=None, compare=False, repr=False)  # what was repriced
+    fee_step: float | None = None  # every fee is a multiple of it in place of `step`, if one was given
 
     @property
     def menu(self) -> Menu:
@@ -49,6 +50,11 @@ class Published(Tabular):
         return self.stress.value_error if self.stress else None
 
     @property
+    def volume_error(self) -> float:
+        """The error in volumes that the prices allow for."""
+        return self.stress.volume_error if self.stress else 0.0
+
+    @property
     def expected_profit(self) -> float | None:
         """An estimate of the profit when values are off by `value_error`. Without one it is None."""
         return self.stress.expected_profit if self.stress else None
@@ -62,11 +68,12 @@ class Published(Tabular):
     def printed(self) -> Evaluation:
         """The menu as tables show it. With a step, that is the menu itself."""
         exact = self.result.evaluation
-        return exact if self.step else exact.as_printed(margin=self.margin)
+        return exact if self.step else exact.as_printed(margin=self.margin, keep_round=bool(self.fee_step))
 
     def to_dict(self) -> dict[str, Any]:
         figures = ["step", "margin", "original_profit", "profit_given_up", "worst_case_profit"]
         figures += ["value_error", "expected_profit", "standard_error"] * bool(self.stress)
+        figures += [key for key in ("fee_step", "volume_error") if getattr(self, key)]
         return self.result.to_dict() | {"published": {key: getattr(self, key) for key in figures}}
 
     def summary(self) -> Table:
@@ -74,7 +81,8 @@ class Published(Tabular):
         return self.tables()[-1]
 
     def tables(self) -> list[Table]:
-        totals: dict[str, Cell] = {"step": self.step, "margin": self.margin, "profit": self.profit}
+        totals: dict[str, Cell] = {"step": self.step, **({"fee step": self.fee_step} if self.fee_step else {})}
+        totals |= {"margin": self.margin, "profit": self.profit}
         if self.result.evaluation.term_values:
             totals[WITH_TERMS_NAME] = self.objective_value
         if not self.stress:

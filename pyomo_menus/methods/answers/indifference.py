@@ -122,6 +122,8 @@ class _Advantages:
             return Tie(reason, (m.surplus[buyer] - fallback(m, buyer)) / scale, self._contract_of(buyer))
 
         contract, names = self.choices.contract(k), self._takers(k, takers)
+        if stated := m.writer.lead_over(m, buyer, contract.name):
+            return Tie(reason, stated[0] / scale, stated[1])
         if any(variable.is_continuous() for variable in identify_variables(m.assign[names[0], m.actions.first()])):
             return Tie(reason, self._by_worth(u, names[0]), None)  # a lottery
         a, used = str(contract.action), self._used(buyer, contract)

@@ -143,10 +143,12 @@ def _without_costly_actions(pricing: Pricing, tariffs: Tariffs, stop: Stop) -> T
 def _price_moves(pricing: Pricing, tariffs: Tariffs) -> Iterator[Callable[[Tariffs, Stop], Tariffs]]:
     """The moves of a sweep: each upfront price or fee, all those above some level together, and each usage price."""
     for kind in pricing.lump_kinds:
-        by_price = sorted(range(len(tariffs)), key=lambda k: getattr(tariffs[k], kind))
-        for group in [*([k] for k in range(len(tariffs))), *(by_price[first:] for first in range(len(tariffs) - 1))]:
+        movable = [k for k, tariff in enumerate(tariffs) if pricing.limits.get((tariff.name, kind)) != 0]
+        by_price = sorted(movable, key=lambda k: getattr(tariffs[k], kind))
+        for group in [*([k] for k in movable), *(by_price[first:] for first in range(len(movable) - 1))]:
             yield partial(_shift, pricing, kind, group)
-    for k, tariff in enumerate(tariffs) if pricing.scheme.usage == "voluntary" or pricing.scheme.usage_prices else ():
+    by_use = pricing.scheme.usage == "voluntary" or pricing.scheme.usage_prices or pricing.market.has_accounts
+    for k, tariff in enumerate(tariffs) if by_use else ():
         may_move = pricing.scheme.usage_prices | (tariff.usage > 0) & np.isfinite(tariff.usage)
         for q in np.flatnonzero(may_move & (pricing.market.mean_odds[tariff.action] > 0)).tolist():
             yield partial(_set_usage_price, pricing, k, q)
@@ -159,16 +161,16 @@ def _shift(pricing: Pricing, kind: str, group: list[int], tariffs: Tariffs, stop
     own = buyers.dearer(buyers.choose([tariffs[k].option for k in group])[1], -lowest * quantity)
     other = pricing.outcome([each for k, each in enumerate(tariffs) if k not in group])
     thresholds, slopes = _thresholds(pricing, own, other, quantity), _slopes(pricing, quantity)
-    _, price, _ = best_price(thresholds, buyers.shares * (own.gain - other.gain), slopes, pricing.step)
+    _, price, _ = best_price(thresholds, buyers.shares * (own.gain - other.gain), slopes, pricing.step_of(kind))
 
     def shifted(to: float) -> Tariffs:
         def moved(tariff: Tariff) -> Tariff:
-            price: dict[str, Any] = {kind: pricing.on_grid(getattr(tariff, kind) + to - lowest)}
+            price: dict[str, Any] = {kind: pricing.on_grid(getattr(tariff, kind) + to - lowest, kind)}
             return pricing.repriced(tariff, **price)
 
         return [moved(each) if k in group else each for k, each in enumerate(tariffs)]
 
-    return _toward(pricing, tariffs, lowest, min(price, _above(pricing, thresholds)), shifted, stop)
+    return _toward(pricing, tariffs, lowest, min(price, _above(pricing, thresholds, kind)), shifted, stop, kind)
 
 
 def _set_usage_price(pricing: Pricing, k: int, q: int, tariffs: Tariffs, stop: Stop) -> Tariffs:
@@ -201,10 +203,16 @@ def _set_usage_price(pricing: Pricing, k: int, q: int, tariffs: Tariffs, stop: S
 
 
 def _toward(
-    pricing: Pricing, tariffs: Tariffs, now: float, best: float, at: Callable[[float], Tariffs], stop: Stop
+    pricing: Pricing,
+    tariffs: Tariffs,
+    now: float,
+    best: float,
+    at: Callable[[float], Tariffs],
+    stop: Stop,
+    kind: str = "usage",
 ) -> Tariffs:
     """Move a price to its best value, or by bisection as far that way as is feasible."""
-    if not (steps := round((best - now) / pricing.step)):
+    if not (steps := round((best - now) / (step := pricing.step_of(kind)))):
         return tariffs
     if pricing.gain(moved := at(best)) <= (before := pricing.gain(tariffs)):
         return tariffs
@@ -212,10 +220,10 @@ def _toward(
         return moved
     allowed, refused, middle = 0, steps, int(np.sign(steps))  # at a rule's limit, the first step shows it
     while abs(refused - allowed) > 1 and not stop():
-        is_feasible = pricing.is_feasible(at(now + middle * pricing.step))
+        is_feasible = pricing.is_feasible(at(now + middle * step))
         allowed, refused = (middle, refused) if is_feasible else (allowed, middle)
         middle = (allowed + refused) // 2
-    return moved if allowed and pricing.gain(moved := at(now + allowed * pricing.step)) > before else tariffs
+    return moved if allowed and pricing.gain(moved := at(now + allowed * step)) > before else tariffs
 
 
 def _slopes(pricing: Pricing, quantity: Any) -> np.ndarray:
@@ -231,6 +239,6 @@ def _thresholds(pricing: Pricing, free: Option, other: Option, quantity: Any) ->
     return thresholds / np.maximum(quantity, TINY) if np.ndim(quantity) or quantity != 1 else thresholds
 
 
-def _above(pricing: Pricing, thresholds: np.ndarray) -> float:
+def _above(pricing: Pricing, thresholds: np.ndarray, kind: str = "usage") -> float:
     """A price that nobody pays."""
-    return pricing.round_down(thresholds.max(initial=0)) + pricing.step
+    return pricing.round_down(thresholds.max(initial=0), kind) + pricing.step_of(kind)

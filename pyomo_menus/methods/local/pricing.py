@@ -69,7 +69,8 @@ class Pricing:
         if market.objective and buyers.bonus is None:
             self.buyers = replace(self.buyers, **linear_part_of_terms(market, scheme))
         self.scheme, self.step = scheme, step or last_digit(market)
-        self.only_reprices = only_reprices
+        self.only_reprices, self.fee_step = only_reprices, self.step
+        self.limits: Mapping[tuple[str, str], float] = {}  # by a contract's name, the most of its `upfront` or `fee`
         # Without commitment, a sale on which the seller would rather take another action lowers the gain.
         self.penalises_shirking = not (scheme.commitment or only_reprices)
         if self.penalises_shirking and self.buyers.bonus is None:
@@ -135,6 +136,9 @@ class Pricing:
     ) -> Tariff:
         """With any of its prices changed."""
         upfront, fee = float(tariff.upfront if upfront is None else upfront), float(tariff.fee if fee is None else fee)
+        if self.limits:
+            upfront = min(upfront, self.limits.get((tariff.name, "upfront"), upfront))
+            fee = min(fee, self.limits.get((tariff.name, "fee"), fee))
         if usage is not None and "mixture" not in tariff.conditions and not np.array_equal(usage, tariff.usage):
             return self._worked_out(replace(tariff, upfront=upfront, usage=usage, fee=fee))
         if (upfront, fee) == (tariff.upfront, tariff.fee):
@@ -201,16 +205,22 @@ class Pricing:
     def is_feasible(self, tariffs: Tariffs) -> bool:
         return self.first_broken(tariffs) is None
 
-    def on_grid(self, price: float) -> float:
+    def step_of(self, kind: str) -> float:
+        return self.fee_step if kind == "fee" else self.step
+
+    def on_grid(self, price: float, kind: str = "usage") -> float:
         """The nearest multiple of the step. It is found in decimal, so that 3 steps of 0.1 are 0.3."""
-        return float(Decimal(repr(self.step)) * max(round(price / self.step), 0)) if price < math.inf else math.inf
+        step = self.step_of(kind)
+        return float(Decimal(repr(step)) * max(round(price / step), 0)) if price < math.inf else math.inf
 
-    def round_down(self, price: float) -> float:
-        return self.on_grid(np.floor(price / self.step + 1e-9) * self.step)
+    def round_down(self, price: float, kind: str = "usage") -> float:
+        return self.on_grid(np.floor(price / self.step_of(kind) + 1e-9) * self.step_of(kind), kind)
 
-    def rounded(self, tariffs: Tariffs, to_grid: Callable[[float], float]) -> Tariffs:
+    def rounded(self, tariffs: Tariffs, to_grid: Callable[..., float]) -> Tariffs:
         return [
-            self.repriced(t, to_grid(t.upfront), np.array([x and to_grid(x) for x in t.usage.tolist()]), to_grid(t.fee))
+            self.repriced(
+                t, to_grid(t.upfront), np.array([x and to_grid(x) for x in t.usage.tolist()]), to_grid(t.fee, "fee")
+            )
             for t in tariffs
         ]
 
@@ -229,11 +239,10 @@ class _Unreplayed:
         return getattr(self._evaluation, name)
 
 
-def last_digit(market: Market) -> float:
+def last_digit(market: Market, kind: str = "usage") -> float:
     """The default step: a cent, or another power of ten in a market of very small or very large sums."""
-    by_job = (
-        (market.first_best or market.largest_value) / (market.weights @ market.jobs or 1) if market.has_accounts else 0
-    )
+    jobs = market.weights @ market.jobs or 1
+    by_job = (market.first_best or market.largest_value) / jobs if market.has_accounts and kind != "fee" else 0
     size = math.floor(math.log10(by_job or market.first_best or market.largest_value or 1))
     return float(f"1e{np.clip(-2, size - 8, size - 3)}")
 
