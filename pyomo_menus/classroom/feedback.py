@@ -8,6 +8,7 @@ from ..files.disk import write_text
 from ..files.tables import write_tables
 from ..support.display import Cell, Table
 from ..views.pages import render
+from ..views.units import Units
 from .marking import Mark, in_order
 from .owners import Account
 from .roster import Student
@@ -30,7 +31,7 @@ def write_feedback(marks: Sequence[Mark], students: Sequence[Student], folder: P
 
 
 def _write(path: Path, template: str, **contents: Any) -> None:
-    write_text(path, render(template, "", 0, **contents))
+    write_text(path, render(template, Units(), 0, **contents))
 
 
 def _totals(marks: Sequence[Mark], site: str) -> dict[tuple[str, Account], dict[int, int]]:

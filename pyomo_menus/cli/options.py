@@ -34,7 +34,10 @@ VolumeError = Annotated[float, Option(help="The typical error of an account's vo
 FeeStep = Annotated[float | None, Option(help="Make fees multiples of this, such as 10.  [default: the step]")]
 Current = Annotated[Path | None, Option(metavar="PRICES", help="Today's price list, to compare with.")]
 Currency = Annotated[str | None, Option(help="A sign or code, such as $ or EUR.  [default: any in the files]")]
-Buyers = Annotated[float | None, Option(help="The number of potential buyers, for totals.")]
+Buyers = Annotated[
+    float | None,
+    Option(help="The number of potential buyers, for totals.  [default: that of the accounts, if each type is one]"),
+]
 Respondents = Annotated[
     bool | None,
     Option(help="Whether each type is one of a sample of buyers.  [default: if 10 weigh the same, or there are 20]"),

@@ -13,6 +13,10 @@ from .options import Formulation, Margin, MarketFile, MenuFile, Reading, Solver,
 from .output import check_output, wrote
 
 SUFFIXES = [".html", ".htm"]
+VolumeError = Annotated[
+    float | None,
+    Option(help="The typical error of an account's volume, as a fraction.  [default: 0.2, if there are volumes]"),
+]
 
 
 def wrote_values(page: Path) -> None:
@@ -20,6 +24,17 @@ def wrote_values(page: Path) -> None:
     typer.echo("The page holds buyers' values. Share it only with those who may see them.", err=True)
 
 
+def words(
+    buyer_word: Annotated[
+        str | None, Option(help="What to call a buyer, such as account, or person/people for an irregular plural.")
+    ] = None,
+    job_word: Annotated[str | None, Option(help="What to call a job, such as ticket.")] = None,
+    period_word: Annotated[str | None, Option(help="The period that volumes and fees are for, such as month.")] = None,
+) -> dict[str, Any]:
+    return {"buyer_word": buyer_word, "job_word": job_word, "period_word": period_word}
+
+
+@group(words)
 @group(flags.reading)
 @group(flags.settings)
 @group(flags.options)
@@ -39,11 +54,13 @@ def report(
     buyers: flags.Buyers = None,
     simplest: Annotated[bool, Option(help="Lead with a simpler menu if it earns within 1%.")] = True,
     simulator: Annotated[bool, Option(help="Include the section in which to try other prices.")] = True,
+    volume_error: VolumeError = None,
     *,
     scheme: dict[str, Any],
     options: dict[str, Any],
     settings: dict[str, Any],
     reading: Reading,
+    words: dict[str, Any],
 ) -> None:
     """Write one HTML page on which a manager can decide. --time-limit is for the whole of it."""
     from ..files.currency import currency_in
@@ -64,12 +81,15 @@ def report(
         simplest=simplest,
         simulator=simulator,
         solver=solver,
+        volume_error=volume_error,
+        **words,
         **settings,
         **scheme | options,
     )
     wrote_values(output)
 
 
+@group(words)
 @group(flags.reading)
 def explore(
     market: MarketFile,
@@ -81,8 +101,10 @@ def explore(
     currency: flags.Currency = None,
     buyers: flags.Buyers = None,
     seed: Annotated[int, Option(help="The same seed gives the same figures.")] = 0,
+    volume_error: VolumeError = None,
     *,
     reading: Reading,
+    words: dict[str, Any],
 ) -> None:
     """Write one HTML page on which to try other prices."""
     from ..files.currency import currency_in
@@ -98,5 +120,7 @@ def explore(
         currency=currency_in(market, menu, current) if currency is None else currency,
         title=title,
         seed=seed,
+        volume_error=volume_error,
+        **words,
     )
     wrote_values(output)

@@ -83,6 +83,8 @@ class Earnings:
     profit: Estimate
     terms: tuple[Estimate, ...]  # in the order of the market's objective
     shares: dict[str, float]  # the expected share of buyers who take each contract
+    revenue: float  # expected, per potential buyer
+    jobs: float  # the same, of the jobs that the seller runs
 
     @property
     def objective(self) -> Estimate:
@@ -109,19 +111,21 @@ class Earnings:
         audited = None if _BUILT_IN.issuperset(map(type, market.objective)) else _audited_terms(scenarios, sales)
         scores = [term.score(sales) for term in market.objective] if audited is None else audited
         expected = {name: estimate(share).mean for name, share in shares.items()}
-        return cls(estimate(profit), tuple(map(estimate, scores)), expected)
+        run = sum(estimate(each).mean for each in jobs.values())
+        return cls(estimate(profit), tuple(map(estimate, scores)), expected, estimate(sales.revenue).mean, run)
 
     @classmethod
     def pooled(cls, batches: Iterable["Earnings"]) -> "Earnings":
         """Of equal batches of scenarios of the same buyers, taken one at a time since they may be large."""
-        by_scenario, shares, by_buyer = [], [], np.zeros(1)
+        by_scenario, means, by_buyer = [], [], np.zeros(1)
         for batch in batches:
             by_scenario.append([line.by_scenario.copy() for line in (batch.profit, *batch.terms)])
             by_buyer = by_buyer + np.array([line.by_buyer for line in (batch.profit, *batch.terms)])
-            shares.append(list(batch.shares.values()))
-        lines = zip(np.hstack(by_scenario), by_buyer / len(shares), strict=True)
+            means.append([batch.revenue, batch.jobs, *batch.shares.values()])
+        lines = zip(np.hstack(by_scenario), by_buyer / len(means), strict=True)
         profit, *added = (Estimate(*line, batch.profit.weights) for line in lines)
-        return cls(profit, tuple(added), dict(zip(batch.shares, np.mean(shares, axis=0).tolist(), strict=True)))
+        revenue, jobs, *shares = np.mean(means, axis=0).tolist()
+        return cls(profit, tuple(added), dict(zip(batch.shares, shares, strict=True)), revenue, jobs)
 
 
 def _audited_terms(scenarios: Scenarios, sales: _Sales) -> np.ndarray:

@@ -6,16 +6,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ..domain.market import Market
 from ..domain.menu import Contract
 from ..domain.rules import Rule
+from ..domain.scheme import CHARGES
 from ..errors import MenuError, silenced
-from ..modeling.formulation import MOST_TYPES
+from ..modeling.formulation import MOST_TYPES, Formulation
+from ..modeling.options import scheme_of
 from ..runner.result import Result, asked_scheme
 from ..runner.solve import solve
 from ..studies.published import Published
 from ..studies.rule_costs import RuleCost, rule_cost
 from ..support.watch import ctrl_c_pressed
 from .basis import Basis
+from .pages import in_words
+from .units import Units
 
 SIDE_SECONDS = 30  # for each solve but the first, if the report has no time limit
 NEAR = 0.01  # a simpler menu that loses no more than this share is as good
@@ -69,19 +74,35 @@ class Option:
         return cls(title, solved, priced, value, most, is_cut_off=is_cut_off)
 
 
-def scheme_title(formulation: str, size: int | None) -> str:
-    title = _SCHEMES.get(formulation, f"The formulation {formulation}")
+def _sized(title: str, size: int | None) -> str:
     return f"{title}, up to {size} contract{'s' * (size > 1)}" if size else title
 
 
-def own_title(solved: Result, priced: Result | Published) -> str:
+def _charges_title(kinds: Sequence[str], units: Units) -> str:
+    """As a seller with accounts would name these kinds of price."""
+    names = {"fee": "a subscription", "upfront": f"a price for each {units.job}", "usage": "a price for each result"}
+    return f"A{in_words([names[kind] for kind in kinds])[1:]}" + " alone" * (len(kinds) == 1)
+
+
+def _charges(result: Result) -> list[str]:
+    """The kinds of price that its formulation and options allow."""
+    if result.formulation.removesuffix("-only") in CHARGES:
+        return [result.formulation.removesuffix("-only")]
+    return scheme_of(Formulation(**asked_scheme(result)), result.market).charges.split("+")
+
+
+def own_title(solved: Result, priced: Result | Published, units: Units) -> str:
     others, name = _restrictions(solved), solved.formulation
     if others.get("charges") in ("upfront", "usage") and name in _HOLD_ALL_SIMPLER:
         name = f"{others.pop('charges')}-only"
+    title, kinds = _SCHEMES.get(name, f"The formulation {name}"), _charges(solved)
+    has_accounts = solved.market is not None and solved.market.has_accounts
+    if (has_accounts or "fee" in kinds) and name in _SCHEMES.keys() - {"mandatory", "lottery"}:
+        title, others = _charges_title(kinds, units), {key: others[key] for key in others if key != "charges"}
     notes = [f"{key}={value}" for key, value in others.items()]
     if name == "usage-only" and any(contract.upfront for contract in priced.printed.new_contracts):
         notes.append("published with upfront prices")
-    return ", ".join([scheme_title(name, solved.options.get("max_contracts")), *notes])
+    return ", ".join([_sized(title, solved.options.get("max_contracts")), *notes])
 
 
 def _restrictions(result: Result) -> dict[str, Any]:
@@ -97,7 +118,6 @@ def _priced(title: str, basis: Basis, solved: Result, budget: Budget) -> Option:
 
 
 def _attempt(title: str, basis: Basis, formulation: str, options: dict[str, Any], budget: Budget) -> Option:
-    title = ", ".join([title, *(f"{key}={value}" for key, value in options.items())])
     if ctrl_c_pressed():
         return Option(title, reason="The report was stopped by Ctrl-C before it looked for one.")
     if not budget.allows(basis.pricing_seconds):
@@ -113,26 +133,46 @@ def holds_all_simpler(result: Result) -> bool:
     return result.formulation in _HOLD_ALL_SIMPLER
 
 
-def simpler_schemes(basis: Basis, result: Result, budget: Budget) -> list[Option]:
-    """Their best menus under the result's options, of no more contracts than it was allowed."""
-    market, size = basis.market, result.options.get("max_contracts")
+def _simpler(market: Market, result: Result, units: Units) -> list[tuple[str, str, dict[str, Any]]]:
+    """The title, formulation and options of each simpler scheme."""
+    size = result.options.get("max_contracts")
     if size is None and len(market.present().types) > MOST_TYPES:  # a survey takes only a menu of limited size
         size = max(len(result.menu), 1)
-    limit, single = f"(max_contracts={size})" * bool(size), f"two-part(max_contracts={len(market.kept) + 1})"
-    schemes = {
-        f"upfront-only{limit}": scheme_title("upfront-only", size),
-        single: "A single contract" + " beside those kept" * bool(market.kept),
-        f"usage-only{limit}": scheme_title("usage-only", size),
-    }
+    limit, kinds = f"(max_contracts={size})" * bool(size), _charges(result)
     asked = _restrictions(result) | ({} if result.menu.commitment else {"commitment": False})
+
+    def noted(title: str, *unsaid: str) -> str:
+        return ", ".join([title, *(f"{key}={value}" for key, value in asked.items() if key not in unsaid)])
+
+    single = []
+    if result.formulation != "two-part" or result.options.get("max_contracts") != len(market.kept) + 1:
+        title = noted("A single contract" + " beside those kept" * bool(market.kept))
+        single = [(title, f"two-part(max_contracts={len(market.kept) + 1})", asked)]
+    if market.has_accounts or "fee" in kinds:
+        return [
+            (
+                noted(_sized(_charges_title([kind], units), size), "charges"),
+                f"two-part{limit}",
+                asked | {"charges": kind},
+            )
+            for kind in scheme_of(Formulation(**asked), market).charges.split("+")
+            if [kind] != kinds
+        ] + single
     if "charges" in asked:  # then one kind of price is the scheme itself, and the other is not allowed
-        schemes = {single: schemes[single]}
-    is_single = result.options.get("max_contracts") == len(market.kept) + 1
+        return single
+    upfront, usage = (
+        [(noted(_sized(_SCHEMES[name], size)), name + limit, asked)] * (result.formulation != name)
+        for name in ("upfront-only", "usage-only")
+    )
+    return upfront + single + usage
+
+
+def simpler_schemes(basis: Basis, result: Result, budget: Budget, units: Units | None = None) -> list[Option]:
+    """Their best menus under the result's options, of no more contracts than it was allowed."""
     with silenced():  # a menu that the page leads with has its warnings shown there
         options = [
             _attempt(title, basis, formulation, asked, budget)
-            for formulation, title in schemes.items()
-            if result.formulation != formulation.partition("(")[0] or (formulation == single and not is_single)
+            for title, formulation, asked in _simpler(basis.market, result, units or Units())
         ]
     if result.bound is None or basis.is_expected or not holds_all_simpler(result):
         return options
@@ -181,5 +221,5 @@ def simplest(own: Option, others: list[Option]) -> Option:
 def _complexity(menu: Sequence[Contract]) -> tuple[bool, int]:
     """Flat prices come first, and then the fewest prices and bars to state."""
     extras = sum(price != 0 for contract in menu for draw in contract.draws for price in draw.usage_prices.values())
-    extras += sum(len(contract.mixture) for contract in menu)
+    extras += sum(len(contract.mixture) + bool(contract.fee and contract.upfront) for contract in menu)
     return extras > 0, len(menu) + extras

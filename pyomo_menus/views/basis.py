@@ -12,7 +12,10 @@ from ..runner.result import Result
 from ..studies.earnings import Earnings, Estimate
 from ..studies.publish import check_grid, publish
 from ..studies.published import Published
+from ..studies.scenarios import check_volume_error, has_rough_odds
 from ..studies.stress import TYPICAL_ERROR, Stress, respondents_in, stress
+
+TYPICAL_VOLUME_ERROR = 0.2  # an assumption, like the typical error of a value
 
 
 class Figures(NamedTuple):
@@ -21,10 +24,13 @@ class Figures(NamedTuple):
     profit: float
     terms: tuple[float, ...]  # what each term of the market's objective adds
     shares: dict[str, float]  # by contract
+    revenue: float
+    jobs: float
 
     @classmethod
     def exact(cls, evaluation: Evaluation) -> Self:
-        return cls(evaluation.profit, tuple(score for _, score in evaluation.term_values), evaluation.shares)
+        terms = tuple(score for _, score in evaluation.term_values)
+        return cls(evaluation.profit, terms, evaluation.shares, evaluation.revenue, sum(evaluation.jobs.values()))
 
     @property
     def value(self) -> float:
@@ -34,6 +40,11 @@ class Figures(NamedTuple):
     @property
     def lines(self) -> list[float]:
         return [self.profit, *self.terms]
+
+
+def volume_error_of(source: object) -> float | None:
+    """The one that a published menu was priced for, if any."""
+    return (source.stress.volume_error or None) if isinstance(source, Published) and source.stress else None
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,7 @@ class Basis:
     value_error: float | None = None
     seed: int = 0
     respondents: bool | int | None = None
+    volume_error: float | None = None
     _stresses: dict[Menu, Stress] = field(default_factory=dict, init=False)
     _forecasts: dict[Menu, Forecast] = field(default_factory=dict, init=False)
 
@@ -56,6 +68,7 @@ class Basis:
         check_market(basis.market)
         check_grid(basis.market, basis.step, basis.margin, basis.value_error)
         respondents_in(basis.market, basis.respondents)
+        check_volume_error(basis.market, basis.error_in_volume)
         return basis
 
     @property
@@ -75,10 +88,16 @@ class Basis:
         return TYPICAL_ERROR if self.value_error is None else self.value_error
 
     @property
+    def error_in_volume(self) -> float:
+        return (
+            TYPICAL_VOLUME_ERROR * (self.market.volumes is not None) if self.volume_error is None else self.volume_error
+        )
+
+    @property
     def stress_seconds(self) -> float:
         """About how long one `stress` takes. No time limit covers that, so a page must allow for it."""
         types, _, outcomes = self.market.shape
-        return 0.5 + 1.5e-3 * min(types, 60) * outcomes + 2e-5 * types
+        return 0.5 + self.market.odds_differ + 1.5e-3 * min(types, 60) * outcomes + 2e-5 * types
 
     @property
     def pricing_seconds(self) -> float:
@@ -89,7 +108,9 @@ class Basis:
     def doubt(self) -> str:
         if self.fit:
             return "the doubt that the choices leave"
-        return f"values off by {100 * self.error:g}%" + ", and odds as rough as their runs" * any(self.market.runs)
+        volumes = f", volumes by {100 * self.error_in_volume:g}%" * bool(self.error_in_volume)
+        odds = ", and odds as rough as their runs" * has_rough_odds(self.market)
+        return f"values off by {100 * self.error:g}%{volumes}{odds}"
 
     @property
     def in_words(self) -> str:
@@ -100,6 +121,7 @@ class Basis:
         if not self.publishes:
             return result
         settings |= {"step": self.step, "margin": self.margin, "value_error": self.value_error, "seed": self.seed}
+        settings |= {} if self.value_error is None else {"volume_error": self.error_in_volume}
         published = publish(market, result, usage_only=result.formulation == "usage-only", **settings)
         if published.stress and market == self.market:
             self._stresses[published.menu] = published.stress
@@ -107,7 +129,9 @@ class Basis:
 
     def stress(self, menu: Menu) -> Stress:
         if menu not in self._stresses:
-            self._stresses[menu] = stress(self.market, menu, value_error=self.error, seed=self.seed)
+            self._stresses[menu] = stress(
+                self.market, menu, value_error=self.error, seed=self.seed, volume_error=self.error_in_volume
+            )
         return self._stresses[menu]
 
     def forecast(self, menu: Menu) -> Forecast | None:
@@ -133,7 +157,8 @@ class Basis:
 
     def expected(self, menu: Menu) -> Figures:
         earnings = self.earnings(menu)
-        return Figures(earnings.profit.mean, tuple(term.mean for term in earnings.terms), earnings.shares)
+        terms = tuple(term.mean for term in earnings.terms)
+        return Figures(earnings.profit.mean, terms, earnings.shares, earnings.revenue, earnings.jobs)
 
     def figures(self, evaluation: Evaluation) -> Figures:
         return self.expected(evaluation.menu) if self.is_expected else Figures.exact(evaluation)

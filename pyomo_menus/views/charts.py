@@ -13,7 +13,7 @@ from ..estimation.choices.fit import Fit
 from ..files.menus import as_menu
 from ..studies.compare import Comparison
 from ..studies.earnings import Earnings
-from ..studies.scenarios import Scenarios, check_value_error
+from ..studies.scenarios import Scenarios, check_value_error, check_volume_error
 from ..studies.sweep import Sweep
 from ..support.display import close_amount
 from . import canvas
@@ -117,6 +117,7 @@ def plot_fragility(
     *,
     errors: Sequence[float] = ERRORS,
     seed: int = 0,
+    volume_error: float = 0.0,
 ) -> "Axes":
     """Expected profit, with any terms, against the error in buyers' values, as `stress` estimates it.
 
@@ -125,10 +126,11 @@ def plot_fragility(
     ax: the Axes to draw on; by default a new figure's.
     errors: the value errors to try, as fractions.
     seed: for the draws, which every menu shares.
+    volume_error: the typical error of a volume, which is the same all along the lines.
     """
     given = menus if isinstance(menus, Mapping) and "contracts" not in menus else {"this menu": menus}
-    errors = sorted(map(check_value_error, errors))
-    scenarios = (Scenarios.draw(market, error, DRAWS, np.random.default_rng(seed)) for error in errors)
+    errors, volume_error = sorted(map(check_value_error, errors)), check_volume_error(market, volume_error)
+    scenarios = (Scenarios.draw(market, error, DRAWS, np.random.default_rng(seed), volume_error) for error in errors)
     read = [evaluate(market, as_menu(menu)).menu for menu in given.values()]
     profits = np.array([[Earnings.of(each, menu).objective.mean for menu in read] for each in scenarios])
     ax = canvas.axes(ax, 3.2 + 0.19 * len(given))

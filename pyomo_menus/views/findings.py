@@ -1,16 +1,16 @@
 """What the report says about a menu, beyond its figures."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from ..audit.evaluation import Evaluation, evaluate, scheme_objections
+from ..audit.evaluation import Buyer, Evaluation, evaluate, scheme_objections
 from ..audit.replay import Replay
-from ..domain.buyers import Buyers
 from ..domain.market import Market
 from ..domain.menu import Menu
 from ..domain.tried_prices import untried_prices
+from ..domain.usage import use_in_a_period
 from ..modeling.formulation import Formulation
 from ..modeling.options import option_rules, scheme_of, with_option_rules
 from ..runner.result import Result
@@ -20,8 +20,10 @@ from ..studies.stress import DRAWS
 from ..support.display import Cell, Table
 from .alternatives import NEAR
 from .basis import Basis, Figures
+from .units import Units
 
 MOST_BARS = 40
+MOST_GROUPS = 200
 SMALL_GAIN = 0.05  # as a share of what today's prices earn; no larger gain is given up because it is in doubt
 
 
@@ -64,13 +66,6 @@ class Today:
         return self.evaluation.is_feasible and not self.objections and self.gain <= enough * abs(self.figures.value)
 
 
-class Totals(NamedTuple):
-    customers: float
-    revenue: float
-    cost: float
-    profit: float
-
-
 def reasons_for_bars(basis: Basis, menu: Menu) -> list[Bar]:
     """One for each bar, or for each contract where there would be too many. Kept contracts need none."""
     market, error = basis.market, basis.value_error
@@ -82,7 +77,8 @@ def reasons_for_bars(basis: Basis, menu: Menu) -> list[Bar]:
     ]
     chosen, bars = Replay(market, menu).best_responses(), []
     count = DRAWS // (8 + len(groups[:MOST_BARS]))
-    drawn = None if error is None else Scenarios.draw(market, error, count, np.random.default_rng(basis.seed))
+    rng = np.random.default_rng(basis.seed)
+    drawn = None if error is None else Scenarios.draw(market, error, count, rng, basis.error_in_volume)
 
     def value_of(trial: Menu) -> float:
         return evaluate(market, trial).objective_value if drawn is None else Earnings.of(drawn, trial).objective.mean
@@ -122,7 +118,8 @@ def against_today(basis: Basis, today: Evaluation, new: Evaluation, seller: Form
         ends = basis.range(basis.earnings(new.menu).objective - basis.earnings(today.menu).objective)
     menu = replace(today.menu, commitment=today.menu.commitment and new.menu.commitment)
     judged = evaluate(with_option_rules(basis.market, seller), menu)
-    objections = scheme_objections(judged, scheme_of(seller, judged.market))
+    scheme = scheme_of(seller, judged.market)
+    objections = scheme_objections(judged, replace(scheme, fee=scheme.fee or seller.charges is None))
     objections += [f"it breaks {each.rule.label}" for each in judged.broken_rules if each.rule in option_rules(seller)]
     return Today(today, figures, gain, ends, moves, objections)
 
@@ -145,31 +142,54 @@ def solver_warnings(market: Market, *results: Result | None) -> list[str]:
     return list(dict.fromkeys(said))
 
 
-def totals(market: Market, menu: Menu, figures: Figures, buyers: float) -> Totals:
-    cost = sum(share * float(Buyers.of(market).cost(menu[name])[0]) for name, share in figures.shares.items())
-    return Totals(
-        *(buyers * each for each in (sum(figures.shares.values()), figures.profit + cost, cost, figures.profit))
-    )
+def takers(market: Market, printed: Evaluation) -> list[tuple[Buyer, float]]:
+    """Each type, or in a large market the average buyer of each choice, and what it pays to us or to its rival."""
+    bills = {}
+    for rival in market.rivals:
+        odds = market.odds[:, market.actions.index(rival.like)] if rival.like else np.array(rival.probabilities)
+        use = use_in_a_period(rival.contract, market.outcomes, market.values, odds, market.jobs, "voluntary")
+        bills[rival.name] = rival.fee + use.jobs * rival.price + use.paid
+    if not printed.is_large:
+        return [(b, float(bills[b.rival][t]) if b.rival else b.payment) for t, b in enumerate(printed.buyers)]
+    goes_to = np.array([buyer.rival for buyer in printed.buyers], object)
+    return [
+        (b, float(bills[b.rival] @ (market.weights * (goes_to == b.rival))) / b.weight if b.rival else b.payment)
+        for b in printed.by_contract()[:MOST_GROUPS]
+    ]
 
 
 def best_trade(market: Market) -> tuple[str, str, float, float]:
     """The type and action that come closest to a profit, the most that the type would pay, and the cost."""
     market = market.present()
     most = market.full_values - market.outside[:, None]
-    t, a = np.unravel_index((most - market.costs).argmax(), most.shape)
-    return market.types[t], market.actions[a], max(float(most[t, a]), 0.0), float(market.costs[a])
+    t, a = np.unravel_index((most - market.period_costs).argmax(), most.shape)
+    return market.types[t], market.actions[a], max(float(most[t, a]), 0.0), float(market.period_costs[t, a])
 
 
-def estimates(market: Market, printed: Evaluation) -> list[Table]:
+def estimates(market: Market, printed: Evaluation, units: Units) -> list[Table]:
     """The actions and the buyers. Too many types to list are averaged by the contract that they take."""
-    actions, types, *_ = market.tables()
+    actions, types, *others = (market.of_types([int(market.weights.argmax())]) if printed.is_large else market).tables()
+    if market.odds_differ or market.type_costs is not None:
+        actions = _mean_actions(market, actions, units)
     if not printed.is_large:
-        return [actions, types]
+        own = [table for table in others if table.header[0] == "type"]
+        return [actions, replace(types, title=types.title.replace("Buyer", units.buyer.capitalize())), *own]
     takes = np.array([buyer.contract or "(none)" for buyer in printed.buyers])
+    figures = np.column_stack([*[market.jobs] * units.has_volumes, market.values])
     rows: list[list[Cell]] = [
-        [str(name), float(weights.sum()), *(weights @ market.values / weights.sum()).tolist()]
+        [str(name), float(weights.sum()), *(weights @ figures / weights.sum()).tolist()]
         for name in np.unique(takes)
         if (weights := market.weights * (takes == name)).any()
     ]
-    title = f"The {len(takes):,} buyer types by the contract that they take, and their average value for each outcome"
-    return [actions, Table(title, ["contract", "weight", *market.outcomes], rows, shares=[1])]
+    who = units.buyers if units.is_census else f"{units.buyer} types"
+    title = f"The {len(takes):,} {who} by the contract that they take, and their average value for each outcome"
+    header = ["contract", "weight", *[units.jobs + units.per_period] * units.has_volumes, *market.outcomes]
+    return [actions, Table(title, header, rows, shares=[1])]
+
+
+def _mean_actions(market: Market, actions: Table, units: Units) -> Table:
+    jobs = market.weights * market.jobs
+    shares = jobs / jobs.sum() if jobs.any() else market.weights
+    figures = np.column_stack([shares @ market.job_costs, np.tensordot(shares, market.odds, 1)]).tolist()
+    rows = [[name, *row] for name, row in zip(market.actions, figures, strict=True)]
+    return replace(actions, title=f"{actions.title}, on average over all {units.jobs}", rows=rows)

@@ -11,9 +11,8 @@ from importlib.resources import files
 from typing import Any
 
 from ..domain.menu import Draw
-from ..errors import InputError
-from ..support import checks
 from ..support.display import amount, close_amount, in_full, percent
+from .units import Units
 
 MOST_ROWS = 10
 MOST_COLUMNS = 4
@@ -30,13 +29,6 @@ class Page(str):
 
     def __repr__(self) -> str:
         return f"<An HTML page of {len(self):,} characters>"
-
-
-def check_units(currency: object, buyers: object) -> None:
-    if not isinstance(currency, str):
-        raise InputError(f"currency is {checks.shown(currency)}; give a sign or a code in text, such as '$'.")
-    if buyers is not None:
-        checks.positive(buyers, "buyers")
 
 
 @cache
@@ -63,9 +55,14 @@ def columns_on_a_phone(prices: Iterable[str]) -> int:
     return max(min(PHONE_CHARACTERS // (1 + max(map(len, prices), default=0)), MOST_COLUMNS), 1)
 
 
-def render(template: str, currency: str, revenue: float, **contents: Any) -> str:
-    """Small sums get more digits if the `revenue` is small too."""
+def render(template: str, units: Units, revenue: float, **contents: Any) -> str:
+    """Small sums get more digits if the `revenue` is small too.
+
+    The filters `profit` and `overall` take a sum per potential buyer, and show it for as many as the units say.
+    """
     import jinja2
+
+    currency = units.currency
 
     def in_currency(text: str) -> str:
         sign, digits = ("-", text[1:]) if text.startswith("-") else ("", text)
@@ -75,14 +72,27 @@ def render(template: str, currency: str, revenue: float, **contents: Any) -> str
         """A difference between equal sums may be left with a rounding error."""
         return 0.0 if abs(value) <= 1e-9 * revenue else value
 
+    def money(value: float) -> str:
+        return in_currency(amount(cleaned(value), revenue))
+
+    def total(value: float) -> str:
+        return in_currency(f"{value:,.0f}" if abs(value) >= 1000 else amount(cleaned(value), revenue * units.in_all))
+
+    def in_all(value: float) -> str:
+        return total(units.scale * cleaned(value))
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "templates"), autoescape=True, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(
         price=lambda value: in_currency(in_full(value)),
-        profit=lambda value: in_currency(close_amount(cleaned(value))),
-        money=lambda value: in_currency(amount(cleaned(value), revenue)),
-        total=lambda value: in_currency(f"{value:,.0f}" if abs(value) >= 1000 else amount(cleaned(value))),
+        profit=in_all if units.in_all else lambda value: in_currency(close_amount(cleaned(value))),
+        overall=in_all if units.in_all else money,
+        money=money,
+        total=total,
+        quantity=lambda value: f"{value:,.0f}" if value >= 100 else f"{value:.3g}",
+        growth=lambda value: f"{value:+,.0%}" if abs(value) >= 0.1 else f"{value:+.1%}",
+        upper_first=lambda text: text[:1].upper() + text[1:],
         count=lambda value: f"{value:,.0f}",
         columns_on_a_phone=columns_on_a_phone,
         in_full=in_full,
@@ -91,7 +101,7 @@ def render(template: str, currency: str, revenue: float, **contents: Any) -> str
         percent=percent,
         share=lambda value: f"{100 * value:.3g}%",
     )
-    environment.globals.update(inf=math.inf, most_columns=MOST_COLUMNS)
+    environment.globals.update(inf=math.inf, most_columns=MOST_COLUMNS, units=units)
     code = script()
     digest = base64.b64encode(hashlib.sha256(code.encode()).digest()).decode()  # the page may run this script alone
     return environment.get_template(template).render(script=code, digest=digest, **contents)

@@ -24,13 +24,14 @@ _CELLS: dict[str, dict[str, Any]] = {
 
 
 def plot_menu(source: Priced | Menu, ax: "Axes | None" = None) -> "Axes":
-    """The contracts by outcomes: free, priced or barred.
+    """The contracts by outcomes: free, priced or barred. Each row's label has the fee and the upfront price.
 
     source: a result, an evaluation, a published menu or a menu.
     ax: a matplotlib Axes to draw on. By default there is a new figure. Either way it is returned.
     """
     menu = source if isinstance(source, Menu) else _printed(source).menu
-    outcomes, every_draw = menu.outcomes, [(contract, draw) for contract in menu for draw in contract.draws]
+    outcomes = list(dict.fromkeys([*menu.outcomes, *(q for contract in menu for q in contract.included)]))
+    every_draw = [(contract, draw) for contract in menu for draw in contract.draws]
     draws = every_draw[:MOST_ROWS]
     digits = max((len(in_full(x, 0)) for _, draw in draws for x in draw.usage_prices.values() if x), default=0)
     width = max(canvas.WIDTH, 1.7 + len(outcomes) * max(0.17, 0.085 * digits + 0.06))  # a wide menu gets a wide picture
@@ -53,8 +54,9 @@ def plot_menu(source: Priced | Menu, ax: "Axes | None" = None) -> "Axes":
     labels = []
     for contract, draw in draws:
         odds = f" ({in_full(100 * draw.probability, 0)}%)" if contract.mixture else ""
-        upfront = in_full(contract.upfront) if contract.upfront else "nothing"
-        labels.append(f"{names[contract.name]}: {actions[draw.action]}{odds}\n{upfront} upfront")
+        lines = [f"{names[contract.name]}: {actions[draw.action]}{odds}", _fixed_prices(contract)]
+        conditions = shortened([contract.conditions_in_words()]).values()
+        labels.append("\n".join(filter(None, [*lines, *conditions])))
     canvas.label_rows(ax, labels)
     headings = list(shortened(outcomes, 24).values())
     tilt: dict[str, Any] = {
@@ -146,7 +148,9 @@ def plot_envy(source: Priced, ax: "Axes | None" = None) -> "Axes":
     labels = []
     for contract in contracts[:MOST_ROWS]:
         own, by_use = takers[contract.name], any(any(draw.usage_prices.values()) for draw in contract.draws)
-        price = f"brings {amount(_mean_payment(contract, own))}" if by_use else f"at {in_full(contract.upfront)}"
+        price = f"at {_fixed_prices(contract) if contract.fee else in_full(contract.upfront)}"
+        if by_use or any(buyer.jobs != 1 for buyer in own):
+            price = f"brings {amount(_mean_payment(contract, own))}"
         who = types[own[0].type] + (f" +{len(own) - 1:,}" if len(own) > 1 else "") if own else "nobody"
         labels.append(f"{names[contract.name]} {price}\n{who}")
     canvas.label_rows(ax, labels)
@@ -163,11 +167,20 @@ def plot_envy(source: Priced, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
+def _fixed_prices(contract: Contract) -> str:
+    """Those that are paid whatever the outcome."""
+    if contract.fee:
+        return f"a fee of {in_full(contract.fee)}" + f", and {in_full(contract.upfront)} upfront" * bool(
+            contract.upfront
+        )
+    return f"{in_full(contract.upfront) if contract.upfront else 'nothing'} upfront"
+
+
 def _mean_payment(contract: Contract, takers: list[Buyer]) -> float:
     return (
         float(np.average([b.payment for b in takers], weights=[b.weight for b in takers]))
         if takers
-        else contract.upfront
+        else contract.fee + contract.upfront
     )
 
 

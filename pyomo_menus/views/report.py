@@ -7,6 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..audit.evaluation import Evaluation, audit, evaluate
 from ..domain.market import Market
 from ..errors import AuditError, InputError, import_extra
@@ -21,11 +23,12 @@ from ..runner.solve import FormulationLike, check_settings, solve
 from ..studies.published import Published
 from ..support import checks
 from ..support.watch import one_ctrl_c
-from . import alternatives, canvas, charts, findings
+from . import alternatives, bills, canvas, charts, findings
 from .alternatives import SIDE_SECONDS, Budget, Option
-from .basis import Basis, Figures
-from .pages import check_units, render
+from .basis import Basis, Figures, volume_error_of
+from .pages import render
 from .simulator import seller_of, simulator_for
+from .units import Units
 
 MAIN_PARTS = 6  # of the time limit for the menu itself, where each other solve has 1
 
@@ -47,6 +50,10 @@ def report(
     buyers: float | None = None,
     simplest: bool | None = None,
     simulator: bool = True,
+    buyer_word: str | None = None,
+    job_word: str | None = None,
+    period_word: str | None = None,
+    volume_error: float | None = None,
     **keywords: Any,
 ) -> str:
     """The page for a manager: the prices to publish, the profit to expect, and the reasons. It needs the plot extra.
@@ -62,14 +69,18 @@ def report(
         to keep today's prices.
     currency: a sign or a code for sums of money, such as `$` or `EUR`.
     respondents: whether the types are a sample of buyers, as in `stress`. If so, the range includes sampling error.
-    buyers: the number of potential buyers, for totals of customers, revenue, cost and profit.
+    buyers: the number of potential buyers, for totals of customers, revenue, cost and profit. Where each type is one
+        [account](accounts.md), it is by default their number.
     simplest: whether to lead with a simpler menu that earns within 1%. By default it does, unless given a `Published`.
     simulator: false leaves out the section of `explore`, which holds every type's values.
+    buyer_word, job_word, period_word: what the page calls a buyer, a job and the period, such as `account`, `ticket`
+        and `month`. Give an irregular plural after a slash, as in `person/people`.
+    volume_error: by what fraction each account's volume is off, in expected figures and ranges. By default a
+        `Published`'s, or else 20% if the market has volumes.
     keywords: those of `solve`, and the formulation's options. `time_limit` is for the whole report.
     """
     settings = {key: value for key, value in keywords.items() if key in SOLVE_OPTIONS}
     check_settings(settings)  # these fail before the solving, not after
-    check_units(currency, buyers)
     basis = Basis.of(
         market,
         step=step,
@@ -77,7 +88,11 @@ def report(
         value_error=value_error,
         seed=settings.get("seed") or 0,
         respondents=respondents,
+        volume_error=volume_error_of(result) if volume_error is None else volume_error,
     )
+    units = Units.of(basis.market, currency, buyers, buyer_word, job_word, period_word)
+    if units.is_census and respondents is None:  # a seller's own accounts are no sample
+        basis = replace(basis, respondents=False)
     if not isinstance(result, Result | Published | None):
         raise InputError(f"Give a Result or a Published; not {checks.shown(result)}.")
     given = result.original if isinstance(result, Published) else result
@@ -89,7 +104,8 @@ def report(
         seed = result.stress.seed if result.stress else basis.seed
         basis = replace(basis, step=result.step, margin=result.margin, value_error=result.value_error, seed=seed)
     market, to_publish = basis.market, basis.publishes and not isinstance(result, Published)
-    parts = MAIN_PARTS * (result is None) + 2 * to_publish + (3 + len(market.rules)) * (1 + basis.publishes)
+    others = 3 + market.has_accounts + len(market.rules)
+    parts = MAIN_PARTS * (result is None) + 2 * to_publish + others * (1 + basis.publishes)
     budget = Budget(settings, parts, reserve=0.5 + 2 * basis.stress_seconds)  # for the last replays and the picture
     import_extra("matplotlib", "plot")
     today = None if current is None else evaluate(market, as_menu(current))
@@ -103,15 +119,11 @@ def report(
     if isinstance(result, Result) and to_publish:
         result = basis.priced(market, result, **budget.take(2))
     seller = seller_of(result, max_contracts=keywords.get("max_contracts")) if is_sized_by_us else seller_of(result)
-    contents = _contents(basis, _audited(market, result), today, seller, budget, simplest is not False)
+    contents = _contents(basis, units, _audited(market, result), today, seller, budget, simplest is not False)
     printed, solved = contents["printed"], contents["solved"]
-    if buyers:
-        contents["totals"] = findings.totals(market, printed.menu, contents["figures"], buyers)
     if simulator and len(printed.menu):
-        contents["simulator"] = simulator_for(
-            basis, printed, today, buyers, currency, solved.edits if solved else (), seller
-        )
-    page = render("report.html", currency, printed.revenue, title=title, buyers=buyers, **contents)
+        contents["simulator"] = simulator_for(basis, units, printed, today, solved.edits if solved else (), seller)
+    page = render("report.html", units, printed.revenue, title=title, **contents)
     if path is not None:
         write_text(path, page)
     return page
@@ -150,6 +162,7 @@ def _in_market(market: Market, result: Result) -> Result:
 
 def _contents(
     basis: Basis,
+    units: Units,
     subject: Result | Published,
     today: Evaluation | None,
     seller: Formulation,
@@ -163,8 +176,8 @@ def _contents(
     simpler, rule_costs = [], []
     # Other schemes, and the market without a rule, would ignore the user's edits, so the comparison would not be fair.
     if solved and not solved.edited and solved.is_for_the_market:
-        own = lead = near = Option.of(alternatives.own_title(solved, subject), basis, solved, subject)
-        simpler = alternatives.simpler_schemes(basis, solved, budget) if sells else []
+        own = lead = near = Option.of(alternatives.own_title(solved, subject, units), basis, solved, subject)
+        simpler = alternatives.simpler_schemes(basis, solved, budget, units) if sells else []
         rule_costs = alternatives.rule_costs(basis, own, budget) if solved.solved_as else []
         near = alternatives.simplest(own, simpler) if alternatives.holds_all_simpler(solved) else own
         lead = near if may_simplify else own
@@ -193,14 +206,24 @@ def _contents(
         "sells": sells,
         "today": today and findings.against_today(basis, today, printed, seller),
         "bars": findings.reasons_for_bars(basis, printed.menu),
-        "groups": printed.by_contract(),
+        "takers": findings.takers(market, printed),
         "best_trade": findings.best_trade(market),
-        "market_tables": findings.estimates(market, printed),
-        "fragility": _fragility(basis, lead.priced, today) if sells else None,
+        "market_tables": findings.estimates(market, printed, units),
+        "fragility": _fragility(basis, units, lead.priced, today) if sells else None,
+        **(_single_accounts(market, today, printed) if market.has_accounts else {}),
     }
 
 
-def _fragility(basis: Basis, subject: Result | Published, today: Evaluation | None) -> str:
+def _single_accounts(market: Market, today: Evaluation | None, new: Evaluation) -> dict[str, Any]:
+    menus = {"today's prices": today, "the new prices": new}
+    return {
+        "changes": today and bills.changes(today, new),
+        "losses": {name: bills.losses(evaluation) for name, evaluation in menus.items() if evaluation},
+        "volumes": dict(zip(market.types, market.jobs.tolist(), strict=True)),
+    }
+
+
+def _fragility(basis: Basis, units: Units, subject: Result | Published, today: Evaluation | None) -> str:
     """A PNG as a data address. It bypasses pyplot, so no window opens and no figure is left behind."""
     from matplotlib.figure import Figure
 
@@ -212,6 +235,13 @@ def _fragility(basis: Basis, subject: Result | Published, today: Evaluation | No
     errors = sorted({*charts.ERRORS, basis.error, min(1.5 * basis.error, 1)})
     figure, image = Figure(layout="constrained"), io.BytesIO()
     ax = figure.add_subplot(label=canvas.FIT_FIGURE)
-    charts.plot_fragility(basis.market, menus, ax, errors=errors, seed=basis.seed)
+    charts.plot_fragility(basis.market, menus, ax, errors=errors, seed=basis.seed, volume_error=basis.error_in_volume)
+    if units.in_all or units.has_periods or units.buyer != "buyer":
+        ax.set_xlabel(f"typical error in what results are worth to {units.buyers}, in percent", parse_math=False)
+        ax.set_ylabel(f"expected, {units.per}", parse_math=False)
+    if units.in_all:
+        for line in ax.lines:
+            line.set_ydata(units.scale * np.array(line.get_ydata()))
+        ax.set_ylim(*(units.scale * end for end in ax.get_ylim()))
     figure.savefig(image, format="png", dpi=200, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from account_markets import with_accounts
 from conftest import quietly
 from pytest import approx
 
 import pyomo_menus as pm
+from pyomo_menus.views.units import Units
 
 
 def control(page, name):
@@ -32,7 +34,10 @@ def downloaded(page, folder):
 
 
 def drawn_case(seed):
-    """Even seeds have small whole numbers, which tie. Every third has mandatory usage, and every fifth a lottery."""
+    """Even seeds have small whole numbers, which tie. Every third has mandatory usage, and every fifth a lottery.
+
+    From 100 on, types are accounts, and contracts and rivals have fees and conditions.
+    """
     rng, usage = np.random.default_rng(seed), "voluntary" if seed % 3 else "mandatory"
 
     def number(low, high, size=None):
@@ -48,6 +53,10 @@ def drawn_case(seed):
     contracts = [pm.Contract(name, f"a{rng.integers(2)}", number(0, 4), fees()) for name in "ABC"]
     if seed % 5 == 0:
         contracts[0] = pm.Contract("A", None, 1, {}, [pm.Draw(0.25, "a0", fees()), pm.Draw(0.5, "a1", fees())])
+    if seed >= 100:
+        contracts[0] = replace(contracts[0], fee=number(1, 5), max_jobs=number(2, 30))
+        contracts[1] = replace(contracts[1], fee=number(1, 5), included={"q1": number(1, 4)}, open_to=["g", "t4"])
+        contracts[2] = replace(contracts[2], fee=number(1, 9), included={"q0": 1, "q2": number(1, 4)}, max_jobs=20)
     rules = "max_bill(6) max_upfront(3,a0) min_upfront(1) always_free(q0) min_gross_margin(0.3) capacity(a1,0.4)"
     market = pm.Market.from_arrays(
         number(1, 4, 5),
@@ -55,17 +64,46 @@ def drawn_case(seed):
         [odds(), odds()],
         number(-1, 9, (5, 3)),
         rivals=[pm.Rival(name, number(1, 5), odds().tolist()) for name in "RS"[: seed % 4]],
-        rules=[*rules.split(), "must_serve(t1)", pm.rules.Keep(contracts[2])],
+        rules=[
+            *rules.split(),
+            "must_serve(t1)",
+        ],
         objective=["fixed_cost(a0,1)", "customer_value(2)", "surplus_weight(0.5)"],
     )
-    return market, pm.Menu(contracts, usage), rng, number
+    if seed >= 100:
+        market = with_accounts(market, rng, seed % 2 == 0)
+        market = market.replace(
+            volumes=number(1, 30, 5),
+            type_runs=rng.choice([0, 3, 40], (5, 2)),
+            groups=[["g"], ["g"], [], [], []],
+            rules=[*market.rules, "max_fee(3)"],
+        )
+        by_use = pm.Rival("R", number(1, 3), None, "a1", {"q1": 2}, number(1, 4), {"q1": 2}, 15, ["g", "t2"])
+        market = market.replace(rivals=[by_use, *market.rivals[1:]])
+    return market.replace(rules=[*market.rules, pm.rules.Keep(contracts[2])]), pm.Menu(contracts, usage), rng, number
+
+
+def with_new_condition(page, offer, outcome, number, rng):
+    """Types a fee, a cap on jobs or an allowance, and returns the contract or rival as it then is."""
+    kind, name = rng.integers(2 if getattr(offer, "mixture", None) else 3), offer.name
+    if kind == 0:
+        control(page, f"fee of {name}").fill(str(fee := number(0, 20)))
+        return replace(offer, fee=fee)
+    if kind == 1:
+        cap = None if rng.random() < 0.3 else number(1, 20)
+        control(page, f"no cap on jobs of {name}").set_checked(cap is None)
+        if cap:
+            control(page, f"cap on jobs of {name}").fill(str(cap))
+        return replace(offer, max_jobs=cap)
+    control(page, f"allowance of {outcome} in {name}").fill(str(count := number(0, 8)))
+    return replace(offer, included={**offer.included, outcome: count})
 
 
 def choice(buyer):
     return buyer.contract or (f"the rival {buyer.rival}" if buyer.rival else "nothing")
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 4, 6, 10, 15])  # whole and measured, of each kind in drawn_case
+@pytest.mark.parametrize("seed", [1, 2, 3, 4, 6, 10, 15, 100, 111])  # whole and measured, of each kind in drawn_case
 def test_every_change_gives_the_audits_figures(visit, tmp_path, seed):
     market, menu, rng, number = drawn_case(seed)
     page, start, contracts = visit(pm.explore(market, menu)), pm.evaluate(market, menu), {c.name: c for c in menu}
@@ -75,6 +113,12 @@ def test_every_change_gives_the_audits_figures(visit, tmp_path, seed):
         if turn == 8:
             control(page, f"drop {name}").check()
             del contracts[name]
+        elif seed >= 100 and turn % 4 == 1:
+            market = market.replace(
+                rivals=[with_new_condition(page, market.rivals[0], "q1", number, rng), *market.rivals[1:]]
+            )
+        elif seed >= 100 and turn % 4 != 0:
+            contracts[name] = with_new_condition(page, contract, q, number, rng)
         elif kind == 0 and market.rivals:
             control(page, "price of R").fill(str(price))
             market = market.replace(rivals=[replace(market.rivals[0], price=price), *market.rivals[1:]])
@@ -102,10 +146,10 @@ def test_every_change_gives_the_audits_figures(visit, tmp_path, seed):
         pairs = ((a.type, choice(a), choice(b)) for a, b in zip(start.buyers, truth.buyers, strict=True))
         assert moves == {t: f"{before} → {after}" for t, before, after in pairs if before != after}
         broken = [text.partition(": ")[2] for text in page.locator("#broken li").all_text_contents()]
-        assert broken == [each.rule.describe() for each in truth.broken_rules]
-    tested = pm.stress(market, truth.menu)
-    assert figure(page, "expected profit") == approx(tested.expected_profit, abs=0.03)
-    assert figure(page, "expected profit with terms") == approx(tested.expected_objective, abs=0.03)
+        assert broken == [Units.of(market).describe(each.rule) for each in truth.broken_rules]
+    tested, noise = pm.stress(market, truth.menu, volume_error=0.2 * (seed >= 100)), 0.25 if seed >= 100 else 0.03
+    assert figure(page, "expected profit") == approx(tested.expected_profit, abs=noise)
+    assert figure(page, "expected profit with terms") == approx(tested.expected_objective, abs=noise)
     assert downloaded(page, tmp_path) == truth.menu
 
 
@@ -133,6 +177,76 @@ def test_the_curve_is_the_audit_at_each_price(visit, name):
         prices = (x - x[0]) / np.ptp(x) * float(control(page, "the price in hand").get_attribute("max"))
         truth = np.array([audited(price)[column] for price in prices[::5]])
         assert np.corrcoef(truth, y[::5])[0, 1] == approx(-1, abs=1e-9)  # the same, but for the axis's scale
+
+
+def test_the_curves_of_accounts_are_the_audit_at_each_level(visit):
+    market = pm.random_market("accounts", 12, 2, 2).replace(objective=["surplus_weight(0.5)"])
+    rival = pm.Rival("R", 0.21, like="a0", usage_prices={"q1": 0.93}, fee=7.7, included={"q1": 9})
+    plan = pm.Contract(
+        "A", "a1", 0.11, {"q1": 1.13}, fee=21.3, included={"q1": 17}, max_jobs=90, open_to=market.types[3:]
+    )
+    other = pm.Contract("B", "a0", 0.83)
+    page = visit(pm.explore(market.replace(rivals=[rival]), pm.Menu([plan, other])))
+    changes = {
+        "fee of ": lambda x: {"fee": x},
+        "usage price of q1 in ": lambda x: {"usage_prices": {"q1": x}},
+        "allowance of q1 in ": lambda x: {"included": {"q1": x}},
+        "upfront price of ": lambda x: {"upfront": x},
+        "cap on jobs of ": lambda x: {"max_jobs": max(x, 1e-9)},
+    }
+    for name, label in [("A", label) for label in changes] + [("R", label) for label in list(changes)[:3]]:
+        control(page, label + name).focus()
+        points = control(page, "curve of profit with terms").locator(".exact").get_attribute("points")
+        x, y = np.array([point.split(",") for point in points.split()], float).T[:, :: len(points.split()) // 20]
+        top, right = (
+            float(control(page, "the price in hand").get_attribute("max")),
+            float(points.split()[-1].split(",")[0]),
+        )
+        truth = []
+        for level in (x - x[0]) / (right - x[0]) * top:
+            ours, theirs = (
+                replace(each, **changes[label](level)) if each.name == name else each for each in (plan, rival)
+            )
+            truth.append(pm.evaluate(market.replace(rivals=[theirs]), pm.Menu([ours, other])).objective_value)
+        assert np.corrcoef(truth, y)[0, 1] == approx(-1, abs=1e-9), label + name
+
+
+def test_a_bad_fee_allowance_or_cap_is_named_and_a_new_one_is_downloaded(visit, tmp_path):
+    market = pm.Market.from_arrays([1, 1], [1], [[1]], [[5], [3]], volumes=[10, 1000], outcomes=["fee"])
+    menu = pm.Menu([pm.Contract("A", "a0", 0, {"fee": 2})])
+    page = visit(pm.explore(market, menu, job_word="<b>query", period_word="month", currency="$"), 390)
+    assert control(page, "exact profit").text_content() == "$1,010"
+    control(page, "no cap on <b>queries of A").uncheck()
+    for label, bad, fault in [
+        ("fee of A", "-1", "needs a number, 0 or more"),
+        ("allowance of fee in A", "1,250", "could mean two things"),
+        ("cap on <b>queries of A", "0", "needs a number above 0"),
+    ]:
+        control(page, label).fill(bad)
+        assert f"The {label} {fault}" in page.get_by_role("alert").text_content()
+        assert page.get_by_role("button", name="Download").is_disabled()
+        control(page, label).fill("7")
+    assert downloaded(page, tmp_path)["A"] == replace(menu["A"], fee=7, included={"fee": 7}, max_jobs=7)
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+def test_expected_figures_follow_each_accounts_rough_odds_and_volume(visit):
+    """The price is close to what the account would pay, so that either error alone moves the figure by a tenth."""
+    market = pm.Market.from_arrays([1], [0], [[0.5, 0.5]], [[0, 1]], volumes=[100], type_runs=[[10]])
+    page = visit(pm.explore(market, pm.Menu([pm.Contract("A", "a0", fee=1)]), volume_error=0.4))
+    control(page, "fee of A").fill("35")
+    tested = pm.stress(market, pm.Menu([pm.Contract("A", "a0", fee=35)]), volume_error=0.4)
+    assert figure(page, "expected profit") == approx(tested.expected_profit, rel=0.015)
+
+
+def test_many_accounts_are_a_sample_that_answers_for_all(visit):
+    market = pm.random_market("accounts", 6000, 2, 20).replace(weights=np.ones(6000))
+    plans = [pm.Contract("A", "a0", 0.5), pm.Contract("B", "a1", 0.6, fee=20)]
+    page = visit(html := pm.explore(market, pm.Menu(plans)))
+    assert len(html) < 3e6 and page.get_by_text("of the 6,000 accounts").is_visible()
+    control(page, "fee of B").fill("40")
+    truth = pm.evaluate(market, pm.Menu([plans[0], replace(plans[1], fee=40)]))
+    assert figure(page, "exact profit") == approx(truth.profit, rel=0.03)
 
 
 def test_by_keyboard_and_back_to_the_start(visit, automl):

@@ -1,13 +1,15 @@
 // Who buys what. This follows audit/replay.py, and a test in a browser holds the two together.
 
-export const TOLERANCE = 1e-9;
+const TOLERANCE = 1e-9;
 
-/** @type {(market: Market, value: number, price: number | null) => boolean} */
-export const uses = (market, value, price) => price !== null && (market.mandatory || value >= price * (1 - 1e-12));
+/** @type {(isMandatory: boolean, value: number, price: number | null) => boolean} */
+export const uses = (isMandatory, value, price) => price !== null && (isMandatory || value >= price * (1 - 1e-12));
 
 /** @type {(contract: Contract) => string} */
-const termsOf = (contract) =>
-  JSON.stringify([contract.upfront, contract.draws], (_, x) => (typeof x === "number" ? x.toExponential(10) : x));
+const termsOf = ({ fee, upfront, draws, included, maxJobs, openTo }) =>
+  JSON.stringify([fee, upfront, draws, included, maxJobs, [...openTo].sort()], (_, x) =>
+    typeof x === "number" ? x.toExponential(10) : x,
+  );
 
 /** Its place among the kept contracts, or Infinity. @type {(market: Market, contract: Contract) => number} */
 export const keptRank = (market, contract) => {
@@ -23,48 +25,58 @@ const emptyOffer = (name, { weights }) => ({
   name,
   utility: new Float64Array(weights.length),
   payment: new Float64Array(weights.length),
-  cost: 0,
+  cost: new Float64Array(weights.length),
   serves: 0,
 });
 
-/** @type {(market: Market, buyers: Buyers, contract: Contract) => Offer} */
-const contractOffer = (market, buyers, contract) => {
-  const offer = { ...emptyOffer(contract.name, buyers), contract };
-  const [outcomes, { values, odds }, { utility, payment }] = [market.outcomes.length, buyers, offer];
-  utility.fill(-contract.upfront);
-  payment.fill(contract.upfront);
-  for (const { probability, action, prices } of contract.draws) {
-    offer.cost += probability * market.costs[action];
-    offer.serves += probability;
-    const fees = Float64Array.from(prices, (price) => price ?? Infinity);
+/** @type {(seller: Contract | Rival) => seller is Rival} */
+export const isRival = (seller) => "odds" in seller;
+
+/** How many jobs buyer i would run in a period. @type {(buyers: Buyers, i: number, seller: Contract) => number} */
+export const jobsOf = (buyers, i, seller) => Math.min(buyers.volumes[i], seller.maxJobs ?? Infinity);
+
+/**
+ * How often buyer i expects an outcome in a period, if the draw is made.
+ * @type {(buyers: Buyers, i: number, seller: Contract | Rival, draw: Draw, outcome: number) => number}
+ */
+export const countOf = (buyers, i, seller, { action, prices }, outcome) => {
+  const own = /** @type {Rival} */ (seller).odds;
+  return jobsOf(buyers, i, seller) * (own ? own[outcome] : buyers.odds[i][action * prices.length + outcome]);
+};
+
+/** @type {(market: Market, buyers: Buyers, seller: Contract | Rival) => Offer} */
+const newOffer = (market, buyers, seller) => {
+  const [isOurs, outcomes, { included, isOpen }] = [!isRival(seller), market.outcomes.length, seller];
+  const offer = emptyOffer(isOurs ? seller.name : `the rival ${seller.name}`, buyers);
+  const [{ utility, payment, cost }, isMandatory] = [offer, isOurs && market.mandatory];
+  for (const draw of seller.draws) {
+    const prices = Float64Array.from(draw.prices, (price) => price ?? Infinity);
     for (let i = 0; i < utility.length; i++) {
+      const costs = market.costs[i % market.costs.length];
+      if (isOurs) cost[i] += draw.probability * jobsOf(buyers, i, seller) * costs[draw.action];
       for (let q = 0; q < outcomes; q++) {
-        if (!uses(market, values[i * outcomes + q], fees[q])) continue;
-        const chance = probability * odds[i][action * outcomes + q];
-        utility[i] += chance * (values[i * outcomes + q] - fees[q]);
-        payment[i] += chance * fees[q];
+        const value = buyers.values[i * outcomes + q];
+        const count = draw.probability * countOf(buyers, i, seller, draw, q);
+        const free = Math.min(count, included[q]);
+        if (uses(isMandatory, value, 0)) utility[i] += free * value;
+        if (!uses(isMandatory, value, prices[q])) continue;
+        utility[i] += (count - free) * (value - prices[q]);
+        payment[i] += (count - free) * prices[q];
       }
     }
   }
-  return offer;
-};
-
-/** @type {(buyers: Buyers, rival: Rival) => Offer} */
-const rivalOffer = (buyers, { name, price, odds }) => {
-  const offer = emptyOffer(`the rival ${name}`, buyers);
-  for (let i = 0; i < offer.utility.length; i++) {
-    let worth = 0;
-    for (let q = 0; q < odds.length; q++) worth += odds[q] * Math.max(buyers.values[i * odds.length + q], 0);
-    offer.utility[i] = worth - price;
+  for (let i = 0; i < utility.length; i++) {
+    const fixed = seller.fee + jobsOf(buyers, i, seller) * seller.upfront;
+    utility[i] = isOpen?.[i % isOpen.length] === 0 ? -Infinity : utility[i] - fixed;
+    payment[i] = isOurs ? payment[i] + fixed : 0;
   }
-  return offer;
+  const serves = seller.draws.reduce((sum, draw) => sum + draw.probability, 0);
+  return isOurs ? { ...offer, contract: seller, serves } : offer;
 };
 
 /** @type {(market: Market, buyers: Buyers, seller: Contract | Rival) => Offer} */
 export const offerOf = (market, buyers, seller) => {
-  const offer =
-    buyers.offers.get(seller) ??
-    ("draws" in seller ? contractOffer(market, buyers, seller) : rivalOffer(buyers, seller));
+  const offer = buyers.offers.get(seller) ?? newOffer(market, buyers, seller);
   buyers.offers.set(seller, offer);
   return offer;
 };
@@ -81,7 +93,7 @@ export const evaluate = (market, buyers, prices) => {
     const weight = buyers.weights[i];
     const offer = offers[chosen[i]];
     evaluation.shares[chosen[i]] += weight;
-    evaluation.profit += weight * (offer.payment[i] - offer.cost);
+    evaluation.profit += weight * (offer.payment[i] - offer.cost[i]);
     evaluation.customers += weight * offer.serves;
     evaluation.surplus += weight * offer.utility[i];
   }
@@ -106,12 +118,12 @@ const bestResponses = ({ tolerances }, offers, firstContract) => {
     let dearest = 0;
     for (let k = firstContract; k < offers.length; k++) {
       if (utilities[k][i] < enough) continue;
-      margin = Math.max(margin, offers[k].payment[i] - offers[k].cost);
+      margin = Math.max(margin, offers[k].payment[i] - offers[k].cost[i]);
       dearest = Math.max(dearest, offers[k].payment[i]);
     }
     margin -= TOLERANCE * dearest;
     let k = outside >= enough && margin <= 0 ? elsewhere : firstContract;
-    while (k >= firstContract && (utilities[k][i] < enough || offers[k].payment[i] - offers[k].cost < margin)) k++;
+    while (k >= firstContract && (utilities[k][i] < enough || offers[k].payment[i] - offers[k].cost[i] < margin)) k++;
     chosen[i] = k;
   }
   return chosen;

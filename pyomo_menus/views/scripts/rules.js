@@ -1,8 +1,8 @@
 // The built-in rules' `excess` and the terms' `score`, as domain/ has them.
 
-import { keptRank, sameTerms, TOLERANCE, uses } from "./choices.js";
+import { countOf, jobsOf, keptRank, sameTerms, uses } from "./choices.js";
 
-/** @typedef {{market: Market, evaluation: Evaluation, unkept: Contract[]}} Context */
+/** @typedef {{market: Market, buyers: Buyers, evaluation: Evaluation, unkept: Contract[]}} Context */
 
 /** @type {(rule: Declaration, draw: Draw) => boolean} */
 const concerns = (rule, draw) => rule.action === undefined || draw.action === rule.action;
@@ -10,27 +10,30 @@ const concerns = (rule, draw) => rule.action === undefined || draw.action === ru
 /** @type {(rule: Declaration, context: Context) => Contract[]} */
 const limited = (rule, { unkept }) => unkept.filter((contract) => contract.draws.some((draw) => concerns(rule, draw)));
 
-/** @type {(market: Market, draw: Draw, outcome: number) => boolean} */
-const canYield = (market, draw, outcome) => market.odds[draw.action * market.outcomes.length + outcome] > 0;
-
-/** The share of buyers who get the action. @type {(rule: Declaration, evaluation: Evaluation) => number} */
-const served = (rule, { offers, shares }) =>
-  offers
-    .flatMap(({ contract }, k) =>
-      (contract?.draws ?? []).map((d) => (concerns(rule, d) ? d.probability * shares[k] : 0)),
-    )
-    .reduce((sum, share) => sum + share, 0);
+/** The share of all jobs that get the action. @type {(rule: Declaration, context: Context) => number} */
+const served = (rule, { buyers, evaluation: { chosen, offers } }) => {
+  let [run, all] = [0, 0];
+  chosen.forEach((k, i) => {
+    const { contract } = offers[k];
+    all += buyers.weights[i] * buyers.volumes[i];
+    for (const draw of contract?.draws ?? []) {
+      if (contract && concerns(rule, draw)) run += buyers.weights[i] * draw.probability * jobsOf(buyers, i, contract);
+    }
+  });
+  return run / (all || 1);
+};
 
 /** @type {Record<string, (rule: Declaration, context: Context) => number[]>} */
 const EXCESSES = {
   keep: (rule, { evaluation }) => [Number(!evaluation.prices.contracts.some((each) => sameTerms(each, rule.contract)))],
+  max_fee: (rule, context) => limited(rule, context).map((contract) => contract.fee - rule.amount),
   max_upfront: (rule, context) => limited(rule, context).map((contract) => contract.upfront - rule.amount),
   min_upfront: (rule, context) => limited(rule, context).map((contract) => rule.amount - contract.upfront),
   max_bill: (rule, { market, unkept }) =>
     unkept.flatMap(({ upfront, draws }) =>
       draws
         .filter((draw) => concerns(rule, draw))
-        .flatMap((draw) => draw.prices.filter((_, q) => canYield(market, draw, q)))
+        .flatMap((draw) => draw.prices.filter((_, q) => market.canYield[draw.action][q]))
         .map((price) => upfront + (price ?? 0) - rule.amount),
     ),
   always_free: (rule, { unkept }) =>
@@ -38,14 +41,17 @@ const EXCESSES = {
   min_gross_margin: (rule, { evaluation: { chosen, offers }, unkept }) =>
     Array.from(chosen, (k, i) => {
       const { contract, cost, payment } = offers[k];
-      return contract && unkept.includes(contract) ? cost - (1 - rule.share) * payment[i] : 0;
+      return contract && unkept.includes(contract) ? cost[i] - (1 - rule.share) * payment[i] : 0;
     }),
-  capacity: (rule, { evaluation }) => [served(rule, evaluation) - rule.share],
-  must_serve: ({ type }, { market, evaluation: { chosen, offers } }) => {
+  capacity: (rule, context) => [served(rule, context) - rule.share],
+  must_serve: ({ type }, { market, buyers, evaluation: { chosen, offers } }) => {
     const { contract } = offers[chosen[type]];
     const values = market.outcomes.map((_, q) => market.values[type * market.outcomes.length + q]);
     const missed = values.filter((value, q) =>
-      contract?.draws.some((draw) => value > 0 && canYield(market, draw, q) && !uses(market, value, draw.prices[q])),
+      contract?.draws.some((draw) => {
+        const isPastAllowance = countOf(buyers, type, contract, draw, q) > contract.included[q];
+        return value > 0 && isPastAllowance && !uses(market.mandatory, value, draw.prices[q]);
+      }),
     );
     return [contract ? missed.length : 1];
   },
@@ -59,12 +65,12 @@ const SCORES = {
   surplus_weight: (term, sales) => term.share * sales.surplus,
 };
 
-/** @type {(market: Market, evaluation: Evaluation) => {rule: Declaration, by: number}[]} */
-export const brokenRules = (market, evaluation) => {
+/** @type {(market: Market, buyers: Buyers, evaluation: Evaluation) => {rule: Declaration, by: number}[]} */
+export const brokenRules = (market, buyers, evaluation) => {
   const unkept = evaluation.prices.contracts.filter((contract) => keptRank(market, contract) === Infinity);
   return market.rules.flatMap((rule) => {
-    const by = EXCESSES[rule.kind](rule, { market, evaluation, unkept }).reduce((a, b) => Math.max(a, b), 0);
-    return by > TOLERANCE * (rule.unit === "money" ? market.largestValue : 1) ? [{ rule, by }] : [];
+    const by = EXCESSES[rule.kind](rule, { market, buyers, evaluation, unkept }).reduce((a, b) => Math.max(a, b), 0);
+    return by > rule.noise ? [{ rule, by }] : [];
   });
 };
 

@@ -1,10 +1,10 @@
 // Connects the page's controls to its figures.
 
 import { drawnBuyers, statedBuyers } from "./buyers.js";
-import { evaluate } from "./choices.js";
+import { evaluate, sameTerms } from "./choices.js";
 import { drawCurve, element, fillRows, listed, money, part, percent } from "./display.js";
 import { faultOf, readPrice, writePrice } from "./fields.js";
-import { asCsv, priceAt, response, withPrice } from "./prices.js";
+import { asCsv, isCount, priceAt, response, withPrice } from "./prices.js";
 import { brokenRules, linesOf } from "./rules.js";
 
 /** @type {Market} */
@@ -57,9 +57,9 @@ const dialOf = (input) => {
   return { ...places, contract: market.contracts[contract]?.name, label: input.getAttribute("aria-label") };
 };
 
-let inHand = fields.find((field) => priceAt(starting, dialOf(field))) ?? fields.at(0);
+let inHand = fields.find((field) => !isCount(dialOf(field)) && priceAt(starting, dialOf(field))) ?? fields.at(0);
 
-/** The box that bars its outcome, if any. @type {(field: HTMLInputElement) => HTMLInputElement | null} */
+/** The box that bars its outcome or lifts its cap, if any. @type {(field: HTMLInputElement) => HTMLInputElement | null} */
 const barOf = (field) => field.parentElement?.querySelector("[name=bar]") ?? null;
 
 /** The form is the only state. A contract is replaced only if it changed, since what buyers make of it is cached. */
@@ -68,7 +68,7 @@ const readForm = () => {
   invalid = [];
   for (const field of fields) {
     const [dial, bar] = [dialOf(field), barOf(field)];
-    const [price, isDropped] = [bar?.checked ? null : readPrice(field.value), dropped.includes(dial.contract)];
+    const [price, isDropped] = [bar?.checked ? null : readPrice(field.value, dial), dropped.includes(dial.contract)];
     field.disabled = isDropped || price === null;
     if (bar) bar.disabled = isDropped;
     const isInvalid = !isDropped && Number.isNaN(price);
@@ -79,8 +79,14 @@ const readForm = () => {
   onOffer = { ...edited, contracts: edited.contracts.filter(({ name }) => !dropped.includes(name)) };
 };
 
+/** In all, a large sum has no cents. @type {(total: number) => string} */
+const inAll = (total) => money(Number(total.toFixed(2)), market.currency, Math.abs(total) < 1000 ? 2 : 0);
+
+/** From a sum per potential buyer. @type {(value: number) => string} */
+const overall = (value) => (market.scale === 1 ? money(value, market.currency) : inAll(market.scale * value));
+
 /** @type {(id: string, value: number, text?: string) => void} */
-const show = (id, value, text = money(value, market.currency)) => {
+const show = (id, value, text = overall(value)) => {
   const output = document.getElementById(id);
   output?.replaceChildren(text);
   output?.setAttribute("data-value", `${value}`);
@@ -90,8 +96,12 @@ const show = (id, value, text = money(value, market.currency)) => {
 const showChange = (id, change) => {
   const isNone = Math.abs(change) <= 1e-7 * market.largestValue;
   const rounded = Math.abs(sumOf(market.lines.exact)) >= 10 ? Number(change.toFixed(2)) : Number(change.toPrecision(3));
-  show(id, change, isNone ? "no change" : (change > 0 ? "+" : "") + money(rounded, market.currency));
+  show(id, change, isNone ? "no change" : (change > 0 ? "+" : "") + overall(market.scale === 1 ? rounded : change));
 };
+
+/** Real accounts are counted. @type {(share: number) => string} */
+const howMany = (share) =>
+  market.count ? (share * market.count).toLocaleString("en", { maximumFractionDigits: 1 }) : percent(share);
 
 const showFigures = () => {
   const [now, likely] = COLUMNS.map((column) => evaluate(market, populations[column], onOffer));
@@ -106,14 +116,14 @@ const showFigures = () => {
       showChange(`${column}-today`, value - sumOf(today));
     }
     const total = value * (market.buyers ?? 0);
-    show(`${column}-total`, total, money(total, market.currency, Math.abs(total) < 1000 ? 2 : 0));
+    show(`${column}-total`, total, inAll(total));
   }
-  const breaches = brokenRules(market, now).map(({ rule, by }) => {
+  const breaches = brokenRules(market, populations.exact, now).map(({ rule, by }) => {
     const size = { money: money(by, market.currency), share: percent(by), count: "" }[rule.unit];
     return element("li", `Broken${market.isSample ? " in this sample" : ""}${size && ` by ${size}`}: ${rule.text}`);
   });
   part("broken").replaceChildren(...breaches);
-  part("rivals-moved").hidden = edited.rivals.every(({ price }, r) => price === market.rivals[r].price);
+  part("rivals-moved").hidden = edited.rivals.every((rival, r) => sameTerms(rival, market.rivals[r]));
   showBuyers(now, likely);
 };
 
@@ -134,13 +144,13 @@ const showBuyers = (now, likely) => {
   const rows = now.offers.map(({ name }, k) => [
     name,
     listed(takers[k]),
-    percent(now.shares[k]),
-    percent(likely.shares[k]),
+    howMany(now.shares[k]),
+    howMany(likely.shares[k]),
   ]);
   const elsewhere = rows.splice(0, 1 + market.rivals.length).reverse();
   fillRows("takers", [...rows, ...elsewhere]);
   const largest = [...moves.values()].sort((a, b) => b.share - a.share);
-  const switches = largest.map(({ from, to, share, types }) => [`${from} → ${to}`, listed(types), percent(share)]);
+  const switches = largest.map(({ from, to, share, types }) => [`${from} → ${to}`, listed(types), howMany(share)]);
   fillRows("switches", switches.length ? switches : [["Nobody", "", ""]]);
 };
 
@@ -155,20 +165,27 @@ const showCurve = () => {
     const levels = [...Array.from({ length: steps + 1 }, (_, k) => (top * k) / steps), ...more].sort((a, b) => a - b);
     return response(market, populations[column], onOffer, dial, levels).map((point) => ({
       ...point,
-      value: sumOf(corrected[column](linesOf(market, point, onOffer))),
+      value: market.scale * sumOf(corrected[column](linesOf(market, point, onOffer))),
     }));
   };
   const here = price === null ? [] : [price];
   const lines = {
-    expected: line("expected", 150, here),
-    exact: line("exact", 500, [...here, ...here.map((x) => x + 1e-5 * top)]), // a best price stands on a cliff
+    expected: line("expected", isCount(dial) ? 20 : 150, here), // each level of a count takes a whole replay
+    exact: line("exact", isCount(dial) ? 100 : 500, [...here, ...here.map((x) => x + 1e-5 * top)]), // a best price stands on a cliff
   };
   part("in-hand").textContent = `Profit${market.terms.length ? " with terms" : ""} against the ${dial.label}`;
-  part("whose-share").textContent = `Share of buyers who take ${dial.contract ?? "one of our contracts"}`;
+  part("whose-share").textContent =
+    `Share of ${market.words.buyers} ${market.words.who} take ${dial.contract ?? "one of our contracts"}`;
   drawCurve("profit-curve", "value", lines, price);
   drawCurve("share-curve", "share", lines, price);
   const step = 10 ** Math.floor(Math.log10(top / 100));
-  Object.assign(slider, { max: top, step, value: price ?? 0, disabled: price === null });
+  Object.assign(slider, {
+    min: dial.kind === "maxJobs" ? step : 0,
+    max: top,
+    step,
+    value: price ?? 0,
+    disabled: price === null,
+  });
 };
 
 /** The figures stay in view while they leave room to work, and never cover the control that has the focus. */
@@ -187,7 +204,7 @@ const uncoverFocus = () => {
 
 const refresh = () => {
   readForm();
-  const faults = invalid.map((field) => `The ${dialOf(field).label} ${faultOf(field.value)}.`);
+  const faults = invalid.map((field) => `The ${dialOf(field).label} ${faultOf(field.value, dialOf(field))}.`);
   part("invalid").textContent = faults.join(" ");
   download.disabled = invalid.length > 0;
   for (const each of document.querySelectorAll(".simulator :is(#broken, #curve, .who)")) {
@@ -209,7 +226,7 @@ const startAgain = () => {
   form.reset();
   for (const field of fields) {
     const [price, bar] = [priceAt(starting, dialOf(field)), barOf(field)];
-    field.value = writePrice(price ?? 0);
+    field.value = writePrice(price ?? (dialOf(field).kind === "maxJobs" ? Number(field.dataset.top) : 0));
     if (bar) bar.checked = price === null;
   }
   refresh();
@@ -221,7 +238,7 @@ for (const field of fields) {
     showCurve();
   });
   field.addEventListener("keydown", (event) => {
-    const price = readPrice(field.value) + ({ ArrowUp: 1, ArrowDown: -1 }[event.key] ?? NaN);
+    const price = readPrice(field.value, dialOf(field)) + ({ ArrowUp: 1, ArrowDown: -1 }[event.key] ?? NaN);
     if (Number.isNaN(price)) return;
     event.preventDefault();
     setPrice(field, Math.max(Number(price.toPrecision(13)), 0));

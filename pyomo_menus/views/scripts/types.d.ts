@@ -6,17 +6,20 @@ interface Draw {
   prices: (number | null)[]; // by outcome; null bars
 }
 
-/** Never changed in place, so that what buyers make of it can be cached. */
+/** Ours or a rival's. It is never changed in place, so that what buyers make of it can be cached. */
 interface Contract {
   name: string;
+  fee: number;
   upfront: number;
   draws: Draw[];
+  included: number[]; // by outcome
+  maxJobs: number | null;
+  openTo: string[];
+  isOpen: number[] | null; // by type, 1 or 0; null if it is open to all
 }
 
-interface Rival {
-  name: string;
-  price: number;
-  odds: number[];
+interface Rival extends Contract {
+  odds: number[] | null; // null if each buyer has its own odds under the draw's action
 }
 
 /** A built-in rule or term. It has only the fields of its kind. */
@@ -24,6 +27,7 @@ interface Declaration {
   kind: string;
   text: string;
   unit: "money" | "share" | "count";
+  noise: number; // an excess no larger is a rounding error
   amount: number;
   share: number;
   action?: number;
@@ -42,10 +46,12 @@ interface Menu {
 
 interface Market extends Menu {
   outcomes: string[];
-  actions: string[];
+  actions: string[]; // those that some contract or rival uses come first, and only they have odds and costs
   types: string[] | null; // null if there are too many to name
-  costs: number[];
-  odds: number[]; // [action, outcome], flat
+  costs: number[][]; // [type or all, action]: of one job
+  odds: number[][]; // [type or all][action, outcome], flat
+  canYield: boolean[][]; // [action, outcome]
+  volumes: number[] | null;
   values: number[]; // [type, outcome], flat
   weights: number[];
   tolerances: number[];
@@ -55,11 +61,16 @@ interface Market extends Menu {
   terms: (Declaration | null)[]; // null for a user's own
   isSample: boolean;
   error: number;
+  volumeError: number;
+  runs: (number | null)[][] | null; // [type, action]: behind its own odds; 0 if exact, null if they are the action's
   drawnOdds: number[][];
   today: Menu | null;
   buyers: number | null;
+  scale: number; // by which a sum per potential buyer is multiplied to be shown
+  count: number | null; // of buyers, if each type is one
   currency: string;
-  priceList: { header: string[]; hasProbability: boolean; settings: string[] };
+  words: { buyers: string; who: string };
+  priceList: { headers: Record<"plain" | "full", string[]>; openTo: Record<string, string | null>; settings: string[] };
 }
 
 interface Prices {
@@ -67,21 +78,23 @@ interface Prices {
   rivals: Rival[];
 }
 
+/** Buyer i is of type i modulo the number of types. */
 interface Buyers {
   weights: Float64Array;
   tolerances: Float64Array;
   values: Float64Array; // [buyer, outcome], flat
+  volumes: Float64Array;
   odds: number[][]; // each buyer's
-  offers: WeakMap<Contract | Rival, Offer>;
+  offers: WeakMap<Contract, Offer>;
 }
 
-/** A contract, a rival or nothing, as each buyer sees it. */
+/** A contract, a rival or nothing, as each buyer sees it. Sums are for a period. */
 interface Offer {
   name: string;
   contract?: Contract;
   utility: Float64Array;
   payment: Float64Array; // to us
-  cost: number;
+  cost: Float64Array;
   serves: number; // the chance that we do the work
 }
 
@@ -99,9 +112,10 @@ interface Evaluation extends Sales {
   shares: number[]; // by offer
 }
 
-/** One price that can be changed: a rival's, an upfront price, or with an outcome a usage price. */
+/** One number that can be changed, of a contract or a rival. A usage price and an allowance have an outcome. */
 interface Dial {
   label: string;
+  kind: "fee" | "upfront" | "usage" | "included" | "maxJobs";
   rival?: number;
   contract?: string;
   draw?: number;
