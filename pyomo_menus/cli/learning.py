@@ -30,6 +30,8 @@ def columns(
         Option(metavar="COLUMN[=PRICE]", help="The column that says yes or no. Repeat it if each price has its own."),
     ] = None,
     count: Annotated[str | None, Option(help="The column of how many buyers a task stands for.")] = None,
+    volume: Annotated[str | None, Option(help="The column of each buyer's jobs in a period.")] = None,
+    fee: Annotated[str | None, Option(help="The column of prices for the period.")] = None,
 ) -> dict[str, Any]:
     answers: Any = chosen[0] if chosen and len(chosen) == 1 else chosen or None
     if chosen and all("=" in text for text in chosen):
@@ -38,10 +40,12 @@ def columns(
             answers = {heading: float(price) for heading, _, price in pairs}
         except ValueError:
             raise InputError(f"--chosen is {' '.join(chosen)!r}; write each like q1=9.99.") from None
-    return {"buyer": buyer, "task": task, "action": action, "upfront": upfront, "chosen": answers, "count": count}
+    named = {"buyer": buyer, "task": task, "action": action, "upfront": upfront, "chosen": answers, "count": count}
+    return named | {"volume": volume, "fee": fee}
 
 
 @group(flags.reading)
+@group(flags.scheme)
 @group(columns)
 def learn(
     market: MarketFile,
@@ -51,7 +55,6 @@ def learn(
     ] = None,
     value_error: GuessError = 0.4,
     types: Annotated[int | None, Option(help="Segments to fit.  [default: one for each type, from 3 to 12]")] = None,
-    max_contracts: Annotated[int, Option(help="The most contracts on the menu that is recommended.")] = 3,
     formulation: flags.Formulation = "two-part",
     step: flags.Step = None,
     prices: Annotated[Path | None, Option(help="Forecast this price list, in place of the best menu.")] = None,
@@ -63,16 +66,23 @@ def learn(
     ] = None,
     seed: Seed = 0,
     iterations: Annotated[int | None, Option(help="Of each Markov chain.  [default: up to 3200]")] = None,
+    time_limit: Annotated[
+        float | None,
+        Option(help="Seconds for the best menu, and again for --step and --report.  [default: 20]"),
+    ] = None,
     progress: Annotated[bool | None, Option(help="Show progress.  [default: on a terminal]")] = None,
     json: Json = False,
     *,
     columns: dict[str, Any],
+    scheme: dict[str, Any],
     reading: Reading,
 ) -> None:
     """Learn buyers' values from their choices, and forecast the best menu.
 
-    The types in MARKET are the guess to start from. --sheet is the worksheet of CHOICES.
+    The types in MARKET are the guess to start from. --sheet is the worksheet of CHOICES. The menu has up to three
+    contracts by default. The fit itself runs for its --iterations, whatever the time limit.
     """
+    from ..estimation.choices.fit import USUAL_CONTRACTS
     from ..files.markets import MARKET_SUFFIXES
     from ..modeling.registry import find_formulation
     from ..studies.publish import check_grid
@@ -83,12 +93,16 @@ def learn(
     check_output(output, market, choices, prices, suffixes=MARKET_SUFFIXES)
     check_output(report, market, choices, prices, suffixes=SUFFIXES)
     guess = Reading(reading.dialect | {"sheet": None}, reading.rules, reading.terms).market(market)
-    find_formulation(formulation, max_contracts=max_contracts)
+    checks.whole(scheme.get("max_contracts", 1), "--max-contracts")
+    seller = find_formulation(formulation, **scheme)
+    seller = find_formulation(seller, max_contracts=seller.max_contracts or USUAL_CONTRACTS)
+    seconds = SEARCH_SECONDS if time_limit is None else checks.positive(time_limit, "--time-limit")
     check_grid(guess, step, 0.0, None)  # these fail before the work, not after
-    checks.whole(max_contracts, "--max-contracts")
     checks.whole(1 if next_test is None else next_test, "--next-test")
     if prices and (report or step is not None):
         raise InputError("--report and --step are for the best menu, so they do not go with --prices.")
+    if prices and (time_limit is not None or (scheme.keys() - {"max_contracts"} and not next_test)):
+        raise InputError("--prices needs no search for a menu, so give no --time-limit, and no scheme's options.")
     if report:
         import_extra("matplotlib", "plot")
     menu: Any = prices and pm.evaluate(guess, reading.menu(prices)).menu
@@ -113,14 +127,12 @@ def learn(
             warn(f"{output} cannot hold the prices tried, so solve will not warn outside them. Save JSON or TOML.")
     with one_ctrl_c():
         if prices is None:
-            best: Any = pm.solve(
-                fit.market, formulation, max_contracts=max_contracts, time_limit=SEARCH_SECONDS, **settings
-            )
-            best = best if step is None else pm.publish(fit.market, best, step=step, **settings)
+            best: Any = pm.solve(fit.market, seller, time_limit=seconds, **settings)
+            best = best if step is None else pm.publish(fit.market, best, step=step, time_limit=seconds, **settings)
             menu = best.printed.menu
-        forecast, lists = fit.forecast(menu), fit.next_test(next_test, max_contracts) if next_test else []
+        forecast, lists = fit.forecast(menu), fit.next_test(next_test, formulation=seller) if next_test else []
         if report:
-            pm.report(fit, report, result=best, seed=seed, simplest=False, time_limit=SEARCH_SECONDS)
+            pm.report(fit, report, result=best, seed=seed, simplest=False, time_limit=seconds)
             wrote_values(report)
         if json:
             print_json(

@@ -1,7 +1,6 @@
 """Tables of buyer types, and surveys with a row for each respondent."""
 
 import difflib
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..files.cells import AVERAGES, TOTALS, Dialect, as_label, fold, keyword, quoted, some_of, words_in
+from ..files.conditions import names_at
 from ..files.sheets import Sheet, read_sheet
 from ..support import checks
 from .answers import CHOSEN_HEADINGS, columns_of_answers
@@ -132,7 +132,9 @@ def read_buyers(
         keys=_keys(table, rows, accounts, may_repeat=accounts != names) if by and accounts is not None else [],
         known_as=frozenset(buyer_key(table.text((r, c))) for c in naming for r in rows if table[r, c] is not None),
         volumes=None if volumes is None else _volumes(table, rows, volumes),
-        groups=None if labels is None else [_groups(table, (r, labels)) for r in rows],
+        groups=None
+        if labels is None
+        else [names_at(table, (r, labels)) if table.is_filled((r, labels)) else [] for r in rows],
     )
 
 
@@ -149,11 +151,6 @@ def _volumes(table: Sheet, rows: Sequence[int], column: int) -> np.ndarray:
     table.advice[column] = "Give the buyer's number of jobs in a period."
     numbers = table.amounts((r, column) for r in rows)
     return np.array([numbers[r, column] for r in rows])
-
-
-def _groups(table: Sheet, cell: tuple[int, int]) -> list[str]:
-    listed = [] if table[cell] is None else re.split("[,;]", table.text(cell))
-    return list(dict.fromkeys(filter(None, map(str.strip, listed))))
 
 
 def _matrix(table: Sheet, rows: Sequence[int], columns: Sequence[int | None]) -> np.ndarray:

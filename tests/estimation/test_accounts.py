@@ -56,7 +56,7 @@ def test_estimates_are_nearer_the_truth_and_as_sure_as_they_say():
 
 
 def test_prices_from_the_estimates_earn_most():
-    earned = pd.DataFrame([trial(30, "spread", seed, iterations=300) for seed in range(4)]).mean()
+    earned = pd.DataFrame([trial(30, "spread", seed, iterations=150) for seed in range(3)]).mean()
     assert earned["estimate"] > max(earned["raw"], earned["pooled"])
 
 

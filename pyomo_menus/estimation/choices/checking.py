@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 
 from ...domain.market import Market
-from ...domain.menu import Contract
+from ...domain.menu import Menu
 from ...domain.prices import price_vector
-from ...domain.tried_prices import ROUNDING, full_price
+from ...domain.tried_prices import ROUNDING, a_job, full_price, typical_prices
 from ...support import checks
 from ...support.display import Table, amount
 from .populations import Guess
@@ -47,9 +47,9 @@ def scale_of(guess: Guess, tasks: Tasks, rng: np.random.Generator) -> float:
     if tasks.must_choose:
         return 1.0
     some = tasks.of_buyers(rng.permutation(tasks.buyers)[: max(tasks.buyers * 1000 // len(tasks), 1)])
-    logit, prior = Logit(guess.market, some, guess.outcomes), guess.anyone(guess.draw(400, rng), 400, rng)
+    logit, (prior, segments) = Logit(guess.market, some, guess.outcomes), guess.anyone(guess.draw(400, rng), 400, rng)
     scales = [2 ** (k / 2) for k in range(-22, 23)]
-    scores = {scale: _scores(logit, np.float32(scale) * prior).sum() for scale in scales}
+    scores = {scale: _scores(logit, np.float32(scale) * prior, segments).sum() for scale in scales}
     plausible = [scale for scale in scales if scores[scale] > max(scores.values()) - DECISIVE]
     nearest = min(plausible, key=lambda scale: abs(np.log(scale)))
     return max(plausible, key=lambda scale: scores[scale] - abs(np.log(scale))) if _is_far(nearest, guess) else 1.0
@@ -59,9 +59,9 @@ def _is_far(scale: float, guess: Guess) -> bool:
     return bool(abs(np.log(scale)) > max(2.5 * guess.error, 0.6))
 
 
-def _scores(logit: Logit, buyers: np.ndarray) -> np.ndarray:
+def _scores(logit: Logit, buyers: np.ndarray, segments: np.ndarray) -> np.ndarray:
     """[task]: the log-likelihood of its choice, by any one of these buyers."""
-    return np.log((logit.shares(buyers) * logit.is_chosen).sum(axis=0) + 1 / len(buyers) / 10)
+    return np.log((logit.shares(buyers, segments) * logit.is_chosen).sum(axis=0) + 1 / len(buyers) / 10)
 
 
 def hold_out(
@@ -70,9 +70,10 @@ def hold_out(
     order = rng.permutation(tasks.buyers)[: max(tasks.buyers * MOST_TASKS // len(tasks), FEWEST_BUYERS)]
     fresh, seen = map(tasks.of_buyers, np.split(order, [len(order) // 5]))
     scores = partial(_scores, Logit(guess.market, fresh, guess.outcomes))
-    fitted = scores(guess.anyone(sample(guess, seen, 4, iterations, rng, advance).populations, 2000, rng))
-    prior, is_noise = guess.anyone(guess.draw(2000, rng), 2000, rng), np.arange(len(guess.shape)) == len(guess.outcomes)
-    guessed = max((scores(prior * np.where(is_noise, times, 1)[:, None]) for times in (1, 4, 16)), key=np.sum)
+    fitted = scores(*guess.anyone(sample(guess, seen, 4, iterations, rng, advance).populations, 2000, rng))
+    prior, segments = guess.anyone(guess.draw(2000, rng), 2000, rng)
+    is_noise = np.arange(len(guess.shape)) == len(guess.outcomes)
+    guessed = max((scores(prior * np.where(is_noise, times, 1)[:, None], segments) for times in (1, 4, 16)), key=np.sum)
     buys = 1 - 1e-9 if tasks.must_choose else ((seen.chosen > 0).sum() + 1) / (len(seen) + 2)
     blind = np.log(np.where(fresh.chosen > 0, buys / np.isfinite(fresh.upfront).sum(axis=0).clip(1), 1 - buys))
 
@@ -87,30 +88,27 @@ def hold_out(
 def prices_tried(market: Market, tasks: Tasks) -> dict[str, np.ndarray]:
     """For each action that was offered, the full price of each offer."""
     offers = {a: np.isfinite(tasks.upfront) & (tasks.action == a) for a in range(len(market.actions))}
-    return {
-        market.actions[a]: full_price(tasks.upfront[own], market.probabilities[a], tasks.usage[:, own])
-        for a, own in offers.items()
-        if own.any()
-    }
+    prices = full_price(*tasks.offers(market), tasks.jobs)
+    return {market.actions[a]: prices[own] for a, own in offers.items() if own.any()}
 
 
-def untested(market: Market, tasks: Tasks, contract: Contract) -> Iterator[str]:
-    """The ways in which a contract is unlike all that buyers were shown."""
-    tried, offered = prices_tried(market, tasks), np.isfinite(tasks.upfront)
-    for draw in contract.draws:
+def untested(market: Market, tasks: Tasks, menu: Menu, tried: dict[str, np.ndarray]) -> Iterator[tuple[str, str]]:
+    """Each contract's name, and a way in which it is unlike all that buyers were shown."""
+    ever_priced = tasks.usage[:, np.isfinite(tasks.upfront)].any(axis=1)
+    for contract, draw, bill in typical_prices(market, menu):
         odds, prices = market.odds_of(draw.action), price_vector(market, draw.usage_prices)
         if draw.action not in tried:
-            yield f"{draw.action} was never offered"
+            yield contract.name, f"{draw.action} was never offered"
             continue
         matters = odds * (market.weights @ np.maximum(market.values, 0))
-        set_apart = (prices > 0) & (matters > 0.02 * matters.sum()) & ~tasks.usage[:, offered].any(axis=1)
-        if set_apart.any():
+        if (set_apart := (prices > 0) & (matters > 0.02 * matters.sum()) & ~ever_priced).any():
             outcomes = checks.listed(market.outcomes[q] for q in np.flatnonzero(set_apart))
-            yield f"no offer priced or barred {outcomes}, and flat prices reveal nothing about single outcomes"
-        bills, bill = tried[draw.action], float(full_price(contract.upfront, odds, prices))
+            why = f"no offer priced or barred {outcomes}, and flat prices reveal nothing about single outcomes"
+            yield contract.name, why
+        bills, costs = tried[draw.action], f"it costs about {amount(bill)}{a_job(market)}"
         nearest = bills[abs(bills - bill).argmin()]
         if not bills.min() * (1 - ROUNDING) <= bill <= bills.max() * (1 + ROUNDING):
             span = f"{amount(bills.min())} to {amount(bills.max())}"
-            yield f"it costs about {amount(bill)}, outside the prices tried for {draw.action}, which went from {span}"
+            yield contract.name, f"{costs}, outside the prices tried for {draw.action}, which went from {span}"
         elif not contract.mixture and not bill / FAR <= nearest <= bill * FAR:
-            yield f"it costs about {amount(bill)}, and the nearest price tried for {draw.action} is {amount(nearest)}"
+            yield contract.name, f"{costs}, and the nearest price tried for {draw.action} is {amount(nearest)}"

@@ -13,14 +13,15 @@ from ...domain.menu import Menu
 from ...errors import warn
 from ...files.cells import Dialect
 from ...files.menus import as_menu
+from ...modeling.registry import find_formulation
 from ...studies.earnings import Earnings
 from ...studies.scenarios import MOST_NUMBERS, Scenarios
 from ...support import checks
 from ...support.display import Cell, Table, Tabular, close_amount
 from ..names import buyer_key
-from .checking import HeldOut, untested
+from .checking import HeldOut, prices_tried, untested
 from .designs import price_lists_to_try
-from .drawn import drawn_scenarios, drawn_values
+from .drawn import drawn_buyers, drawn_scenarios
 from .populations import Guess, Populations
 from .sampler import Posterior
 from .table import Layout, read_choices
@@ -28,6 +29,7 @@ from .tasks import Logit, Tasks
 
 BUYERS_EACH = 2_000  # drawn from each population, for a forecast
 ANYONE = 4_000  # drawn to predict for a buyer who is not in the fit
+USUAL_CONTRACTS = 3
 BARELY_NARROWER = 0.7  # a range this share of the guess's is mostly the guess's
 
 
@@ -88,7 +90,8 @@ class Fit(Tabular):
         menu = evaluate(self.market, as_menu(menu)).menu
         taken, earnings = self._scenarios.choices(menu)[0], Earnings.of(self._scenarios, menu)
         profits, prior = earnings.profit.by_scenario, self._replays(self._guess.draw(200, self._rng), 500).profits(menu)
-        reasons = {c.name: "; ".join(dict.fromkeys(untested(self.market, self._tasks, c))) for c in menu}
+        found = dict.fromkeys(untested(self.market, self._tasks, menu, prices_tried(self._guess.market, self._tasks)))
+        reasons = {c.name: "; ".join(why for name, why in found if name == c.name) for c in menu}
         doubts = [
             f"The forecast for contract {name} rests on the guess: {why}." for name, why in reasons.items() if why
         ]
@@ -112,27 +115,36 @@ class Fit(Tabular):
         chances = np.zeros((1 + len(table.tasks.action), len(table.tasks)))
         for known in set((places >= 0).tolist()):
             members = (places >= 0) == known
-            buyers = self._posterior.buyers.take(places[members], axis=2) if known else self._anyone
-            logit = Logit(self._guess.market, table.tasks.of_buyers(np.flatnonzero(members)), self._guess.outcomes)
+            buyers, segments = (self._posterior.buyers.take(places[members], axis=2), None) if known else self._anyone
+            tasks = self._guess.placed(table.tasks.of_buyers(np.flatnonzero(members)))
+            logit = Logit(self._guess.market, tasks, self._guess.outcomes)
             # No number of draws can show that a choice is impossible.
             doubt, offered = 0.1 / len(buyers), np.vstack([np.ones(len(logit.tasks)), np.isfinite(logit.tasks.upfront)])
-            shares = (1 - doubt) * logit.shares(buyers) + doubt * offered / offered.sum(axis=0)
+            shares = (1 - doubt) * logit.shares(buyers, segments) + doubt * offered / offered.sum(axis=0)
             chances[:, members[table.tasks.buyer]] = shares
         return chances[table.places]
 
-    def next_test(self, count: int = 4, max_contracts: int = 3) -> list[Menu]:
+    def next_test(
+        self, count: int = 4, max_contracts: int | None = None, formulation: Any = "two-part", **options: Any
+    ) -> list[Menu]:
         """The price lists that would best settle which menu to choose, if each were shown to a few hundred buyers.
 
-        They keep the market's rules about prices, and have up to `max_contracts` contracts.
+        They keep the market's rules about prices, and the scheme of the `formulation` and its `options`, such as
+        `charges`, as in `solve`. Unless that or `max_contracts` says otherwise, they have up to three contracts.
         """
-        count, size = checks.whole(count, "count"), checks.whole(max_contracts, "max_contracts")
-        return price_lists_to_try(self._guess, self._posterior.populations, count, size, self._rng)
+        checks.whole(count, "count")
+        seller = find_formulation(formulation, **options)
+        size = (seller.max_contracts or USUAL_CONTRACTS) if max_contracts is None else max_contracts
+        seller = find_formulation(seller, max_contracts=checks.whole(size, "max_contracts"))
+        if seller.usage == "mandatory":
+            warn("These price lists have mandatory usage, and learn reads only choices with voluntary usage.")
+        return price_lists_to_try(self._guess, self._posterior.populations, count, seller, self._rng)
 
     def calibration(self) -> Table:
         """Predicted against observed shares, for groups of an action's offers with like predictions."""
         tasks = self._tasks
         logit = Logit(self._guess.market, tasks, self._guess.outcomes)
-        predicted, observed = logit.shares(self._anyone)[1:], logit.is_chosen[1:]
+        predicted, observed = logit.shares(*self._anyone)[1:], logit.is_chosen[1:]
         rows: list[list[Cell]] = []
         for a, action in enumerate(self.market.actions):
             own = np.isfinite(tasks.upfront) & (tasks.action == a)
@@ -146,7 +158,7 @@ class Fit(Tabular):
 
     def segments(self) -> Table:
         """Each segment's weight and mean values. Segments that overlap can trade places, so price from `market`."""
-        segments, values = drawn_values(self._guess, self._posterior.populations, 200, self._rng)
+        segments, values, *_ = drawn_buyers(self._guess, self._posterior.populations, 200, self._rng)
         rows: list[list[Cell]] = [
             [name, float(members.mean()), *values[members].mean(axis=0).tolist()]
             for k, name in enumerate(self._guess.names)
@@ -175,7 +187,8 @@ class Fit(Tabular):
         return np.random.default_rng([self._seed, 1])
 
     def _replays(self, populations: Populations, each: int) -> Scenarios:
-        most = MOST_NUMBERS // (len(populations.weights) * len(self.market.outcomes))
+        numbers = self.market.probabilities.size if self.market.odds_differ else len(self.market.outcomes)
+        most = MOST_NUMBERS // (len(populations.weights) * numbers)
         return drawn_scenarios(self._guess, populations, max(min(each, most), 200), self._rng)
 
     @cached_property
@@ -183,7 +196,7 @@ class Fit(Tabular):
         return self._replays(self._posterior.populations, BUYERS_EACH)
 
     @cached_property
-    def _anyone(self) -> np.ndarray:
+    def _anyone(self) -> tuple[np.ndarray, np.ndarray]:
         return self._guess.anyone(self._posterior.populations, ANYONE, self._rng)
 
     def __repr__(self) -> str:

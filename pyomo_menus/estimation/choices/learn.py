@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...domain.market import Market, check_market
-from ...domain.tried_prices import tried_in_words
+from ...domain.tried_prices import a_job, tried_in_words
 from ...errors import InputError, warn
 from ...files.cells import Dialect
 from ...studies.progress import counter
@@ -50,6 +50,8 @@ def learn(
     decimal: str | None = None,
     sheet: str | None = None,
     must_choose: bool | None = None,
+    volume: str | None = None,
+    fee: str | None = None,
 ) -> Fit:
     """Estimate buyers' values from quotes won and lost, a price test or a choice survey.
 
@@ -67,6 +69,9 @@ def learn(
         prices, list those columns, or map them to their prices if their headings do not say.
     count: the column of how many buyers a task stands for.
     must_choose: whether a survey had no way to take nothing. By default that is so if next to nobody did.
+    volume, fee: the columns of the buyer's jobs in a period, and of the price for the period. If the market has
+        volumes, they are by default `volume` and `fee`. A buyer who is named as one of its types has that type's
+        volume and odds.
 
     iterations: of each Markov chain; by default up to 3,200. More take longer, and may narrow the ranges.
     progress: true shows a bar on standard error.
@@ -74,13 +79,19 @@ def learn(
     """
     check_market(market)
     rng = np.random.default_rng(checks.whole(seed, "seed", least=0))
-    guess = Guess.of(market, value_error, types, rng)
-    layout, dialect = Layout(buyer, task, action, upfront, chosen, count), Dialect(encoding, decimal, sheet)
+    layout, dialect = (
+        Layout(buyer, task, action, upfront, chosen, count, volume, fee),
+        Dialect(encoding, decimal, sheet),
+    )
     if must_choose is not None and not isinstance(must_choose, bool):
         raise InputError(f"must_choose is {checks.shown(must_choose)}; give True or False.")
     table = read_choices(choices, market, layout, dialect, must_choose=must_choose)
     _check_choices(table)
     tasks = table.tasks.of_buyers(members := _members(table))
+    if market.volumes is None and volume is not None:
+        market = market.replace(volumes=np.full(len(market.types), np.median(tasks.volume)))
+    guess = Guess.of(market, value_error, types, rng, tasks)
+    tasks = guess.placed(tasks)
     guess = replace(guess, scale=scale_of(guess, tasks, rng))
     chains, usual = MANY_CHOICES if len(tasks) >= 3 * tasks.buyers else FEW_CHOICES
     length = min(max(2 * len(tasks), 640), usual) if iterations is None else checks.whole(iterations, "iterations")
@@ -95,7 +106,7 @@ def learn(
     fitted = drawn_market(guess, posterior.populations, DRAWN_BUYERS, rng)
     places = {buyer_key(name): place for place, b in enumerate(members) if (name := table.names[b]) is not None}
     described = fitted.replace(
-        description=_description(guess, table, [tried_in_words(prices_tried(market, tasks)), *doubts])
+        description=_description(guess, table, [tried_in_words(prices_tried(market, tasks), a_job(market)), *doubts])
     )
     return Fit(described, held_out, doubts, guess, tasks, posterior, places, layout, dialect, seed)
 

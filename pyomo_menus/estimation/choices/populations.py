@@ -1,7 +1,7 @@
 """Populations of buyers, as mixtures of log-normal segments, and what the guess says about them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
 from typing import NamedTuple
@@ -11,8 +11,10 @@ import numpy as np
 from ...domain.market import Market
 from ...errors import InputError
 from ...support import checks
+from .respondents import tells_types_apart
+from .segments import Accounts, segments_by_value, segments_of_accounts
+from .tasks import Tasks, unit_of
 
-FEWEST_SEGMENTS, MOST_SEGMENTS = 3, 12  # by default; one log-normal fits few demand curves
 # The prior. Sizes are of natural logarithms, so 0.3 is about 30%.
 SPREAD = 0.25  # of buyers about their segment
 SHAPE_STRENGTH = 15  # as how many buyers the guess at the shape of that spread counts
@@ -34,8 +36,11 @@ class Populations(NamedTuple):
     def some(self, places: np.ndarray) -> "Populations":
         return Populations(*(part[places] for part in self))
 
-    def segments_at(self, uniform: np.ndarray) -> np.ndarray:
-        """[population, buyer]: the segments in which these numbers from 0 to 1 fall."""
+    def segments_at(self, uniform: np.ndarray, affinity: np.ndarray | None = None) -> np.ndarray:
+        """[population, buyer]: the segments in which these numbers from 0 to 1 fall, given buyers' accounts."""
+        if affinity is not None:
+            sums = (self.weights[..., None] * affinity).cumsum(axis=1)
+            return (uniform[:, None] * sums[:, -1:] >= sums[:, :-1]).sum(axis=1)
         return (uniform[:, None] >= self.weights.cumsum(axis=1)[:, :-1, None]).sum(axis=1)
 
     def means_of(self, segments: np.ndarray) -> np.ndarray:
@@ -48,8 +53,11 @@ class Populations(NamedTuple):
     def draw(self, buyers: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """Segments and logarithms for this many buyers of each population, with each segment in proportion."""
         segments = self.segments_at((np.arange(buyers) + rng.random((len(self.weights), 1))) / buyers)
-        normals = rng.standard_normal((*self.factors.shape[:2], buyers), np.float32)
-        return segments, self.means_of(segments) + self.deviations(normals)
+        return segments, self.logs_of(segments, rng)
+
+    def logs_of(self, segments: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        normals = rng.standard_normal((*self.factors.shape[:2], segments.shape[1]), np.float32)
+        return self.means_of(segments) + self.deviations(normals)
 
 
 def indicators(segments: np.ndarray, count: int) -> np.ndarray:
@@ -66,30 +74,29 @@ class Guess:
     names: tuple[str, ...]
     weights: np.ndarray  # [segment]
     values: np.ndarray  # [segment, outcome]
+    accounts: Accounts | None = None  # None if types differ only in their values
     scale: float = 1.0  # by which the choices showed all values to be off, if that was far beyond the error
 
     @classmethod
-    def of(cls, market: Market, error: float, segments: int | None, rng: np.random.Generator) -> "Guess":
+    def of(
+        cls, market: Market, error: float, segments: int | None, rng: np.random.Generator, tasks: Tasks | None = None
+    ) -> "Guess":
         if not 0 < checks.number(error, "value_error") <= 2:
             raise InputError(f"value_error is {error:g}; give a fraction above 0 and up to 2, such as 0.4 for 40%.")
-        types = market.merged()
-        if not types.largest_value > 0:
+        if not unit_of(market.present()) > 0:
             raise InputError("No action is worth anything to the market's types. Give them a rough guess at values.")
-        names, weights, values, given = types.types, types.weights, types.values, len(types.types)
-        wanted = min(given * -(-FEWEST_SEGMENTS // given), MOST_SEGMENTS) if segments is None else segments
-        if checks.whole(wanted, "types") > 50:
-            raise InputError(f"types is {wanted}; give at most 50 segments. Buyers differ within each, too.")
-        if wanted < given:
-            weights, values = _clusters(weights, values, wanted, rng)
-            return cls(market, error, tuple(f"segment {k + 1}" for k in range(len(weights))), weights, values)
-        copies = np.ones(given, int)
-        while copies.sum() < wanted:
-            copies[(weights / copies).argmax()] += 1
-        of = np.repeat(np.arange(given), copies)
-        labels = (
-            f"{name} ({k + 1})" if n > 1 else name for name, n in zip(names, copies, strict=True) for k in range(n)
-        )
-        return cls(market, error, tuple(labels), (weights / copies)[of], values[of])
+        if segments is not None and checks.whole(segments, "types") > 50:
+            raise InputError(f"types is {segments}; give at most 50 segments. Buyers differ within each, too.")
+        if tells_types_apart(market):
+            return cls(market, error, *segments_of_accounts(market, segments, tasks, rng))
+        return cls(market, error, *segments_by_value(market, segments, rng))
+
+    def placed(self, tasks: Tasks) -> Tasks:
+        """With what each buyer's account tells of its segment."""
+        if self.accounts is None:
+            return tasks
+        first = tasks.firsts[tasks.buyer]
+        return replace(tasks, affinity=self.accounts.affinity(tasks.type[first], tasks.volume[first]))
 
     @cached_property
     def outcomes(self) -> np.ndarray:
@@ -99,8 +106,8 @@ class Guess:
     @cached_property
     def centres(self) -> np.ndarray:
         """[segment, outcome or noise]. A value of 0 has a placeholder, which `buyers` masks."""
-        values, unit = self.values[:, self.outcomes], self.market.largest_value
-        largest = np.maximum((np.maximum(self.values, 0) @ self.market.probabilities.T).max(axis=1), 1e-3 * unit)
+        values, unit = self.values[:, self.outcomes], unit_of(self.market)
+        largest = np.maximum((np.maximum(self.values, 0) @ self.market.mean_odds.T).max(axis=1), 1e-3 * unit)
         centres = np.column_stack([np.where(values > 0, values, largest[:, None]), NOISE * largest])
         return np.log(self.scale * centres / unit)
 
@@ -136,7 +143,7 @@ class Guess:
 
     def worth(self, weights: np.ndarray, values: np.ndarray) -> np.ndarray:
         """[..., segment, outcome]: each one's part in what the mean action is worth to the mean buyer."""
-        odds = self.market.probabilities.mean(axis=0)[self.outcomes]
+        odds = self.market.mean_odds.mean(axis=0)[self.outcomes]
         return weights[..., None] * odds * values * (self.values[:, self.outcomes] > 0)
 
     def levels(self, count: int) -> np.ndarray:
@@ -162,13 +169,13 @@ class Guess:
     def in_money(self, segments: np.ndarray, buyers: np.ndarray) -> np.ndarray:
         """[population, buyer, outcome]."""
         values = np.minimum(self.values, 0)[segments]
-        values[..., self.outcomes] += buyers[:, :-1].swapaxes(1, 2).astype(float) * self.market.largest_value
+        values[..., self.outcomes] += buyers[:, :-1].swapaxes(1, 2).astype(float) * unit_of(self.market)
         return values
 
-    def anyone(self, populations: Populations, count: int, rng: np.random.Generator) -> np.ndarray:
-        """About this many buyers from all the populations, each a draw of its own."""
-        buyers = self.buyers(*populations.draw(-(-count // len(populations.weights)), rng))
-        return buyers.swapaxes(1, 2).reshape(-1, buyers.shape[1], 1)
+    def anyone(self, populations: Populations, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """About this many buyers from all the populations, each a draw of its own, and their segments."""
+        segments, logs = populations.draw(-(-count // len(populations.weights)), rng)
+        return self.buyers(segments, logs).swapaxes(1, 2).reshape(-1, logs.shape[1], 1), segments.ravel()
 
 
 def dirichlet(counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -182,15 +189,3 @@ def inverse_wishart(scales: np.ndarray, freedom: float, rng: np.random.Generator
     bartlett, diagonal = np.tril(rng.standard_normal(scales.shape), -1), np.arange(size)
     bartlett[:, diagonal, diagonal] = np.sqrt(rng.chisquare(freedom - diagonal, (len(scales), size)))
     return np.linalg.cholesky(scales) @ np.linalg.inv(bartlett).swapaxes(1, 2)
-
-
-def _clusters(
-    weights: np.ndarray, values: np.ndarray, count: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """The weights and mean values of up to this many groups of similar types."""
-    from scipy.cluster.vq import kmeans, vq
-
-    points = np.sqrt(np.maximum(values, 0) / values.max())
-    group = vq(points, kmeans(points[rng.choice(len(points), 2000, p=weights)], count, seed=rng)[0])[0]
-    members = (group == np.unique(group)[:, None]) * weights
-    return members.sum(axis=1), members @ values / members.sum(axis=1, keepdims=True)

@@ -65,7 +65,11 @@ class Chains:
         self.population = guess.draw(count, rng)
         self.levels = guess.levels(count) if logit.tasks.must_choose else None  # at which each chain is held
         self.shared = (self.population.means - guess.centres).mean(axis=1)  # the error that all segments share
+        self.affinity = None if logit.tasks.affinity is None else logit.tasks.affinity[:, logit.firsts]
         self.segments, self.logs = self.population.draw(logit.tasks.buyers, rng)
+        if self.affinity is not None:
+            self.segments = self.population.segments_at(rng.random(self.segments.shape), self.affinity)
+            self.logs = self.population.logs_of(self.segments, rng)
         self.log_likelihood = logit.log_likelihood(guess.buyers(self.segments, self.logs))
         self.steps = np.ones(self.segments.shape, np.float32)  # from 0, which stays put, to 1, a fresh draw
         self.noise_steps = np.full(count, 0.1)
@@ -90,7 +94,7 @@ class Chains:
         """Propose a step within the segment (preconditioned Crank-Nicolson), or a fresh buyer of any segment."""
         population, shape = self.population, self.segments.shape
         fresh = self.rng.random(shape, np.float32) < 0.1 + 0.7 * self.steps**2
-        segments = np.where(fresh, population.segments_at(self.rng.random(shape)), self.segments)
+        segments = np.where(fresh, population.segments_at(self.rng.random(shape), self.affinity), self.segments)
         steps, means = np.where(fresh, np.float32(1), self.steps)[:, None], population.means_of(segments)
         logs = means + np.sqrt(1 - steps**2) * (self.logs - means) + steps * population.deviations(normals)
         accepted = self._propose(segments, logs)
@@ -104,6 +108,7 @@ class Chains:
         whiten = np.linalg.inv(factors)
         centres = means @ whiten.swapaxes(1, 2)
         log_density = centres @ (whiten @ self.logs) + (np.log(weights) - (centres**2).sum(axis=2) / 2)[..., None]
+        log_density += 0 if self.affinity is None else np.log(self.affinity)
         self._propose(
             (log_density - np.log(self.rng.standard_exponential(log_density.shape))).argmax(axis=1), self.logs
         )

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +12,14 @@ import numpy as np
 from ...domain.market import Market
 from ...errors import InputError, warn
 from ...files.cells import Dialect, fold, keyword, quoted, some_of, words_in
+from ...files.conditions import ConditionColumns
 from ...files.numbers import read_number
-from ...files.price_lists import BARRED, PRICE_WORDS
+from ...files.price_lists import BARRED, PREFIX, PRICE_WORDS
 from ...files.sheets import Sheet, read_sheet
 from ...support import checks
 from ..answers import CHOSEN_HEADINGS, answer_in, columns_of_answers, prices_in, speaks_of_price
 from .occasions import occasion_column, one_spelling
+from .respondents import check_known, tells_types_apart, type_column, types_of, volumes_of
 from .tasks import Tasks
 
 HEADINGS = {
@@ -27,7 +29,10 @@ HEADINGS = {
     "upfront": ["upfront", "price"],
     "chosen": CHOSEN_HEADINGS,
     "count": ["count"],
+    "volume": ["volume"],
+    "fee": ["fee"],
 }
+PERIOD_ROLES = ("volume", "fee")  # these columns are read only where volumes are, or if they are named
 NOTHING = {"none", "(none)", "nothing", "no purchase"}  # as an action: a row for walking away
 PEOPLE = {"customer", "client", "account", "user", "participant", "person", "subject", "company", "id", "name"}
 MOST_CONTRACTS = 100  # in one task
@@ -45,6 +50,8 @@ class Layout:
     upfront: str | None = None
     chosen: str | Sequence[str] | Mapping[str, float] | None = None
     count: str | None = None
+    volume: str | None = None
+    fee: str | None = None
 
     def __post_init__(self) -> None:
         for role, given in vars(self).items():
@@ -96,13 +103,17 @@ class _Reader:
 
     def __init__(self, sheet: Sheet, market: Market, layout: Layout, answered: bool) -> None:
         self.sheet, self.market, self.answered = sheet, market, answered
+        self.has_volumes = market.volumes is not None or layout.volume is not None
         self.outcomes = self._outcome_columns()
         self.one_action = market.actions[0] if len(market.actions) == 1 else None
         given = {role: heading if isinstance(heading, str) else None for role, heading in vars(layout).items()}
         if layout.action in market.actions and sheet.find(str(layout.action)) is None:
             self.one_action, given["action"] = layout.action, None
-        self.columns = {role: self._column(role, heading) for role, heading in given.items()}
-        self.asked = self._prices_asked(layout.chosen)
+        named = [sheet.column(heading) for heading in (layout.volume, layout.fee) if heading is not None]
+        self.columns = {role: self._column(role, heading, named) for role, heading in given.items()}
+        self.asked, self.conditions = self._prices_asked(layout.chosen), ConditionColumns(sheet, [])
+        if self.has_volumes or layout.fee is not None:
+            self.conditions = ConditionColumns(sheet, self._other_columns())
         if (buyer := self.columns["buyer"]) is not None and self.columns["task"] is None and not self.asked:
             self.columns["task"] = occasion_column(sheet, buyer, self._other_columns())
         self._check_columns()
@@ -118,6 +129,7 @@ class _Reader:
         """For each column of usage prices, its outcome. An outcome that is called like a role needs the prefix."""
         outcomes, found = self.market.outcomes, dict[int, int]()
         roles = {"buyer", "task", "action", "upfront", "chosen", "count"}
+        roles |= {role for role in (*PERIOD_ROLES, "type") if self.sheet.find(PREFIX + role) is not None}
         for c, heading in self.sheet.headers.items():
             bare = re.sub(r"(?i)^usage[ _]price\s*:\s*", "", heading)
             fits = [bare] if bare in outcomes else [q for q in outcomes if fold(q) == fold(bare)]
@@ -127,12 +139,14 @@ class _Reader:
                 found[c] = outcomes.index(fits[0])
         return found
 
-    def _column(self, role: str, heading: str | None) -> int | None:
+    def _column(self, role: str, heading: str | None, named: Collection[int]) -> int | None:
         if heading is not None:
             self.outcomes.pop(column := self.sheet.column(heading), None)
             return column
+        if role in PERIOD_ROLES and not self.has_volumes:
+            return None
         usual = (self.sheet.column(each) for each in HEADINGS[role] if self.sheet.find(each) is not None)
-        return next((c for c in usual if c not in self.outcomes), None)
+        return next((c for c in usual if c not in self.outcomes and c not in named), None)
 
     def _prices_asked(self, chosen: Any) -> dict[int, float]:
         """For a table with a column of answers for each price, those prices."""
@@ -169,12 +183,19 @@ class _Reader:
         return prices[0].pop()
 
     def _other_columns(self) -> list[int]:
-        return self.sheet.other_columns(*self.columns.values(), *self.outcomes, *self.asked)
+        return self.sheet.other_columns(
+            *self.columns.values(),
+            *self.outcomes,
+            *self.asked,
+            *self.conditions.columns,
+            type_column(self.sheet, self.market),
+        )
 
     def _check_columns(self) -> None:
         sheet, columns = self.sheet, self.columns
+        has_others = columns["fee"] is not None or (self.has_volumes and bool(self.outcomes))
         needs = {
-            "upfront": not self.asked and "upfront prices",
+            "upfront": not self.asked and not has_others and "upfront prices",
             "chosen": self.answered and not self.asked and "what was chosen",
             "action": self.one_action is None and "actions, or the one action that was offered,",
         }
@@ -185,6 +206,9 @@ class _Reader:
                     f"{sheet.source} has no column {role!r}; it has {some_of(sheet.headers.values())}. "
                     f"Name the column of {what} with {keyword(role)}.{wide * (role == 'upfront')}"
                 )
+        for c in (c for c, key in self.conditions.keys.items() if key in ("open_to", "fee")):
+            problem = "list only the contracts that a buyer could take, with one fee for each, and remove this column."
+            raise sheet.error((sheet.header_row, c), problem)
         others = self._other_columns()
         texts = {c: {fold(sheet.stored((r, c))) for r in sheet.rows} for c in others}
         for c in others:
@@ -200,7 +224,8 @@ class _Reader:
             warn(
                 f"{sheet.source}: {some_of(unused)} is ignored. If it describes the offer, give each variant an action "
                 f"of its own. Head usage prices with an outcome ({some_of(self.market.outcomes)}), and name other "
-                f"columns with {keyword('buyer')}, {keyword('task')}, {keyword('chosen')} or {keyword('count')}."
+                f"columns with {keyword('buyer')}, {keyword('task')}, {keyword('chosen')}, {keyword('count')}, "
+                f"{keyword('volume')} or {keyword('fee')}."
             )
 
     def _must_choose(self, stated: bool | None) -> bool:
@@ -237,6 +262,8 @@ class _Reader:
         must_choose = self._must_choose(must_choose)
         actions, picked = self._actions(), self._picked()
         upfront, usage = self._prices(actions >= 0)
+        fee, included, cap = self._conditions(actions >= 0)
+        terms = np.vstack([usage, included, cap])
         names, keys = [self._buyers[r] for r, _ in self.offers], self._task_keys()
         members: dict[Any, list[int]] = {}
         for offer, key in enumerate(keys):
@@ -244,7 +271,11 @@ class _Reader:
         groups, counts = list(members.values()), self._counts(list(members.values()))
 
         owners: list[Any] = [keys[group[0]][0] for group in groups]
-        shown = [frozenset((actions[o], upfront[o], *usage[:, o]) for o in g if actions[o] >= 0) for g in groups]
+        shown = [
+            frozenset((actions[o], upfront[o], fee[o], *terms[:, o]) for o in g if actions[o] >= 0) for g in groups
+        ]
+        by_period = (fee > 0) | included.any(axis=0) | np.isfinite(cap)
+        types, volumes = self._accounts(groups, by_period)
         if self.columns["task"] is None:
             self._question_requotes(groups, shown)
         totals = _with_totals(owners, counts, shown)
@@ -266,9 +297,10 @@ class _Reader:
             grid[..., option, task] = rows
             return grid[..., 1:, :]
 
-        tasks = Tasks(
-            buyer[order], by_task(actions, 0), by_task(upfront, np.inf), by_task(usage, 0), chosen, must_choose
-        )
+        prices = by_task(upfront, np.inf), by_task(usage, 0)
+        conditions = (by_task(fee, 0), by_task(included, 0), by_task(cap, np.inf)) if by_period.any() else ()
+        tasks = Tasks(buyer[order], by_task(actions, 0), *prices, chosen, must_choose, *conditions)
+        tasks = replace(tasks, type=types[order], volume=volumes[order])
         first = order[tasks.firsts]
         return ChoiceTable(
             self.sheet.source, tasks, [names[groups[g][0]] for g in first], counts[first], (option, task)
@@ -277,7 +309,9 @@ class _Reader:
     def _question_requotes(self, groups: list[list[int]], shown: list[frozenset[Any]]) -> None:
         """No price list has one contract at two prices."""
         for group, contracts in zip(groups, shown, strict=True):
-            if len({(action, *usage) for action, _, *usage in contracts}) < len(contracts):
+            by_upfront = {(action, fee, *terms) for action, _, fee, *terms in contracts}
+            by_fee = {(action, upfront, *terms) for action, upfront, _, *terms in contracts}
+            if min(len(by_upfront), len(by_fee)) < len(contracts):
                 warn(
                     f"{self.sheet.source}, {self.sheet.row_name(self.offers[group[0]][0])}: this buyer has one "
                     f"contract at several prices, which are read as shown together. {_NUMBER_THEM}"
@@ -335,7 +369,7 @@ class _Reader:
         """[offer] and [outcome, offer]. An outcome with no column is free."""
         sheet, rows = self.sheet, np.array([r for r, _ in self.offers])[is_contract].tolist()
         sheet.advice |= dict.fromkeys(self.outcomes, f"Give a usage price, 0 or {BARRED!r}.")
-        listed = [*self.outcomes, *([] if self.asked else [self.columns["upfront"] or 0])]
+        listed = [*self.outcomes, *([] if self.asked or (upfronts := self.columns["upfront"]) is None else [upfronts])]
         cells, prices = [(r, c) for r in rows for c in listed], {}
         for cell in cells:
             word = fold(text) if isinstance(text := sheet[cell], str) and text.isalpha() else None
@@ -347,6 +381,41 @@ class _Reader:
         for c in listed:
             (usage[self.outcomes[c]] if c in self.outcomes else upfront)[is_contract] = [prices[r, c] for r in rows]
         return upfront, usage
+
+    def _conditions(self, is_contract: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """[offer], [outcome, offer] and [offer]: the fee, what is included, and the cap on jobs."""
+        sheet, outcomes, column, count = self.sheet, self.market.outcomes, self.columns["fee"], len(self.offers)
+        fee, included, cap = np.zeros(count), np.zeros((len(outcomes), count)), np.full(count, np.inf)
+        if column is None and not self.conditions.columns:
+            return fee, included, cap
+        rows = {offer: self.offers[offer][0] for offer in np.flatnonzero(is_contract).tolist()}
+        has_other_prices = self.columns["upfront"] is not None or self.outcomes or self.asked
+        no_fee = ("free", "none") if has_other_prices else ("free",)  # an empty cell folds to "none"
+        fees = [(r, column) for r in rows.values() if column is not None and fold(sheet[r, column]) not in no_fee]
+        numbers = sheet.amounts([*fees, *self.conditions.number_cells(rows.values())])
+        for offer, r in rows.items():
+            found = self.conditions.of_row(r, numbers)
+            fee[offer], cap[offer] = 0 if column is None else numbers.get((r, column), 0), found.get("max_jobs", np.inf)
+            for name, free in found.get("included", {}).items():
+                if not (fits := [q for q in outcomes if q == name] or [q for q in outcomes if fold(q) == fold(name)]):
+                    raise checks.unknown("outcome", name, outcomes, f"{sheet.source}, heading 'included: {name}'")
+                included[outcomes.index(fits[0]), offer] = free
+        return fee, included, cap
+
+    def _accounts(self, groups: list[list[int]], by_period: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[task]: its buyer's type and volume. `by_period` says of each offer whether its worth depends on that."""
+        sheet, market = self.sheet, self.market
+        rows = [[self.offers[offer][0] for offer in group] for group in groups]
+        firsts, volumes = [own[0] for own in rows], volumes_of(sheet, self.columns["volume"], rows)
+        types = np.full(len(groups), -1)
+        if tells_types_apart(market):
+            types = types_of(sheet, market, firsts, [self._buyers[r] for r in firsts])
+        if market.volumes is not None:
+            volumes = np.where(np.isnan(volumes) & (types >= 0), market.volumes[types], volumes)
+        for_all = market.volumes is None or any(r.fee or r.included or r.max_jobs for r in market.rivals)
+        matters = np.array([for_all or by_period[group].any() for group in groups])
+        check_known(sheet, market, firsts, types, self.has_volumes & matters & ~(volumes > 0), self.answered)
+        return types, volumes
 
     def _counts(self, groups: list[list[int]]) -> np.ndarray:
         """[task]. It may stand on every row of the task, or on one."""
