@@ -9,7 +9,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import pyomo_menus as pm
-from benchmarks.shrinking import estimates, log_of, table_of, trial, true_market
+from benchmarks.shrinking import estimates, log_of, table_of, true_market
 from pyomo_menus.cli import app
 from pyomo_menus.estimation.shrinkage import own_odds, plain_spread
 
@@ -55,9 +55,22 @@ def test_estimates_are_nearer_the_truth_and_as_sure_as_they_say():
     assert np.std(misses["estimate"] / np.sqrt(drawn.odds.prod(axis=2) / (drawn.type_runs + 1))) == approx(1, abs=0.15)
 
 
+def profits_on_a_grid(market):
+    """Of one contract, for each action, upfront price and price of a resolution. A buyer pays for those it values."""
+    upfront, price = np.linspace(0, 2.5, 26)[:, None, None, None], np.linspace(0, 3, 16)[:, None, None]
+    rates, values = market.odds[..., 1].T, market.values[:, 1]
+    buys = rates * np.maximum(values - price, 0) >= upfront
+    return ((buys * (upfront + rates * price * (values >= price) - market.job_costs.T)) @ market.jobs).ravel()
+
+
 def test_prices_from_the_estimates_earn_most():
-    earned = pd.DataFrame([trial(30, "spread", seed, iterations=150) for seed in range(3)]).mean()
-    assert earned["estimate"] > max(earned["raw"], earned["pooled"])
+    shares = []
+    for rng in np.random.default_rng(0).spawn(20):
+        true = profits_on_a_grid(truth := true_market(15, "spread", rng))
+        markets = estimates(truth, log_of(truth, rng))
+        shares.append({way: true[profits_on_a_grid(market).argmax()] / true.max() for way, market in markets.items()})
+    earned = pd.DataFrame(shares)
+    assert earned["estimate"].mean() > 0.01 + max(earned["raw"].mean(), earned["pooled"].mean())
 
 
 def test_accounts_that_are_alike_are_drawn_together_and_raise_no_alarm():

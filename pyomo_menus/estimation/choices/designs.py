@@ -19,7 +19,7 @@ from ...runner.solve import solve
 from ...support import checks
 from ...support.watch import ctrl_c_pressed, one_ctrl_c
 from .drawn import drawn_market, drawn_scenarios
-from .populations import Guess, Populations
+from .populations import Guess, Populations, check_guess
 from .table import HEADINGS, MOST_CONTRACTS, PERIOD_ROLES
 from .tasks import Logit, Tasks, unit_of
 
@@ -71,6 +71,7 @@ def questionnaire(
     if rows > MOST_ROWS or tasks > 50 or contracts > MOST_CONTRACTS // 10:
         raise InputError(f"Ask at most 50 tasks of {MOST_CONTRACTS // 10} contracts, and {MOST_ROWS:,} rows in all.")
     rng = np.random.default_rng(checks.whole(seed, "seed", least=0))
+    check_guess(market, value_error, None)
     guess = Guess.of(market, value_error, None, rng)
     types, count = _respondents(guess, buyers), min(buyers, VERSIONS)
     if guess.accounts is None:

@@ -17,7 +17,7 @@ from ..names import buyer_key
 from .checking import FEWEST_BUYERS, HeldOut, hold_out, prices_tried, scale_of
 from .drawn import drawn_market
 from .fit import Fit
-from .populations import Guess
+from .populations import Guess, check_guess
 from .sampler import ROUNDS, sample
 from .table import ChoiceTable, Layout, read_choices
 from .tasks import Tasks
@@ -79,6 +79,7 @@ def learn(
     """
     check_market(market)
     rng = np.random.default_rng(checks.whole(seed, "seed", least=0))
+    check_guess(market, value_error, types)
     layout, dialect = (
         Layout(buyer, task, action, upfront, chosen, count, volume, fee),
         Dialect(encoding, decimal, sheet),

@@ -81,12 +81,6 @@ class Guess:
     def of(
         cls, market: Market, error: float, segments: int | None, rng: np.random.Generator, tasks: Tasks | None = None
     ) -> "Guess":
-        if not 0 < checks.number(error, "value_error") <= 2:
-            raise InputError(f"value_error is {error:g}; give a fraction above 0 and up to 2, such as 0.4 for 40%.")
-        if not unit_of(market.present()) > 0:
-            raise InputError("No action is worth anything to the market's types. Give them a rough guess at values.")
-        if segments is not None and checks.whole(segments, "types") > 50:
-            raise InputError(f"types is {segments}; give at most 50 segments. Buyers differ within each, too.")
         if tells_types_apart(market):
             return cls(market, error, *segments_of_accounts(market, segments, tasks, rng))
         return cls(market, error, *segments_by_value(market, segments, rng))
@@ -176,6 +170,15 @@ class Guess:
         """About this many buyers from all the populations, each a draw of its own, and their segments."""
         segments, logs = populations.draw(-(-count // len(populations.weights)), rng)
         return self.buyers(segments, logs).swapaxes(1, 2).reshape(-1, logs.shape[1], 1), segments.ravel()
+
+
+def check_guess(market: Market, error: float, segments: int | None) -> None:
+    if not 0 < checks.number(error, "value_error") <= 2:
+        raise InputError(f"value_error is {error:g}; give a fraction above 0 and up to 2, such as 0.4 for 40%.")
+    if not unit_of(market.present()) > 0:
+        raise InputError("No action is worth anything to the market's types. Give them a rough guess at values.")
+    if segments is not None and checks.whole(segments, "types") > 50:
+        raise InputError(f"types is {segments}; give at most 50 segments. Buyers differ within each, too.")
 
 
 def dirichlet(counts: np.ndarray, rng: np.random.Generator) -> np.ndarray:
