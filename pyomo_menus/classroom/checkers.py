@@ -41,7 +41,7 @@ def check_menu(
         return Verdict(False, "your menu makes usage mandatory, and here buyers may refuse an outcome.")
     if breach := _breach(mine.menu, chosen.binding_scheme(market)):
         return Verdict(False, breach)
-    best = solve(market, formulation, gap=0, **options)
+    best = solve(market, formulation, gap=0, progress=False, **options)
     earned, possible = (getattr(each, best.objective) for each in (mine, best))
     if earned >= possible - CLOSE * abs(possible):
         return Verdict(True, f"Your menu's {best.objective} is {amount(earned)}, the most possible.")
@@ -76,14 +76,14 @@ def check_model(
         return Verdict(False, caveat)  # an unsafe M is wrong even where it happens to find the best menu
     try:
         with silenced():  # the verdict says it better
-            result = solve(model, solver=solver, gap=0)
+            result = solve(model, solver=solver, gap=0, progress=False)
         mine = result.evaluation
     except MenuError as error:
         return Verdict(False, str(error))
     for rule, holds in (rules or {}).items():
         if not holds(mine):
             return Verdict(False, f"your model's best menu breaks the rule that {rule}.")
-    target = solve(model.market, gap=0).profit if profit is None else profit
+    target = solve(model.market, gap=0, progress=False).profit if profit is None else profit
     if abs(mine.profit - target) > CLOSE * abs(target):
         fault = "cuts off menus that it should allow" if mine.profit < target else "allows menus that it should not"
         return Verdict(False, f"your model earns {amount(mine.profit)}, not {amount(target)}, so it {fault}.")

@@ -1,6 +1,7 @@
 """A long solve with no time limit says how to end it."""
 
 import time
+from concurrent.futures import Executor, Future
 
 import pytest
 
@@ -36,4 +37,17 @@ def test_it_is_said_once_for_a_call(capsys):
 @pytest.mark.parametrize("settings", [{"time_limit": 100}, {"progress": False}, {"progress": lambda _: None}])
 def test_it_is_not_said_with_a_limit_or_where_the_caller_shows_progress(capsys, settings):
     pm.solve(MARKET, Slow, **settings)
+    assert not capsys.readouterr().err
+
+
+class OnThisThread(Executor):
+    """A worker process also runs its tasks on its main thread."""
+
+    def submit(self, work, *arguments):
+        (future := Future()).set_result(work(*arguments))
+        return future
+
+
+def test_a_sweep_does_not_say_it(capsys):
+    assert pm.sweep({"one": MARKET}, Slow, executor=OnThisThread()).complete
     assert not capsys.readouterr().err

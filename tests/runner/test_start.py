@@ -56,7 +56,7 @@ def test_other_kinds_of_formulation_take_a_start(automl, formulation):
 
 def test_a_survey_keeps_its_start_and_a_poor_start_costs_nothing():
     survey = pm.random_market("uniform", 3000, 3, 4, seed=0)
-    good = pm.solve(survey, max_contracts=2, time_limit=0.5)
+    good = pm.solve(survey, max_contracts=2, time_limit=0.2)
     assert pm.solve(survey, max_contracts=2, start=good, time_limit=NO_TIME).profit >= good.profit - 1e-9
     market = awkward_market(1)
     poor = pm.Menu([pm.Contract("cheap", market.actions[0], 0.01)])
@@ -89,7 +89,6 @@ def test_the_rows_of_an_edited_model_judge_it(automl):
     assert (result.status, result.profit) == ("optimal", approx(expected.profit, rel=2e-4))
 
 
-@pytest.mark.parametrize("accelerate", [True, False])
 @pytest.mark.parametrize(
     ("rules", "options", "change", "reason"),
     [
@@ -102,13 +101,15 @@ def test_the_rows_of_an_edited_model_judge_it(automl):
         ([], {}, {"action": None, "usage_prices": {}, "mixture": [pm.Draw(0.9, "quick")]}, "is a lottery"),
     ],
 )
-def test_a_start_that_is_not_allowed_is_repaired_with_the_reason(automl, rules, options, change, reason, accelerate):
+def test_a_start_that_is_not_allowed_is_repaired_with_the_reason(automl, rules, options, change, reason):
     first, *others = pm.solve(automl).menu
     start, market = pm.Menu([replace(first, **change), *others]), automl.replace(rules=rules)
-    with pytest.warns(pm.MenuWarning, match=reason) as caught:
-        result = pm.solve(market, start=start, accelerate=accelerate, **options)
-    assert len(caught) == 1 and "It was repaired" in result.warnings[0]
-    assert (result.status, result.profit) == ("optimal", approx(pm.solve(market, **options).profit, rel=2e-4))
+    best = pm.solve(market, **options).profit
+    for accelerate in (True, False) if rules else (True,):  # the search mends a broken rule, or else the model does
+        with pytest.warns(pm.MenuWarning, match=reason) as caught:
+            result = pm.solve(market, start=start, accelerate=accelerate, **options)
+        assert len(caught) == 1 and "It was repaired" in result.warnings[0]
+        assert (result.status, result.profit) == ("optimal", approx(best, rel=2e-4))
 
 
 def test_a_start_that_beats_the_formulation_leaves_the_bound_alone():

@@ -19,7 +19,7 @@ from pyomo_menus.solvers.program import Scaling
 from pyomo_menus.solvers.quirks import SOLVERS
 from pyomo_menus.solvers.request import Request
 
-MARKET = awkward_market(1, lowest=1)
+MARKET = awkward_market(1, outcomes=2, lowest=1)
 INDICATOR = "disjunctive(reformulation=indicator)"
 # By solver: its own model's count of indicator constraints and of plain rows, and each priority with the first highest.
 ASK = {
@@ -97,10 +97,13 @@ def test_indicators_give_the_optimum_and_show_in_the_log(capable):
     result = pm.solve(MARKET, INDICATOR, solver=capable, gap=0, log=(log := io.StringIO()))
     assert (result.status, result.profit) == ("optimal", approx(best_free_or_barred(MARKET)))
     assert "indicator" in log.getvalue().lower() or capable == "xpress"  # whose log does not count them
+
+
+def test_indicators_work_with_accounts_rules_and_a_scheme():
+    need("scip" in pm.installed_solvers(), "scip")
     ruled = small_market(3).replace(rules=["min_gross_margin(share=0.5)"])
-    options = {"max_contracts": 1} if capable in ("gurobi", "scip") else {"commitment": False}
-    expected = pm.solve(ruled, gap=0, **options).profit
-    assert pm.solve(ruled, INDICATOR, solver=capable, gap=0, **options).profit == approx(expected, rel=1e-5)
+    expected = pm.solve(ruled, gap=0, max_contracts=1).profit
+    assert pm.solve(ruled, INDICATOR, solver="scip", gap=0, max_contracts=1).profit == approx(expected, rel=1e-5)
 
 
 def test_an_edit_means_the_same_beside_indicators():

@@ -66,7 +66,7 @@ def test_two_part_matches_brute_force_within_the_share():
 def test_with_ties_copies_and_a_kept_contract_it_lists_what_free_buyers_can_be_made_to_do(seed):
     market = tiny_market(seed)
     market = market.replace(rules=[pm.rules.Keep(pm.Contract("old", market.actions[0], 2))] * (seed > 1))
-    prices, best = [None, *(x + hair for x in np.arange(0, 6.1, 1) for hair in (-1e-6, 0, 1e-6) if x + hair >= 0)], {}
+    prices, best = [None, *(x + hair for x in np.arange(0, 6.1) for hair in (-1e-6, 0, 1e-6) if x + hair >= 0)], {}
     for pair in itertools.product(prices, repeat=2):
         new = [pm.Contract(a, a, w) for a, w in zip(market.actions, pair, strict=True) if w is not None]
         for menu in (pm.Menu([*market.kept, *order]) for order in (new, new[::-1])):
@@ -87,9 +87,9 @@ def test_accounts_rules_terms_and_schemes(seed, options):
     assert all(pm.evaluate(each.market, each.menu).is_feasible for each in found)
 
 
-def test_a_solve_that_was_cut_off_and_then_beaten_keeps_only_bounds_that_hold(automl):
-    best, second, third = pm.alternatives(automl, count=3, within=None)
-    early = replace(second, market=automl, status="time_limit", bound=80.0)
+def test_a_solve_that_was_cut_off_and_then_beaten_keeps_only_bounds_that_hold():
+    best, second, third = pm.alternatives(market := measured_market(1), count=3, within=None)
+    early = replace(second, market=market, status="time_limit", bound=80.0)
     ranked = _ranked([early, best, third], 1)
     assert [each.profit for each in ranked] == [best.profit, second.profit, third.profit]
     assert [(each.status, each.bound) for each in ranked] == [*[("time_limit", 80)] * 2, ("optimal", third.bound)]
