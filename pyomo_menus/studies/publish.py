@@ -29,7 +29,7 @@ from .scenarios import check_value_error, check_volume_error, has_rough_odds
 from .stress import Stress, stress
 from .tuning import Tuning, suits_the_model
 
-LEAST_SECONDS = 1.0  # for the search after the model, under any time limit
+LEAST_SECONDS = 1.0  # for a search that follows other work, even if that used up the time
 _AMONG_THOSE_TRIED = (
     "publish leaves each type using the same outcomes, and a usage-only menu usage-only. None of the prices that do"
 )
@@ -184,16 +184,22 @@ def check_grid(
 
 
 def _as_estimated(market: Market, menu: Menu, terms: PriceTerms, settings: dict[str, Any]) -> Result:
-    is_small = suits_the_model(market.merged(menu.usage, menu))
-    if not is_small and (market.has_accounts or not terms.margin):
-        return _by_local_search(market, menu, terms, None, 0.0, settings)
     check_settings(settings)
-    watch, result = Watch(settings["time_limit"]), _by_model(market, menu, terms, settings)
+    watch, is_small = Watch(settings["time_limit"]), suits_the_model(market.merged(menu.usage, menu))
+
+    def search(start: Menu, terms: PriceTerms, feasible: Menu | None = None) -> Result:
+        left = {"time_limit": max(watch.remaining, min(LEAST_SECONDS, watch.time_limit))}
+        return _by_local_search(market, start, terms, None, 0.0, settings | left, feasible)
+
+    if not (is_small or terms.margin):
+        return _by_local_search(market, menu, terms, None, 0.0, settings)
+    if not is_small and market.has_accounts:  # a margin lets prices move only a little, so they move first without it
+        return search(search(menu, replace(terms, margin=0.0)).menu, terms)
+    result = _by_model(market, menu, terms, settings)
     if not (market.has_accounts and result.has_menu and result.is_for_the_market) or result.status == "interrupted":
         return result
     # The model keeps each type using the same outcomes, and the search does not.
-    left = {"time_limit": max(watch.remaining, LEAST_SECONDS)}
-    searched = _by_local_search(market, menu, terms, None, 0.0, settings | left, result.menu)
+    searched = search(menu, terms, result.menu)
     gain = searched.evaluation.objective_value - result.evaluation.objective_value
     return searched if gain > 1e-6 * market.largest_value else result
 

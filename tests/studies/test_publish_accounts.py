@@ -236,7 +236,8 @@ def check_printing(seed):
     replayed = pm.evaluate(market, printed.menu)
     assert printed.choices == result.choices and replayed.profit == approx(result.profit, rel=1e-3, abs=1e-9)
     assert [c.fee for c in printed.menu] == approx([c.fee for c in result.menu], abs=2e-3 * market.largest_value)
-    assert all(round(x or 0, 8) == (x or 0) for c in printed.menu for x in (c.fee, c.upfront, *c.usage_prices.values()))
+    prices = np.array([x or 0 for c in printed.menu for x in (c.fee, c.upfront, *c.usage_prices.values())])
+    assert prices == approx(prices.round(7), abs=1e-11, rel=0)
 
 
 @pytest.mark.parametrize("seed", [1, 3, 5, 7])
@@ -248,3 +249,10 @@ def test_what_a_cap_on_fees_costs():
     market = KNOWN["two volumes"][0].replace(rules=["max_fee(30)"])
     (row,) = pm.solve(market, charges="fee").rule_costs().rows
     assert (row.profit_without, row.cost) == approx((50, 20))
+
+
+def test_a_small_margin_costs_many_accounts_little():
+    market, menu = tiers(100)
+    without, published = (pm.publish(market, menu, step=0.01, fee_step=5, margin=x, time_limit=None) for x in (0, 0.1))
+    assert min(buyer.lead for buyer in published.result.buyers) >= 0.1 - 1e-9
+    assert published.worst_case_profit == approx(published.profit) and published.profit > 0.95 * without.profit
