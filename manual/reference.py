@@ -31,6 +31,9 @@ SECTIONS = {
     "Replaying a menu": "evaluate Evaluation Buyer BrokenRule stress Stress Movement",
     "Studies": "compare Comparison size_curve sweep Sweep rule_costs RuleCosts publish Published best_prices",
     "The next best menus": "alternatives Alternatives",
+    "Checking and timing a formulation": (
+        "check_formulation Verdict benchmark Study Run read_study plot_profile plot_gaps"
+    ),
     "Views": "show report explore plot_menu plot_split plot_envy plot_comparison plot_curve plot_fragility plot_fit",
     "Writing a formulation, a rule or a term": (
         "Formulation OptionalHooks register register_option Rule Term Model Expression Choices open_only direct_menu "

@@ -51,12 +51,15 @@ from .runner.result import Result as Result, Steps as Steps
 from .runner.solve import build as build, solve as solve
 from .solvers.quirks import installed_solvers as installed_solvers
 from .studies.alternatives import Alternatives as Alternatives, alternatives as alternatives
+from .studies.benchmark import benchmark as benchmark
+from .studies.checking import Verdict as Verdict, check_formulation as check_formulation
 from .studies.compare import Comparison as Comparison, compare as compare
 from .studies.curve import size_curve as size_curve
 from .studies.publish import best_prices as best_prices, publish as publish
 from .studies.published import Published as Published
 from .studies.rule_costs import RuleCosts as RuleCosts, rule_costs as rule_costs
 from .studies.stress import Movement as Movement, Stress as Stress, stress as stress
+from .studies.study import Run as Run, Study as Study, read_study as read_study
 from .studies.sweep import Sweep as Sweep, read_sweep as read_sweep, sweep as sweep
 from .support.watch import Progress as Progress, Watch as Watch
 from .theory.catalogue import (
@@ -86,6 +89,7 @@ from .views.charts import (
     plot_fragility as plot_fragility,
 )
 from .views.plots import plot_envy as plot_envy, plot_menu as plot_menu, plot_split as plot_split
+from .views.profiles import plot_gaps as plot_gaps, plot_profile as plot_profile
 from .views.report import report as report
 from .views.simulator import explore as explore
 from .views.terminal import show as show

@@ -8,7 +8,7 @@ import typer
 
 from .. import __version__
 from ..errors import InputError, MenuError, MenuWarning
-from . import course, estimating, inputs, learning, listings, menus, pages, solving
+from . import course, estimating, formulating, inputs, learning, listings, menus, pages, solving
 from .streams import unbreakable_streams
 
 app = typer.Typer(
@@ -24,6 +24,7 @@ for command in (
     *(solving.solve, solving.alternatives, solving.compare, solving.curve, solving.sweep),
     *(pages.report, pages.explore, solving.export),
     *(menus.evaluate, menus.stress, menus.publish, menus.transform),
+    *(formulating.check, formulating.benchmark),
     *(estimating.estimate, learning.learn, learning.questionnaire),
     *(inputs.example, listings.formulations, listings.rules, listings.terms, listings.solvers),
     *(course.handout, course.mark),

@@ -7,12 +7,13 @@ from typer import Argument
 
 import pyomo_menus as pm
 
-from .options import Json
+from .options import Json, loaded
 from .output import list_table, print_json
 
 
 def formulations(
-    name: Annotated[str | None, Argument(help="Print this formulation's maths as LaTeX.")] = None, json: Json = False
+    name: Annotated[str | None, Argument(callback=loaded, help="Print this formulation's maths as LaTeX.")] = None,
+    json: Json = False,
 ) -> None:
     """List the formulations and the options that each takes, or print the maths of one."""
     from ..studies.pairings import formulations_table, pairings_table

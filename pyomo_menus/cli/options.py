@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -15,14 +16,38 @@ import pyomo_menus as pm
 
 from ..errors import InputError
 
+
+def loaded(given: Any) -> Any:
+    """The callback of whatever names formulations. It runs the file of each that is named as FILE.py:CLASS."""
+    for name in [given] if isinstance(given, str) else names(given):
+        if re.search(r"\.py(:|$)", name, re.IGNORECASE):
+            from ..modeling.registry import load_from_file
+
+            load_from_file(name)
+    return given
+
+
 MarketFile = Annotated[Path, Argument(metavar="MARKET", help="A JSON, TOML, CSV, TSV or xlsx file.")]
 MenuFile = Annotated[Path, Argument(metavar="MENU", help="A price list or a result: CSV, TSV, xlsx, TOML or JSON.")]
-Formulation = Annotated[str, Option("--formulation", "-f", help="See: pyomo-menus formulations.")]
-Formulations = Annotated[list[str] | None, Option("--formulation", "-f", help="Repeat it, list with commas, or: all.")]
+Formulation = Annotated[
+    str, Option("--formulation", "-f", callback=loaded, help="See: pyomo-menus formulations. Or FILE.py:CLASS.")
+]
+Formulations = Annotated[
+    list[str] | None,
+    Option("--formulation", "-f", callback=loaded, help="A name or FILE.py:CLASS. Repeat it, use commas, or: all."),
+]
 Solver = Annotated[str, Option("--solver", "-s", help="See: pyomo-menus solvers.")]
 Solvers = Annotated[list[str] | None, Option("--solver", "-s", help="Repeat it, or list with commas.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
 Output = Annotated[Path | None, Option("--output", "-o", help="Also save to a .json, .csv, .tsv or .xlsx file.")]
+RESUMABLE_SUFFIXES = [".csv", ".tsv", ".xlsx", ".jsonl"]
+Resumable = Annotated[
+    Path | None, Option("--output", "-o", help="A .csv, .tsv, .xlsx or .jsonl file. Run again to resume.")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
+Gap = Annotated[float | None, Option(help="Stop when proved this close to the best.  [default: 0.0001]")]
+SolverOptions = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Passed to the solver.")]
+Log = Annotated[bool, Option("--log", help="Show the solver's own log.")]
 Step = Annotated[float | None, Option(help="Make prices multiples of this, such as 0.01 or 5.")]
 Margin = Annotated[
     float, Option(help="Make each type prefer its choice by this much money. It is not a profit margin.")
@@ -126,25 +151,25 @@ def options(
     epsilon: Annotated[float | None, Option(help="The share of profit that fptas may lose.")] = None,
     option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Any option of the formulation.")] = None,
 ) -> dict[str, Any]:
-    return _given(epsilon=epsilon) | _pairs(option)
+    return _given(epsilon=epsilon) | pairs(option)
 
 
 def settings(
     time_limit: Annotated[float | None, Option(help="Seconds for each solve, building included.")] = None,
-    gap: Annotated[float | None, Option(help="Stop when proved this close to the best.  [default: 0.0001]")] = None,
+    gap: Gap = None,
     threads: Annotated[int | None, Option(help="The most cores that a solve may use.")] = None,
     seed: Annotated[int | None, Option(help="For the solver's and the search's random choices.")] = None,
-    solver_option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Passed to the solver.")] = None,
+    solver_option: SolverOptions = None,
     accelerate: Annotated[bool, Option(help="Use the search, or solve the formulation as written.")] = True,
     progress: Annotated[bool | None, Option(help="Show progress.  [default: on a terminal]")] = None,
-    log: Annotated[bool, Option("--log", help="Show the solver's own log.")] = False,
+    log: Log = False,
 ) -> dict[str, Any]:
     return _given(
         time_limit=time_limit,
         gap=gap,
         threads=threads,
         seed=seed,
-        solver_options=_pairs(solver_option) or None,
+        solver_options=pairs(solver_option) or None,
         accelerate=None if accelerate else False,
         progress=(sys.stderr.isatty() and not log) or None if progress is None else progress,
         log=log or None,
@@ -155,7 +180,7 @@ def _given(**values: Any) -> dict[str, Any]:
     return {key: value for key, value in values.items() if value is not None}
 
 
-def _pairs(texts: list[str] | None) -> dict[str, Any]:
+def pairs(texts: list[str] | None) -> dict[str, Any]:
     if not texts:
         return {}
     from ..modeling.registry import parse_setting
@@ -164,8 +189,20 @@ def _pairs(texts: list[str] | None) -> dict[str, Any]:
 
 
 def names(given: list[str] | None) -> list[str]:
-    """Split at commas, except those inside a formulation's brackets."""
-    return [name.strip() for text in given or [] for name in re.split(r",(?![^(]*\))", text) if name.strip()]
+    """Split at commas, except those inside a formulation's brackets, or in the path of a file that exists."""
+    found: list[str] = []
+    for text in given or []:
+        parts = re.split(r",(?![^(]*\))", text)
+        while parts:
+            ends = (end for end in range(2, len(parts) + 1) if _starts_with_file(parts[:end]))
+            found.append(",".join(parts[: (end := next(ends, 1))]).strip())
+            del parts[:end]
+    return list(filter(None, found))
+
+
+def _starts_with_file(parts: list[str]) -> bool:
+    file, mark, _ = ",".join(parts).strip().rpartition(".py:")
+    return mark in parts[-1] and os.path.isfile(f"{file}.py")  # noqa: PTH113 (Path raises on a name too long)
 
 
 def numbers(text: str, flag: str) -> list[float]:

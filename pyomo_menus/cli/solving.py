@@ -179,11 +179,9 @@ def sweep(
         ),
     ] = None,
     values: Annotated[str | None, Option(help="A list such as 1,2,5 or upfront,usage; or FIRST:LAST:COUNT.")] = None,
-    output: Annotated[
-        Path | None, Option("--output", "-o", help="A .csv, .tsv, .xlsx or .jsonl file. Run again to resume.")
-    ] = None,
+    output: flags.Resumable = None,
     workers: Annotated[int | None, Option(help="Local processes.  [default: one per core]")] = None,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")] = None,
+    scheduler: flags.Scheduler = None,
     json: Json = False,
     *,
     scheme: Keywords,
@@ -192,7 +190,7 @@ def sweep(
     reading: Reading,
 ) -> None:
     """Solve many markets, or one over a range, in parallel."""
-    check_output(output, *markets, suffixes=[".csv", ".tsv", ".xlsx", ".jsonl"])
+    check_output(output, *markets, suffixes=flags.RESUMABLE_SUFFIXES)
     result = pm.sweep(
         {str(path): reading.market(path) for path in markets},
         flags.names(formulation) or "two-part",

@@ -13,6 +13,7 @@ from ..errors import InputError, MenuError
 from ..support import checks
 from .formulation import Formulation
 from .options import own_parameters, set_options
+from .user_files import run_file
 
 F = TypeVar("F", bound=type[Formulation])
 ENTRY_POINTS = "pyomo_menus.formulations"
@@ -43,6 +44,7 @@ PYOMO_KEYWORDS = {
     "load_solutions": "A model always holds its solution afterwards; solve model.clone() to keep it as it is.",
 }
 _registered: dict[str, type[Formulation]] = {}
+_from_files: dict[str, type[Formulation]] = {}  # by the FILE.py:CLASS that the command line gave
 
 
 def register(name: str | F) -> Callable[[F], F] | F:
@@ -67,9 +69,31 @@ def formulation_names() -> list[str]:
     return list(dict.fromkeys([*BUILT_IN, *_registered, *sorted(metadata.entry_points(group=ENTRY_POINTS).names)]))
 
 
+def load_from_file(text: str) -> None:
+    """Run the file that "FILE.py:CLASS(options)" names, after which that text finds the class.
+
+    Only the command line calls this, so a name in a market, a result or a sweep never runs code.
+    """
+    name = _parse(text)[0]
+    file, _, wanted = (name, "", "") if name.lower().endswith(".py") else name.rpartition(":")
+    module = run_file(file)
+    classes = {key: v for key, v in vars(module).items() if isinstance(v, type) and issubclass(v, Formulation)}
+    own = {key: cls for key, cls in classes.items() if cls.__module__ == module.__name__}
+    if found := ({cls.name: cls for cls in own.values()} | classes).get(wanted):
+        _from_files[name] = found
+    elif wanted in vars(module):
+        raise InputError(f"{wanted} in {file} is not a subclass of pm.Formulation.")
+    elif not own:
+        raise InputError(f"{file} defines no subclass of pm.Formulation.")
+    elif wanted:
+        raise checks.unknown("class", wanted, own, file)
+    else:
+        raise InputError(f"Name the class too, as in {file}:{next(iter(own))}.")
+
+
 def formulation_class(name: str) -> type[Formulation]:
-    if name in _registered:
-        return _registered[name]
+    if found := _registered.get(name) or _from_files.get(name):
+        return found
     if name in BUILT_IN:
         return built_in(BUILT_IN[name])
     for entry in metadata.entry_points(group=ENTRY_POINTS, name=name):
@@ -79,6 +103,8 @@ def formulation_class(name: str) -> type[Formulation]:
             raise MenuError(f"The plug-in {name!r} ({entry.value}) failed to load: {error}") from error
         register(name)(loaded)
         return _registered[name]
+    if ".py:" in name:
+        raise InputError(f"{name!r} names a file, which only the command line loads. Import the class, and pass that.")
     raise checks.unknown("formulation", name, formulation_names())
 
 
@@ -145,7 +171,8 @@ def parse_setting(text: str) -> tuple[str, Any]:
 
 
 def _parse(text: str) -> tuple[str, dict[str, Any]]:
-    if not (match := re.fullmatch(r"([^()]+)\((.*)\)", text.strip())) or text in _registered:
+    """The name and the options. A file's path may have brackets of its own."""
+    if not (match := re.fullmatch(r"((?i:.*\.py:)?[^()]+)\((.*)\)", text.strip())) or text in _registered:
         return text.strip(), {}
     return match[1].strip(), dict(parse_setting(part) for part in match[2].split(",") if part.strip())
 

@@ -169,6 +169,14 @@ class Scaling:
         )
 
 
+class Unscaled:
+    """In place of a `Scaling`."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, self.objective = program, 1.0
+        self.columns, self.rows = np.ones(len(program.gains)), np.ones(len(program.row_lower))
+
+
 def row_max(matrix: sparse.csr_array, entries: np.ndarray) -> np.ndarray:
     peaks = np.zeros(matrix.shape[0])
     if (filled := np.diff(matrix.indptr) > 0).any():

@@ -23,6 +23,7 @@ class Settings:
     options: Mapping[str, Any] = field(default_factory=dict)  # the user's, in the solver's own words
     strict: bool = False  # tighten the solver's tolerances
     guided: bool = False  # our own search supplies solutions, so the solver should spend its time on the proof
+    scaled: bool = True  # false gives the solver the program's own numbers, as a benchmark must
 
     def __post_init__(self) -> None:
         if not 0 <= checks.number(self.gap, "gap") < 1:

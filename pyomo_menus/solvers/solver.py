@@ -14,7 +14,7 @@ from ..support import checks
 from ..support.watch import in_background
 from . import highs, process
 from .cutoffs import Cutoffs
-from .program import Program, Scaling
+from .program import Program, Scaling, Unscaled
 from .quirks import FAMILIES, HIGHS, SOLVERS, Quirks, installed_solvers
 from .request import Answer, Hooks, Request, Settings
 
@@ -38,7 +38,8 @@ class Solver:
         A failure raises SolverError, unless the solver left a point or the request had a start to fall back on.
         """
         keeps_small_terms = "small_matrix_value" in request.settings.options  # HiGHS's own threshold then decides
-        hooks, scaling = hooks or Hooks(), Scaling(request.program, keeps_small_terms)
+        scaling = Scaling(request.program, keeps_small_terms) if request.settings.scaled else Unscaled(request.program)
+        hooks = hooks or Hooks()
         program, columns, unit = scaling.program, scaling.columns, scaling.objective
         if (answer := _obvious(program)) is None:
             scaled_hooks = replace(

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..audit.evaluation import share
 from ..domain.market import Market, check_market
-from ..errors import InputError, MenuError, NoMenuError, NotApplicableError, SolverError
+from ..errors import InputError, MenuError, NoMenuError, SolverError
 from ..methods.findings import MODEL
 from ..methods.problem import WORTH_BUILDING
 from ..modeling.compiled import Compiled
@@ -29,6 +29,7 @@ from ..support import checks
 from ..support.display import Table, Tabular
 from ..support.watch import Watch, ctrl_c_pressed, one_ctrl_c
 from ..theory.ratios import h_mu
+from .batch import status_and_reason
 
 SCHEMES = ("two-part", "upfront-only", "usage-only", "mandatory")
 WITH_FEES = ("two-part(charges=fee)", "two-part(charges=fee+usage)")
@@ -88,14 +89,13 @@ def has_other_objectives(rows: Iterable[Row]) -> bool:
 
 
 def attempt(market: Market, formulation: Formulation, solver: Any, settings: Mapping[str, Any]) -> Row:
-    """Solve, with any failure as the row's reason. A user's own formulation or rule can raise anything."""
+    """Solve, with any failure as the row's reason."""
     try:
         result = solve(market, formulation, solver=solver, **settings)
     except Warning:  # the caller has asked for warnings as errors
         raise
     except Exception as error:
-        status = "not_applicable" if isinstance(error, NotApplicableError) else "error"
-        reason = str(error) if isinstance(error, MenuError) else f"{type(error).__name__}: {error}"
+        status, reason = status_and_reason(error)
         return Row(formulation.label, solver_name(solver), status, reason=reason)
     return Row.of(formulation.label, result)
 

@@ -1,33 +1,23 @@
 """Many solves into one tidy table, on any executor, saved as they come."""
 
-import hashlib
-import json
-import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 from ..domain.market import Market
-from ..errors import InputError, warn
-from ..files.disk import PathLike, as_path, suffix_among
-from ..files.journal import Journal, read_journal
-from ..files.markets import read_market
-from ..files.tables import TABLE_SUFFIXES, write_tables
+from ..files.disk import PathLike, as_path
+from ..files.journal import read_journal
 from ..modeling.formulation import Formulation
 from ..modeling.registry import DEFAULT, class_of, option_names
+from ..modeling.user_files import digest_of
 from ..runner.result import Result
-from ..solvers.portable import portable
 from ..solvers.solver import solver_name
 from ..support import checks
 from ..support.display import Table, Tabular
+from .batch import Task, named_markets, run_batch, stored, write_if_table
 from .compare import Row, attempt, has_other_objectives, listed_formulations, plan, with_own_options
-from .executors import run_all
-from .progress import counter
 from .variation import Variation
-
-UNFINISHED = ("error", "interrupted")  # a resumed sweep tries these again
 
 
 @dataclass(frozen=True)
@@ -37,6 +27,10 @@ class Point:
     row: Row
     holdout_profit: float | None = None  # from buyers that the menu was not made for
     holdout_value: float | None = None  # that, plus the market's terms
+
+    @property
+    def status(self) -> str:
+        return self.row.status
 
     def to_dict(self) -> dict[str, Any]:
         row = vars(self.row) | {"result": self.row.result and self.row.result.to_dict()}
@@ -119,7 +113,7 @@ class Sweep(Tabular):
 
 
 @dataclass(frozen=True)
-class Task:
+class PointTask(Task[Point]):
     name: str
     value: float | None
     market: Market
@@ -133,14 +127,12 @@ class Task:
         result = row.result and row.result.detached()
         return Point(self.name, self.value, replace(row, formulation=self.label, result=result))
 
-    def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"solver": portable(self.solver)}
-
     def failed(self, reason: str) -> Point:
         return Point(self.name, self.value, Row(self.label, solver_name(self.solver), "error", reason=reason))
 
     def identity(self) -> object:
-        formulation = type(self.formulation).__qualname__, self.formulation.label
+        cls = type(self.formulation)
+        formulation = cls.__qualname__, self.formulation.label, *filter(None, [digest_of(cls)])
         settings = {k: v for k, v in self.settings.items() if v is not None and k not in ("threads", "log")}
         return self.name, self.value, _as_first_released(self.market), formulation, solver_name(self.solver), settings
 
@@ -180,39 +172,16 @@ def sweep(
     chosen, solver_list, settings = plan(formulations, solvers, keywords, required=variation.first_option())
     settings["threads"] = settings.get("threads") or 1
     tasks = [
-        Task(name, value, varied, with_own_options(given, keywords | options), solver, settings, formulation.label)
-        for name, market in _named(markets).items()
+        PointTask(name, value, varied, with_own_options(given, keywords | options), solver, settings, formulation.label)
+        for name, market in named_markets(markets, "sweep").items()
         for value, varied, options in variation.apply(market)
         for given, formulation in zip(formulations, chosen, strict=True)
         for solver in (solver_list if formulation.has_model else solver_list[:1])
     ]
-    journal = None if output is None else _journal(as_path(output), tasks, variation.name)
-    points = {} if journal is None else _stored(journal.entries, journal.path)
-    to_do = {
-        index: task for index, task in enumerate(tasks) if index not in points or points[index].row.status in UNFINISHED
-    }
-
-    complete = True
-    with counter(len(tasks), len(tasks) - len(to_do), progress) as advance:
-
-        def keep(index: int, outcome: Point | BaseException) -> None:
-            failed = isinstance(outcome, BaseException)
-            point = tasks[index].failed(f"{type(outcome).__name__}: {outcome}") if failed else outcome
-            assert isinstance(point, Point)
-            points[index] = point
-            if journal:
-                journal.append({"index": index, **point.to_dict()})
-            advance()
-
-        try:
-            run_all(to_do, keep, executor, scheduler, workers, settings["threads"])
-        except KeyboardInterrupt:
-            complete = False
-    if not complete:
-        warn(f"The sweep was stopped after {len(points)} of {len(tasks)} rows.")
-    result = Sweep(tuple(point for _, point in sorted(points.items())), variation.name, complete)
-    if output is not None and as_path(output).suffix.lower() in TABLE_SUFFIXES:
-        write_tables(output, {"sweep": result.table()})
+    where = {"executor": executor, "scheduler": scheduler, "workers": workers, "threads": settings["threads"]}
+    header = {"parameter": variation.name}
+    points, complete = run_batch("sweep", tasks, Point.from_dict, header, output, progress, **where)
+    write_if_table(output, (result := Sweep(points, variation.name, complete)).table)
     return result
 
 
@@ -221,11 +190,9 @@ def read_sweep(path: PathLike) -> Sweep:
 
     path: its .jsonl file.
     """
-    header, entries = read_journal(as_path(path))
-    points = _stored(entries, as_path(path))
-    return Sweep(
-        tuple(point for _, point in sorted(points.items())), header["parameter"], len(points) == header["rows"]
-    )
+    header, entries = read_journal(as_path(path), "sweep", ["parameter"])
+    points = stored(entries, Point.from_dict, as_path(path))
+    return Sweep(tuple(points.values()), header["parameter"], len(points) == header["rows"])
 
 
 def _as_first_released(market: Market) -> dict[str, Any]:
@@ -234,36 +201,3 @@ def _as_first_released(market: Market) -> dict[str, Any]:
     if lines[0].startswith("Odds and costs measured from") and len(lines) > 2:
         market = market.replace(description=f"{lines[0]} {lines[2].removesuffix(' Higher is better.')}")
     return (market.replace(runs=None) if any(market.runs) else market).to_dict()
-
-
-def _journal(output: Path, tasks: list[Task], parameter: str | None) -> Journal:
-    if suffix_among(output, [".jsonl", *TABLE_SUFFIXES]) != ".jsonl":
-        table, output = output, output.with_name(f"{output.name}.jsonl")
-        if table.exists() and not output.exists():
-            raise InputError(f"{table} exists, and is not from this sweep. Choose another name, or remove it.")
-    digest = hashlib.sha256()
-    for task in tasks:
-        digest.update(json.dumps(task.identity(), sort_keys=True, default=str).encode())
-    return Journal(output, {"inputs": digest.hexdigest(), "parameter": parameter, "rows": len(tasks)})
-
-
-def _stored(entries: list[Any], path: Path) -> dict[int, Point]:
-    try:
-        return {entry["index"]: Point.from_dict(entry) for entry in entries}
-    except (KeyError, TypeError) as error:
-        raise InputError(f"{path} has a damaged row (at {error}). Remove that line.") from None
-
-
-def _named(markets: Any) -> dict[str, Market]:
-    if isinstance(markets, Market | str | os.PathLike):
-        markets = [markets]
-    if not isinstance(markets, Mapping):
-        given = checks.items(markets, "markets")
-        names = [
-            str(each) if isinstance(each, str | os.PathLike) else f"market {place}"
-            for place, each in enumerate(given, 1)
-        ]
-        markets = dict(zip(checks.unique_names(names, "market"), given, strict=True))
-    if not markets:
-        raise InputError("There are no markets to sweep; give at least one.")
-    return {str(name): each if isinstance(each, Market) else read_market(each) for name, each in markets.items()}

@@ -35,6 +35,11 @@ def axes(ax: "Axes | None", height: float, width: float = WIDTH) -> "Axes":
     return ax
 
 
+def off_screen() -> "Axes":
+    """For a picture that goes to a file. It needs no display, and leaves pyplot alone."""
+    return import_extra("matplotlib.figure", "plot").Figure(layout="constrained").add_subplot(label=FIT_FIGURE)
+
+
 def title(ax: "Axes", text: str, count: int = 0, unit: str = "") -> None:
     """On a figure of our own it starts at the left edge, since long labels leave the plot itself little room."""
     text += f"\n({MOST_ROWS} of {count:,} {unit})" if count > MOST_ROWS else ""

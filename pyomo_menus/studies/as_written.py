@@ -1,0 +1,74 @@
+"""A formulation's model, given to a solver once: with no search, no start, no outside bound and no tightened M."""
+
+import math
+import time
+from dataclasses import dataclass
+from typing import TextIO
+
+from ..audit.evaluation import scheme_objections
+from ..domain.market import Market
+from ..errors import AuditError, NotApplicableError
+from ..methods.exact.steps import build_model
+from ..methods.findings import Candidate
+from ..methods.incumbent import Incumbent
+from ..methods.problem import Problem
+from ..modeling.formulation import Formulation
+from ..modeling.objectives import stated_objective
+from ..modeling.options import with_option_rules
+from ..solvers.request import Answer, Hooks, Request, Settings
+from ..solvers.solver import BUILT_IN, Solver, solve_lp
+from ..support.watch import Watch
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What the solver says of the model, in the units of its objective. Nothing here is audited."""
+
+    answer: Answer
+    value: float | None
+    bound: float | None
+    seconds: float  # without starting the solver's process
+
+
+class AsWritten:
+    """Builds the model. `watch` is for Ctrl-C alone: only the solver's runs have limits."""
+
+    def __init__(
+        self, market: Market, formulation: Formulation, settings: Settings, watch: Watch, solver: Solver = BUILT_IN
+    ) -> None:
+        if not formulation.has_model:
+            raise NotApplicableError(f"{formulation.name} is an algorithm, with no model for a solver. Use compare.")
+        formulation.check_rules(market := with_option_rules(market, formulation))
+        formulation.check(market.present())
+        objective, hooks = stated_objective(formulation, market), Hooks(lambda: watch.interrupted)
+        self.problem = Problem(market, formulation, solver, settings, watch, hooks, False, objective=objective)
+        self.incumbent = Incumbent(self.problem)
+        build_model(self.incumbent, hooks.stop)
+        if self.incumbent.points is None:
+            raise KeyboardInterrupt
+        self.points, self.compiled = self.incumbent.points, self.incumbent.points.compiled
+
+    def solve(self, seconds: float = math.inf, log: TextIO | None = None) -> Claim:
+        problem, program = self.problem, self.points.program
+        if self.compiled.breaks_own_bounds():
+            return Claim(Answer("infeasible"), None, None, 0.0)
+        began, request = time.perf_counter(), Request(program, problem.settings, time.time() + seconds)
+        answer = problem.solver.solve(request, Hooks(problem.hooks.stop, log=log))
+        spent = time.perf_counter() - began - answer.startup_seconds
+        value = None if answer.x is None else self.compiled.value(float(program.gains @ answer.x))
+        bound = self.compiled.value(answer.bound) if math.isfinite(answer.bound) else None
+        return Claim(answer, value, bound, max(spent, 0.0))
+
+    def audited(self, claim: Claim) -> Candidate | None:
+        """The menu of the solver's point, at exact prices. It raises AuditError if the model is wrong about it.
+
+        None means that there is no point, that it holds only within tolerances, or that it leans on a tie.
+        """
+        found = None if claim.answer.x is None else self.points.clean(claim.answer.x)
+        if found and (objections := scheme_objections(found.evaluation, self.problem.scheme)):
+            raise AuditError(f"The menu failed the audit: {'; '.join(objections[:3])}.")
+        return found
+
+    def lp_bound(self, seconds: float = math.inf) -> float | None:
+        answer = solve_lp(self.points.program.relaxed(), seconds, self.problem.hooks)
+        return self.compiled.value(answer.bound) if answer.status == "optimal" else None
