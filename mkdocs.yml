@@ -32,6 +32,7 @@ nav:
       - surveys.md
       - pyomo.md
       - solvers.md
+      - compare.md
   - Background:
       - model.md
       - speed.md

@@ -96,7 +96,7 @@ def solve(
         market, chosen = model.market, model.formulation
     hooks = Hooks(log=(sys.stderr if log else None) if isinstance(log, bool) else log)
     problem = Problem(market, chosen, find_solver(solver), settings, watch, hooks, accelerate, model, _menu_of(start))
-    _check_solver(problem)
+    check_solver(problem)
     watch.startup_seconds = watch.seconds
     with reporter(progress, _advice(problem)) as on_progress:
         result = watch.supervise(lambda: result_of(plan.solve(problem)), on_progress)
@@ -111,7 +111,7 @@ def _menu_of(start: Any) -> Menu | None:
     return None if start is None else pyomo_menus.read_menu(start)
 
 
-def _check_solver(problem: Problem) -> None:
+def check_solver(problem: Problem) -> None:
     if problem.formulation.needs_indicators and not problem.solver.quirks.takes_extras:
         raise NotApplicableError(
             f"{problem.formulation.label} has indicator constraints, which cannot be passed to {problem.solver.name}. "

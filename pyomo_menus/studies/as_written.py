@@ -8,6 +8,7 @@ from typing import TextIO
 from ..audit.evaluation import scheme_objections
 from ..domain.market import Market
 from ..errors import AuditError, NotApplicableError
+from ..methods.answers.cautions import caution_about_suffixes
 from ..methods.exact.steps import build_model
 from ..methods.findings import Candidate
 from ..methods.incumbent import Incumbent
@@ -15,6 +16,7 @@ from ..methods.problem import Problem
 from ..modeling.formulation import Formulation
 from ..modeling.objectives import stated_objective
 from ..modeling.options import with_option_rules
+from ..runner.solve import check_solver
 from ..solvers.request import Answer, Hooks, Request, Settings
 from ..solvers.solver import BUILT_IN, Solver, solve_lp
 from ..support.watch import Watch
@@ -33,20 +35,24 @@ class Claim:
 class AsWritten:
     """Builds the model. `watch` is for Ctrl-C alone: only the solver's runs have limits."""
 
-    def __init__(
-        self, market: Market, formulation: Formulation, settings: Settings, watch: Watch, solver: Solver = BUILT_IN
-    ) -> None:
+    def __init__(self, market: Market, formulation: Formulation, settings: Settings, watch: Watch) -> None:
         if not formulation.has_model:
             raise NotApplicableError(f"{formulation.name} is an algorithm, with no model for a solver. Use compare.")
         formulation.check_rules(market := with_option_rules(market, formulation))
         formulation.check(market.present())
         objective, hooks = stated_objective(formulation, market), Hooks(lambda: watch.interrupted)
-        self.problem = Problem(market, formulation, solver, settings, watch, hooks, False, objective=objective)
+        self.problem = Problem(market, formulation, BUILT_IN, settings, watch, hooks, False, objective=objective)
         self.incumbent = Incumbent(self.problem)
         build_model(self.incumbent, hooks.stop)
         if self.incumbent.points is None:
             raise KeyboardInterrupt
         self.points, self.compiled = self.incumbent.points, self.incumbent.points.compiled
+
+    def use(self, solver: Solver) -> None:
+        """It raises if the solver cannot take the model's indicators, and warns of priorities that it would drop."""
+        self.problem.solver = solver
+        check_solver(self.problem)
+        caution_about_suffixes(self.problem, self.points.model, self.points.program)
 
     def solve(self, seconds: float = math.inf, log: TextIO | None = None) -> Claim:
         problem, program = self.problem, self.points.program

@@ -37,7 +37,6 @@ WARM_UP = Program(_ONE, sparse.csr_array([[1.0]]), _ZERO, _ONE, _ZERO, _ONE, np.
 NOT_TAKEN = {
     "seed": "Give seeds: how many, or a list of them.",
     "accelerate": "It solves each model as written. To time the search too, use sweep or compare.",
-    "start": "It gives no model a start.",
 }
 
 
@@ -137,7 +136,7 @@ class RunTask(Task[Run]):
         with suppress(SolverError):
             known["lp_bound"] = model.lp_bound(self.time_limit) if self.finds_lp_bound else None
 
-        solver = model.problem.solver = find_solver(self.solver)
+        model.use(solver := find_solver(self.solver))
         known["environment"][solver.quirks.name] = solver_version(solver.quirks.name)
         if "seed" not in solver.quirks.words and not self.settings.seed:  # its one way to run will do for the first
             model.problem.settings = replace(self.settings, seed=None)

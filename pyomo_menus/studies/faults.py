@@ -82,9 +82,10 @@ class Pair:
         if not self.own.has_model:
             self.own.check_rules(market)
             return self._solved_whole(market, self._best(market))
-        model = AsWritten(market, self.own, Settings(gap=0, strict=True), watch, self.solver)
+        model = AsWritten(market, self.own, Settings(gap=0, strict=True), watch)
         if watch.warnings:  # that Theorem 5.1 fails here, so a model with no usage prices makes no claim
             raise NotApplicableError(watch.warnings[0])
+        model.use(self.solver)
         best = self._best(market)
         with suppress(SolverError):
             if self._judged(model, market, best) is None:

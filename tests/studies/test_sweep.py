@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -56,7 +57,7 @@ def test_a_range_on_any_executor(vary, values, profits):
         )
 
 
-def test_a_sweep_runs_on_dask(cli):
+def test_a_sweep_and_a_benchmark_run_on_dask(cli):
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster) as client,
@@ -75,6 +76,9 @@ def test_a_sweep_runs_on_dask(cli):
             "--json",
         )
         assert [row["profit"] for row in run.json["rows"]] == approx(PROFITS)
+        Path("flat.py").write_text("import formulations\nclass Flat(formulations.UpfrontOnly): pass")
+        run = cli("benchmark", "m.json", "-f", "flat.py:Flat", "--scheduler", cluster.scheduler_address, "--json")
+        assert [row["profit"] for row in run.json["rows"]] == approx([2])
 
 
 @pytest.mark.slow
