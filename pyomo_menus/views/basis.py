@@ -59,6 +59,7 @@ class Basis:
     seed: int = 0
     respondents: bool | int | None = None
     volume_error: float | None = None
+    fee_step: float | None = None
     _stresses: dict[Menu, Stress] = field(default_factory=dict, init=False)
     _forecasts: dict[Menu, Forecast] = field(default_factory=dict, init=False)
 
@@ -66,14 +67,14 @@ class Basis:
     def of(cls, source: Market | Fit, **settings: Any) -> Self:
         basis = cls(source.market, source, **settings) if isinstance(source, Fit) else cls(source, **settings)
         check_market(basis.market)
-        check_grid(basis.market, basis.step, basis.margin, basis.value_error)
+        check_grid(basis.market, basis.step, basis.margin, basis.value_error, basis.fee_step)
         respondents_in(basis.market, basis.respondents)
         check_volume_error(basis.market, basis.error_in_volume)
         return basis
 
     @property
     def publishes(self) -> bool:
-        return self.step is not None or bool(self.margin) or self.value_error is not None
+        return bool(self.margin) or (self.step, self.fee_step, self.value_error) != (None, None, None)
 
     @property
     def is_expected(self) -> bool:
@@ -120,7 +121,7 @@ class Basis:
         """The result's menu as it would be put on sale in this market, which may lack a rule."""
         if not self.publishes:
             return result
-        settings |= {"step": self.step, "margin": self.margin, "value_error": self.value_error, "seed": self.seed}
+        settings |= {key: getattr(self, key) for key in ("step", "fee_step", "margin", "value_error", "seed")}
         settings |= {} if self.value_error is None else {"volume_error": self.error_in_volume}
         published = publish(market, result, usage_only=result.formulation == "usage-only", **settings)
         if published.stress and market == self.market:

@@ -54,6 +54,7 @@ def report(
     job_word: str | None = None,
     period_word: str | None = None,
     volume_error: float | None = None,
+    fee_step: float | None = None,
     **keywords: Any,
 ) -> str:
     """The page for a manager: the prices to publish, the profit to expect, and the reasons. It needs the plot extra.
@@ -64,7 +65,7 @@ def report(
     formulation: the scheme to solve, unless there is a `result`.
     result: a result or a `Published` to report on.
     title: the page's heading.
-    step, margin, value_error: with any of these, the page shows the prices that `publish` gives for them.
+    step, fee_step, margin, value_error: with any of these, the page shows the prices that `publish` gives for them.
     current: today's menu, or anything that `read_menu` takes. The page shows the gain and who would move, or says
         to keep today's prices.
     currency: a sign or a code for sums of money, such as `$` or `EUR`.
@@ -84,6 +85,7 @@ def report(
     basis = Basis.of(
         market,
         step=step,
+        fee_step=fee_step,
         margin=margin,
         value_error=value_error,
         seed=settings.get("seed") or 0,
@@ -100,9 +102,10 @@ def report(
         check_unchanged(given.solved_as or given.label, keywords, "pm.solve")
     if isinstance(result, Published):
         if basis.publishes:
-            raise InputError("This menu is published already; give its step, margin and value_error to pm.publish.")
+            raise InputError("This menu is published already; give its steps, margin and value_error to pm.publish.")
         seed = result.stress.seed if result.stress else basis.seed
-        basis = replace(basis, step=result.step, margin=result.margin, value_error=result.value_error, seed=seed)
+        grid = {key: getattr(result, key) for key in ("step", "fee_step", "margin", "value_error")}
+        basis = replace(basis, **grid, seed=seed)
     market, to_publish = basis.market, basis.publishes and not isinstance(result, Published)
     others = 3 + market.has_accounts + len(market.rules)
     parts = MAIN_PARTS * (result is None) + 2 * to_publish + others * (1 + basis.publishes)

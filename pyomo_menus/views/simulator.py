@@ -207,7 +207,7 @@ def _sample(market: Market, actions: int, rng: np.random.Generator) -> Market:
     if len(market.types) <= count:
         return market
     # A few large accounts bring much of the profit, so they are drawn more often and weigh less.
-    sizes = np.ones(len(market.types)) if market.volumes is None else market.volumes + market.weights @ market.volumes
+    sizes = (1 + market.jobs / (market.weights @ market.jobs or 1)) / 2
     chances = market.weights * sizes / (market.weights @ sizes)
     # Systematic draws along the order of value have far less noise than independent ones.
     order = market.full_values.max(axis=1).argsort()

@@ -100,6 +100,8 @@ class Units:
             return re.sub(
                 r"of all \w+", lambda _: f"of all {self.jobs if self.has_volumes else self.buyers}", text, count=1
             )
+        if kind is rules.Keep:
+            return re.sub(r"(?<=; at most )(\S+) jobs", lambda cap: f"{cap[1]} {self.jobs}", text)
         if kind is terms.SurplusWeight:
             return text.replace("buyers", self.buyers)
         if kind is terms.FixedCost:

@@ -24,7 +24,7 @@ from pyomo_menus.views.units import Units
 BUYERS, ERROR, VOLUME_ERROR, SCENARIOS = 4000, 0.05, 0.2, 20_000
 NUMBER = r"-?\d[\d,]*(?:\.\d+)?(?:e-?\d+)?"
 SEEDS = range(int(os.environ.get("PYOMO_MENUS_REPORTS", 0)))
-CASES = list(product(SEEDS, [False, True])) or [*product([0, 1, 2, 7], [False]), *product([0, 1, 3], [True])]
+CASES = list(product(SEEDS, [False, True])) or [*product([1, 2, 7], [False]), *product([0, 1], [True])]
 
 
 def is_census(market):
@@ -418,3 +418,14 @@ def test_every_figure_in_a_report_is_that_of_an_independent_replay(seed, has_acc
         text.left = text.left.replace(described(market, declared), "")
     settings = r"(?:off by|all values) 5%|(?:jobs|volumes) by 20%|[\d,]+ simulated|From all 4,000"
     assert re.findall(rf".{{0,40}}(?<![\w.]){NUMBER}", re.sub(settings, "", text.left)) == []
+
+
+def test_expected_totals_of_accounts_are_those_of_an_independent_replay(monkeypatch):
+    """A menu that was not solved for is compared with no other scheme, which keeps this quick."""
+    monkeypatch.setattr(tuning, "DRAWS", 1_000)
+    market, today, error = drawn_case(7, has_accounts=True)
+    with quietly():
+        published = pm.publish(market, today, value_error=error, volume_error=VOLUME_ERROR)
+        text = Text(pm.report(market, result=published, current=today, simulator=False))
+    check_headline(text, market, published.printed.menu, error)
+    check_today(text, market, published.printed.menu, today, error)

@@ -66,6 +66,11 @@ def test_the_simpler_menus_have_one_of_the_kinds_of_price_allowed(charges, title
     assert [each.title for each in alone] == titles and single.title.startswith("A single contract")
 
 
+def test_fees_are_published_on_their_own_step():
+    text = words(pm.report(TWO, charges="fee", fee_step=30, simulator=False))
+    assert "A: 90.00 per period" in text and "A subscription alone (recommended) 40.00" in text
+
+
 def test_a_bill_that_hardly_moves_is_the_same_and_a_type_of_no_weight_is_nobody():
     market = TWO.replace(weights=[1, 0])
     today, new = (pm.evaluate(market, pm.Menu([pm.Contract("A", "a0", fee=fee)])) for fee in (20, 20.05))

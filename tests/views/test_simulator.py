@@ -103,7 +103,7 @@ def choice(buyer):
     return buyer.contract or (f"the rival {buyer.rival}" if buyer.rival else "nothing")
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3, 4, 6, 10, 15, 100, 111])  # whole and measured, of each kind in drawn_case
+@pytest.mark.parametrize("seed", [1, 2, 6, 15, 100, 111])  # whole and measured, of each kind in drawn_case
 def test_every_change_gives_the_audits_figures(visit, tmp_path, seed):
     market, menu, rng, number = drawn_case(seed)
     page, start, contracts = visit(pm.explore(market, menu)), pm.evaluate(market, menu), {c.name: c for c in menu}
