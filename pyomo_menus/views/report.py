@@ -92,7 +92,7 @@ def report(
         respondents=respondents,
         volume_error=volume_error_of(result) if volume_error is None else volume_error,
     )
-    units = Units.of(basis.market, currency, buyers, buyer_word, job_word, period_word)
+    units = Units.of(basis.market, currency, buyers, buyer_word, job_word, period_word, bool(respondents))
     if units.is_census and respondents is None:  # a seller's own accounts are no sample
         basis = replace(basis, respondents=False)
     if not isinstance(result, Result | Published | None):
@@ -240,11 +240,12 @@ def _fragility(basis: Basis, units: Units, subject: Result | Published, today: E
     ax = figure.add_subplot(label=canvas.FIT_FIGURE)
     charts.plot_fragility(basis.market, menus, ax, errors=errors, seed=basis.seed, volume_error=basis.error_in_volume)
     if units.in_all or units.has_periods or units.buyer != "buyer":
-        ax.set_xlabel(f"typical error in what results are worth to {units.buyers}, in percent", parse_math=False)
+        ax.set_xlabel("typical error in values, in percent")
         ax.set_ylabel(f"expected, {units.per}", parse_math=False)
     if units.in_all:
         for line in ax.lines:
             line.set_ydata(units.scale * np.array(line.get_ydata()))
+        ax.yaxis.set_major_formatter("{x:,.10g}")
         ax.set_ylim(*(units.scale * end for end in ax.get_ylim()))
     figure.savefig(image, format="png", dpi=200, metadata={"Software": None})
     return f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"

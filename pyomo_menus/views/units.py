@@ -11,6 +11,7 @@ from ..domain.market import Market
 from ..domain.rules import Rule
 from ..domain.terms import Term
 from ..errors import InputError
+from ..studies.stress import LEARNED
 from ..support import checks
 
 FEWEST_ACCOUNTS = 10  # of equal weight, that are taken for real ones although that weight is not 1
@@ -40,10 +41,11 @@ class Units:
         buyer_word: str | None = None,
         job_word: str | None = None,
         period_word: str | None = None,
+        is_sample: bool = False,
     ) -> Self:
         if not isinstance(currency, str):
             raise InputError(f"currency is {checks.shown(currency)}; give a sign or a code in text, such as '$'.")
-        accounts, has_volumes = _real_accounts(market), market.volumes is not None
+        accounts, has_volumes = None if is_sample else _real_accounts(market), market.volumes is not None
         count = accounts if count is None else checks.positive(count, "buyers")
         return cls(
             currency,
@@ -115,7 +117,7 @@ def _real_accounts(market: Market) -> int | None:
     """How many there are, if each type is one. Weights that differ are shares, and say nothing of a number."""
     weights = market.raw_weights[market.weights > 0]
     are_real = market.has_accounts and not np.ptp(weights) and (weights[0] == 1 or len(weights) >= FEWEST_ACCOUNTS)
-    return len(weights) if are_real else None
+    return len(weights) if are_real and not market.description.startswith(LEARNED) else None  # `learn` draws its types
 
 
 def _forms(given: object, name: str, default: str) -> tuple[str, str]:

@@ -10,6 +10,7 @@ import pytest
 from conftest import quietly
 
 import pyomo_menus as pm
+from pyomo_menus.studies.stress import LEARNED
 from pyomo_menus.views import alternatives, bills
 from pyomo_menus.views.basis import Basis
 from pyomo_menus.views.units import Units
@@ -82,6 +83,12 @@ def test_a_bill_that_hardly_moves_is_the_same_and_a_type_of_no_weight_is_nobody(
 def test_weights_that_differ_say_nothing_of_the_number_of_accounts(weights, buyers, count):
     units = Units.of(TWO.replace(weights=weights), count=buyers)
     assert (units.count, units.is_census) == (count, count == 2)
+
+
+def test_respondents_and_learned_types_are_no_real_accounts():
+    assert (
+        Units.of(TWO, is_sample=True).count is Units.of(TWO.replace(description=f"{LEARNED} 9 choices")).count is None
+    )
 
 
 @pytest.mark.parametrize("word", ["", " ", "a/b/c", "a/", 3])

@@ -49,14 +49,17 @@ const newOffer = (market, buyers, seller) => {
   const [isOurs, outcomes, { included, isOpen }] = [!isRival(seller), market.outcomes.length, seller];
   const offer = emptyOffer(isOurs ? seller.name : `the rival ${seller.name}`, buyers);
   const [{ utility, payment, cost }, isMandatory] = [offer, isOurs && market.mandatory];
+  const own = isRival(seller) ? seller.odds : null;
   for (const draw of seller.draws) {
     const prices = Float64Array.from(draw.prices, (price) => price ?? Infinity);
+    const first = own ? 0 : draw.action * outcomes;
     for (let i = 0; i < utility.length; i++) {
-      const costs = market.costs[i % market.costs.length];
-      if (isOurs) cost[i] += draw.probability * jobsOf(buyers, i, seller) * costs[draw.action];
+      const jobs = draw.probability * jobsOf(buyers, i, seller);
+      const odds = own ?? buyers.odds[i];
+      if (isOurs) cost[i] += jobs * market.costs[i % market.costs.length][draw.action];
       for (let q = 0; q < outcomes; q++) {
         const value = buyers.values[i * outcomes + q];
-        const count = draw.probability * countOf(buyers, i, seller, draw, q);
+        const count = jobs * odds[first + q];
         const free = Math.min(count, included[q]);
         if (uses(isMandatory, value, 0)) utility[i] += free * value;
         if (!uses(isMandatory, value, prices[q])) continue;
