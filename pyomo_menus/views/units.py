@@ -81,7 +81,7 @@ class Units:
     def per(self) -> str:
         """What a profit is for."""
         if self.in_all:
-            return self.per_period.strip() or "in all"
+            return self.per_period.strip() or "in total"
         return f"per potential {self.buyer}{self.per_period}"
 
     @property
