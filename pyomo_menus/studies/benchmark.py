@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -196,6 +197,7 @@ def _problem(model: AsWritten, found: Candidate | None) -> str | None:
     return ", ".join(filter(None, [*parts, *(rule.label for rule in option_rules(problem.formulation))]))
 
 
+@cache
 def _code_of(cls: type) -> list[str]:
     """As much of a user's code as can be had, so that a study does not resume with the times of an earlier draft."""
     code = []
