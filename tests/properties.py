@@ -1,4 +1,4 @@
-"""What must hold of every solve, tried on small random markets and schemes, with rules, rivals and terms.
+"""What must hold of every solve, tried on small random markets and schemes, with accounts, rules, rivals and terms.
 
 python tests/properties.py --markets 10000                 # the long run on HiGHS
 python tests/properties.py --markets 300 --solver cbc      # and on another solver
@@ -18,6 +18,7 @@ from unittest.mock import patch
 import highspy
 import numpy as np
 import pyomo.environ as pyo
+from account_markets import with_accounts
 from rule_oracle import profit_of, profits, terms_of
 
 import pyomo_menus as pm
@@ -49,7 +50,8 @@ class Case:
 
     @property
     def scheme(self):
-        widest = {"max_contracts": None, "charges": "upfront+usage", "usage": "voluntary", "commitment": True}
+        charges = "upfront+usage" if self.market.volumes is None else "fee+upfront+usage"
+        widest = {"max_contracts": None, "charges": charges, "usage": "voluntary", "commitment": True}
         return widest | self.options | FIXED.get(self.formulation, {})
 
     @property
@@ -76,6 +78,7 @@ def assert_keeps(scheme, menu, market):
     assert len(menu) <= (scheme["max_contracts"] or np.inf)
     assert (menu.usage, menu.commitment) == (scheme["usage"], scheme["commitment"])
     assert "upfront" in scheme["charges"] or not any(contract.upfront for contract in new)
+    assert "fee" in scheme["charges"] or not any(contract.fee for contract in new)
     assert "usage" in scheme["charges"] or all(x == 0 for contract in new for x in contract.usage_prices.values())
 
 
@@ -155,24 +158,52 @@ def draw(seed, solver="highs", with_options=True):
         market = market.replace(objective=[drawn[k] for k in rng.permutation(3)[: rng.integers(1, 3)]])
     if formulation == "big-m-textbook" and seed % 4 > 1:
         formulation = "disjunctive"
-    return Case(market, str(formulation), options, accelerate, solver), rng
+    case = Case(market, str(formulation), options, accelerate, solver)
+    return (on_accounts(case, rng, is_whole) if with_options and seed % 7 in (1, 4) else case), rng
+
+
+def on_accounts(case, rng, is_whole):
+    """Types get figures of their own, kept contracts and rivals get conditions, and the scheme may get fees."""
+    market = with_accounts(case.market, rng, is_whole)
+    market = market.replace(groups=[["small"] if t % 2 == 0 else [] for t in range(len(market.types))])
+
+    def amount(most):
+        return float(round(rng.uniform(0, most), 0 if is_whole else 2))
+
+    def conditions():
+        drawn = {"fee": amount(market.largest_value / 4), "max_jobs": 1 + amount(market.jobs.max())}
+        drawn |= {"included": {str(rng.choice(market.outcomes)): amount(market.jobs.mean())}, "open_to": ["small"]}
+        return {key: value for key, value in drawn.items() if rng.random() < 0.4}
+
+    by_outcome = {"probabilities": None, "like": market.actions[-1], "price": 0}
+    by_outcome["usage_prices"] = {market.outcomes[-1]: amount(market.values.max())}
+    rivals = [replace(rival, **conditions(), **by_outcome if rng.random() < 0.6 else {}) for rival in market.rivals]
+    kept = [rules.Keep(replace(contract, **conditions())) for contract in market.kept]
+    fee_limit = [rules.MaxFee(amount(market.largest_value / 3))] * (rng.random() < 0.2)
+    market = market.replace(rivals=rivals, rules=[*kept, *market.limits, *fee_limit])
+    has_own_charges = rng.random() < 0.3 and "charges" not in FIXED.get(case.formulation, {})
+    charges = {"charges": str(rng.choice(["fee", "fee+usage", "fee+upfront"]))} if has_own_charges else {}
+    return replace(case, market=market, options=case.options | charges)
 
 
 def best_of_many_menus(case, known, rng):
     """Menus in any order, priced at the market's own numbers or next to them. `known` contracts are among them."""
     market, (_, actions, outcomes), count = case.market, case.market.shape, 150
-    upfront, usage = (kind in case.scheme["charges"] for kind in ("upfront", "usage"))
+    fee, upfront, usage = (kind in case.scheme["charges"] for kind in ("fee", "upfront", "usage"))
     mandatory, hidden = case.scheme["usage"] == "mandatory", not case.scheme["commitment"]
     amounts = [0, *(rule.amount for rule in market.rules if hasattr(rule, "amount"))]
     action, owner = rng.integers(actions, size=count), rng.integers(len(market.types), size=count)
     values = np.maximum(market.values[owner], 0)
     levels = [0 * values, values, values / 2, values + (1 if mandatory else np.inf)]
     prices = np.choose(rng.choice(4, (count, outcomes), p=[0.5, 0.2, 0.1, 0.2]) * usage, levels)
-    worth = (np.maximum(values - prices, 0) * market.probabilities[action]).sum(axis=1)
-    rents = rng.choice([0, 0, 0, 1, 2, 4], count) + market.outside[owner]
+    worth = (np.maximum(values - prices, 0) * market.odds[owner, action]).sum(axis=1)
+    rents = rng.choice([0, 0, 0, 1, 2, 4], count) + market.outside[owner] / market.jobs[owner]
     upfronts = np.where(rng.random(count) < 0.3, rng.choice(amounts, count), worth - rents)
-    upfronts = np.maximum(upfronts + rng.choice([0, 0, 0, -1e-4, 1e-4], count), 0) * upfront
-    contracts = [*np.column_stack([action, upfronts, prices]), *[terms_of(market, each) for each in known] * 10]
+    upfronts = np.maximum(upfronts + rng.choice([0, 0, 0, -1e-4, 1e-4], count), 0)
+    by_fee = rng.choice([0, 0.5, 1] if upfront else [1], count) if fee else 0  # the share of it that is paid as a fee
+    fees = [by_fee * upfronts * market.jobs[owner]] * market.has_accounts
+    upfronts = upfronts * (1 - by_fee) * upfront
+    contracts = [*np.column_stack([action, upfronts, prices, *fees]), *[terms_of(market, each) for each in known] * 10]
     most = min((case.scheme["max_contracts"] or np.inf) - len(market.kept), len(market.types), 4)
     menus = (rng.integers(len(contracts), size=(MENUS_TRIED, size)) for size in range(int(most) + 1))
     return max(profits(market, contracts, each, mandatory, hidden).max() for each in menus)
@@ -200,7 +231,12 @@ def copies_and_order_change_nothing(case, result, rng):
     market = case.market
     types = rng.permutation([*range(len(market.types)), rng.integers(len(market.types))])
     actions, outcomes = rng.permutation(len(market.actions)), rng.permutation(len(market.outcomes))
+    own = {"volumes": market.volumes, "type_costs": market.type_costs, "type_probabilities": market.type_probabilities}
+    places = types, actions, outcomes
+    own = {key: table[np.ix_(*places[: table.ndim])] for key, table in own.items() if table is not None}
     shuffled = market.replace(
+        **own,
+        groups=market.groups and [market.groups[t] for t in types],
         types=[market.types[t] + "'" * (t in types[:place]) for place, t in enumerate(types)],
         weights=market.weights[types] / np.bincount(types)[types],
         values=market.values[types][:, outcomes],
@@ -208,7 +244,7 @@ def copies_and_order_change_nothing(case, result, rng):
         costs=market.costs[actions],
         outcomes=[market.outcomes[q] for q in outcomes],
         probabilities=market.probabilities[actions][:, outcomes],
-        rivals=[replace(r, probabilities=np.array(r.probabilities)[outcomes]) for r in market.rivals],
+        rivals=[r if r.like else replace(r, probabilities=np.array(r.probabilities)[outcomes]) for r in market.rivals],
         rules=[*market.limits[::-1], *(rule for rule in market.rules if rule not in market.limits)],
     )
     assert_same(best(case.solve(market=shuffled)), best(result), case.slack)
@@ -217,14 +253,18 @@ def copies_and_order_change_nothing(case, result, rng):
 def units_change_nothing(case, result, rng):
     market, unit = case.market, float(rng.choice([1e-3, 0.7, 1300, 1e6]))
 
+    def dearer(offer, lump):
+        usage = {q: price and unit * price for q, price in offer.usage_prices.items()}
+        return replace(offer, usage_prices=usage, **{key: unit * getattr(offer, key) for key in (lump, "fee")})
+
     def restated(rule):
         if isinstance(rule, rules.Keep):
-            usage = {q: price and unit * price for q, price in rule.contract.usage_prices.items()}
-            return rules.Keep(replace(rule.contract, upfront=unit * rule.contract.upfront, usage_prices=usage))
+            return rules.Keep(dearer(rule.contract, "upfront"))
         return replace(rule, amount=unit * rule.amount) if hasattr(rule, "amount") else rule
 
-    rivals = [replace(rival, price=unit * rival.price) for rival in market.rivals]
+    rivals = [dearer(rival, "price") for rival in market.rivals]
     money = {"values": unit * market.values, "costs": unit * market.costs}
+    money |= {} if market.type_costs is None else {"type_costs": unit * market.type_costs}
     money["objective"] = list(map(restated, market.objective))
     other = case.solve(market=market.replace(**money, rivals=rivals, rules=list(map(restated, market.rules))))
     assert_same(best(other) / unit, best(result), case.slack)
@@ -247,9 +287,10 @@ def boxes_and_neighbourhoods_change_nothing(case, result, rng):
 
 def a_wider_scheme_earns_no_less(case, result, rng):
     """Mandatory usage is no narrower than voluntary, since it can charge for what a buyer would reject."""
+    widest = {"usage": case.scheme["usage"]} | ({"charges": "fee+upfront+usage"} if case.market.has_accounts else {})
     other = "big-m" if case.formulation == "two-part" else "two-part"
     assert_same(best(case.solve(formulation=other, options=case.scheme)), best(result), case.slack)
-    assert best(case.solve(formulation=other, options={"usage": case.scheme["usage"]})) >= best(result) - case.slack
+    assert best(case.solve(formulation=other, options=widest)) >= best(result) - case.slack
 
 
 def publishing_loses_nothing_on_the_step(case, result, rng):
@@ -262,7 +303,12 @@ def publishing_loses_nothing_on_the_step(case, result, rng):
             return price and step * rounding(round(price / step, 5))
 
         new = [
-            replace(c, upfront=rounded(c.upfront), usage_prices={q: rounded(x) for q, x in c.usage_prices.items()})
+            replace(
+                c,
+                upfront=rounded(c.upfront),
+                fee=rounded(c.fee),
+                usage_prices={q: rounded(x) for q, x in c.usage_prices.items()},
+            )
             for c in result.evaluation.new_contracts
         ]
         given = pm.evaluate(case.market, replace(result.menu, contracts=[*case.market.kept, *new]))

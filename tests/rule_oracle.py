@@ -35,29 +35,59 @@ def tiny_market(seed):
 
 def terms_of(market, contract):
     prices = [contract.usage_prices.get(outcome, 0) for outcome in market.outcomes]
-    return [market.actions.index(contract.action), contract.upfront, *(np.inf if x is None else x for x in prices)]
+    row = [market.actions.index(contract.action), contract.upfront, *(np.inf if x is None else x for x in prices)]
+    return row + [contract.fee] * market.has_accounts
+
+
+def is_open(market, offer):
+    groups = market.groups or [()] * len(market.types)
+    return [
+        not offer.open_to or bool({t, *own} & {*offer.open_to}) for t, own in zip(market.types, groups, strict=True)
+    ]
+
+
+def rival_offer(market, rival):
+    odds = market.odds[:, market.actions.index(rival.like)] if rival.like else np.array(rival.probabilities)
+    jobs, worth = np.minimum(market.jobs, rival.max_jobs or np.inf), 0
+    for q, outcome in enumerate(market.outcomes):
+        count, price, value = (
+            jobs * odds[..., q],
+            rival.usage_prices.get(outcome, 0),
+            np.maximum(market.values[:, q], 0),
+        )
+        free = np.minimum(count, rival.included.get(outcome, 0))
+        worth += free * value + (0 if price is None else (count - free) * np.maximum(value - price, 0))
+    return (worth - jobs * rival.price - rival.fee) * is_open(market, rival)
 
 
 def profits(market, contracts, menus, mandatory=False, hidden=False):
-    """Each menu's profit with any terms, or -inf if it breaks a rule. A contract is [action, upfront, *usage]."""
-    kept = [terms_of(market, contract) for contract in market.kept]
-    table = np.array([*kept, *contracts], float).reshape(-1, 2 + len(market.outcomes))
-    action, upfront, usage = table[:, 0].astype(int), table[:, 1], table[:, 2:]
-    odds, cost, is_new = market.probabilities[action], market.costs[action], np.arange(len(table)) >= len(kept)
-    values = market.values[:, None]
+    """Each menu's profit with any terms, or -inf if it breaks a rule.
+
+    A contract is [action, upfront, *usage], and on a market with accounts also its fee.
+    """
+    kept, outcomes = [terms_of(market, contract) for contract in market.kept], len(market.outcomes)
+    table = np.array([*kept, *contracts], float).reshape(-1, 2 + outcomes + market.has_accounts)
+    action, upfront, usage = table[:, 0].astype(int), table[:, 1], table[:, 2 : 2 + outcomes]
+    fee, is_new = table[:, -1] if market.has_accounts else 0, np.arange(len(table)) >= len(kept)
+    jobs = np.tile(market.jobs[:, None], len(table))  # [type, contract]
+    allowance, allowed = np.zeros(usage.shape), np.ones(jobs.shape, bool)
+    for k, old in enumerate(market.kept):
+        jobs[:, k], allowed[:, k] = np.minimum(market.jobs, old.max_jobs or np.inf), is_open(market, old)
+        allowance[k] = [old.included.get(outcome, 0) for outcome in market.outcomes]
+    counts, cost = jobs[..., None] * market.odds[:, action], jobs * market.job_costs[:, action]
+    free, values = np.minimum(counts, allowance), market.values[:, None]
     used = (values >= usage - 1e-11) | mandatory  # [type, contract, outcome]
     charged = np.where(used, usage, 0)
-    payment = upfront + (charged * odds).sum(axis=2)
-    utility = (used * values * odds).sum(axis=2) - payment
-    outside = np.max(
-        [0 * market.weights, *(np.maximum(market.values, 0) @ r.probabilities - r.price for r in market.rivals)], axis=0
-    )
+    payment = fee + jobs * upfront + (charged * (counts - free)).sum(axis=2)
+    value = (values * (used * (counts - free) + ((values > 0) | mandatory) * free)).sum(axis=2)
+    utility = np.where(allowed, value - payment, -np.inf)
+    outside = np.max([0 * market.weights, *(rival_offer(market, rival) for rival in market.rivals)], axis=0)
 
     menus = np.column_stack([np.tile(np.arange(len(kept)), (len(menus), 1)), menus + len(kept)]).astype(int)
     count = (len(market.types), len(menus), 1)
     options = np.concatenate([np.broadcast_to(outside[:, None, None], count), utility[:, menus]], axis=2)
     margins = np.concatenate([np.zeros(count), (payment - cost)[:, menus]], axis=2)
-    scales = (np.maximum(market.values, 0) @ market.probabilities.T).max(axis=1)
+    scales = market.jobs * (np.maximum(values, 0) * market.odds).sum(axis=2).max(axis=1)
     tie = 1e-9 * np.maximum(scales, 0.01 * scales.max())[:, None, None]
     margins = np.where(options >= options.max(axis=2, keepdims=True) - tie, margins, -np.inf)
     paid = np.where(np.isfinite(margins), np.concatenate([np.zeros(count), payment[:, menus]], axis=2), 0)
@@ -73,27 +103,29 @@ def profits(market, contracts, menus, mandatory=False, hidden=False):
         applies = is_new & ((action == market.actions.index(rule.action)) if getattr(rule, "action", None) else True)
         if rule.name == "max_upfront":
             listed &= ~applies | (upfront <= rule.amount + NOISE)
+        elif rule.name == "max_fee":
+            listed &= ~applies | (fee <= rule.amount + NOISE)
         elif rule.name == "min_upfront":
             listed &= ~applies | (upfront >= rule.amount - NOISE)
         elif rule.name == "max_bill":
-            listed &= ~applies | (
-                upfront + np.where(np.isfinite(usage) & (odds > 0), usage, 0).max(axis=1) <= rule.amount + NOISE
-            )
+            can_be_charged = np.isfinite(usage) & market.odds[:, action].any(axis=0)
+            listed &= ~applies | (upfront + np.where(can_be_charged, usage, 0).max(axis=1) <= rule.amount + NOISE)
         elif rule.name == "always_free":
             listed &= ~is_new | (usage[:, market.outcomes.index(rule.outcome)] == 0)
         elif rule.name == "min_gross_margin":
-            feasible &= of_choice(~is_new | (payment - cost >= rule.share * payment - NOISE), True).all(axis=0)
+            feasible &= of_choice(
+                ~is_new | (payment - cost >= rule.share * payment - NOISE * market.jobs.max()), True
+            ).all(axis=0)
         elif rule.name == "capacity":
-            feasible &= (
-                market.weights @ of_choice(action == market.actions.index(rule.action), False) <= rule.share + NOISE
-            )
+            run = market.weights @ of_choice(jobs * (action == market.actions.index(rule.action)), 0)
+            feasible &= run / (market.weights @ market.jobs) <= rule.share + NOISE
         else:
-            feasible &= of_choice((used | (values <= 0) | (odds == 0)).all(axis=2), False)[
+            feasible &= of_choice((used | (values <= 0) | (counts == free)).all(axis=2), False)[
                 market.types.index(rule.type)
             ]
     if hidden:
-        earnings = charged @ market.probabilities.T - market.costs
-        honest = (charged * odds).sum(axis=2) - cost >= earnings.max(axis=2) - NOISE
+        earnings = np.einsum("tkq,tbq->tkb", charged, market.odds) - market.job_costs[:, None]
+        honest = earnings[:, np.arange(len(table)), action] >= earnings.max(axis=2) - NOISE
         feasible &= of_choice(~is_new | honest, True).all(axis=0)
     value = market.weights @ of_choice(payment - cost, 0)
     for term in market.objective:
