@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..domain.market import Market
+from .exercise import Exercise
 from .programs import Key, Program, flatten
 from .verdict import NotYet, Verdict
 
@@ -97,6 +98,22 @@ def summed_up(faults: Sequence[str], count: int, objection: str = "") -> Verdict
 def own_optimum(trials: Sequence[Trial]) -> str:
     """The figure of a model exercise. By convention the last trial is the student's market."""
     return f"{trials[-1].setting.capitalize()}, a right model earns {trials[-1].optimum:.2f}."
+
+
+def model_exercise(
+    variable: str,
+    hints: tuple[str, ...],
+    trials: Callable[[Market], list[Trial]],
+    judge: Callable[[Any, list[Trial]], Verdict] = judge_all,
+) -> Exercise:
+    """A second exercise, whose answer is a function that builds a model."""
+    return Exercise(
+        variable,
+        hints,
+        lambda models, market: judge(models, trials(market)),
+        lambda market: own_optimum(trials(market)),
+        lambda function, market: build_all(function, trials(market)),
+    )
 
 
 def _outcome(found: float, optimum: float) -> str:

@@ -12,7 +12,7 @@ from ..answers import Figure, figures_by_hand, read_numbers
 from ..enumeration import best_profit, every_offer
 from ..exercise import Exercise
 from ..programs import INFEASIBLE, Key, Program
-from ..trials import Trial, build_all, judge_all, own_optimum, small_market
+from ..trials import Trial, judge_all, model_exercise, small_market
 from ..verdict import NotYet, Verdict
 
 
@@ -118,8 +118,8 @@ def _trials(market: Market) -> list[Trial]:
     ]
 
 
-def _judge_model(models: Any, market: Market) -> Verdict:
-    trials, objection = _trials(market), ""
+def _judge_model(models: Any, trials: list[Trial]) -> Verdict:
+    objection = ""
     # These come first, since a huge M makes the trials unreliable.
     big_ms = [Program(model).largest_m() for model in models]
     if min(big_ms) == max(big_ms) > 0:
@@ -164,16 +164,15 @@ EXERCISES = (
         ),
         _figures,
     ),
-    Exercise(
+    model_exercise(
         "price_list_model",
         (
             "With one price list and nothing upfront there is no contract to choose, so IC, IR and gain all go.",
             "Keep the two acceptance rows and the three rows for the product, with price[q] for every type.",
             "Maximise the sum of weight[t] * odds[action, q] * paid[t, q], and compute M inside the function.",
         ),
+        _trials,
         _judge_model,
-        lambda market: own_optimum(_trials(market)),
-        lambda function, market: build_all(function, _trials(market)),
     ),
     Exercise(
         "answer_3",

@@ -11,17 +11,7 @@ from ...theory.ratios import h_mu
 from ..answers import Figure, figures_by_hand, read_numbers
 from ..enumeration import best_profit, every_offer, open_offers
 from ..exercise import Exercise
-from ..trials import (
-    ANY_PRICE,
-    EVERY_PAIR,
-    Trial,
-    build_all,
-    dear_market,
-    judge_all,
-    own_optimum,
-    small_market,
-    temptations,
-)
+from ..trials import ANY_PRICE, EVERY_PAIR, Trial, dear_market, model_exercise, small_market, temptations
 from ..verdict import NotYet
 
 
@@ -155,7 +145,7 @@ EXERCISES = (
         ),
         _figures,
     ),
-    Exercise(
+    model_exercise(
         "free_or_barred_model",
         (
             "Start from lesson 1's model with assign[t, a]. No usage prices are left, so paid and gain go.",
@@ -163,9 +153,7 @@ EXERCISES = (
             "Require open[t, a, q] <= assign[t, a]. Then t's contract is worth the sum of "
             "odds[a, q] * value[u, q] * open[t, a, q] to type u.",
         ),
-        lambda models, market: judge_all(models, _trials(market)),
-        lambda market: own_optimum(_trials(market)),
-        lambda function, market: build_all(function, _trials(market)),
+        _trials,
     ),
     Exercise(
         "answer_3",

@@ -13,17 +13,7 @@ from ...studies.stress import stress
 from ..answers import Figure, figures_by_hand, read_sales, require_flat_prices
 from ..enumeration import highest_prices
 from ..exercise import Exercise
-from ..trials import (
-    ANY_PRICE,
-    EVERY_PAIR,
-    Trial,
-    build_all,
-    dear_market,
-    judge_all,
-    own_optimum,
-    small_market,
-    temptations,
-)
+from ..trials import ANY_PRICE, EVERY_PAIR, Trial, dear_market, model_exercise, small_market, temptations
 from ..verdict import NotYet
 from .two_types import best_prices, draw_market
 
@@ -145,7 +135,7 @@ EXERCISES = (
         ),
         _figures,
     ),
-    Exercise(
+    model_exercise(
         "robust_model",
         (
             "Each row must hold for the worst values in the box. They depend on data only, so it stays an LP.",
@@ -153,9 +143,7 @@ EXERCISES = (
             "Where the difference in odds is positive the worst value is low, and elsewhere high. So subtract "
             "error * abs(difference) * value for each outcome.",
         ),
-        lambda models, market: judge_all(models, _trials(market)),
-        lambda market: own_optimum(_trials(market)),
-        lambda function, market: build_all(function, _trials(market)),
+        _trials,
     ),
     Exercise(
         "answer_3",

@@ -11,17 +11,7 @@ from ..answers import ROUNDING, read_numbers, read_sales, require_all_buy
 from ..enumeration import best_profit, every_offer
 from ..exercise import Exercise
 from ..programs import INFEASIBLE, Key
-from ..trials import (
-    ANY_PRICE,
-    EVERY_PAIR,
-    Trial,
-    build_all,
-    dear_market,
-    judge_all,
-    own_optimum,
-    small_market,
-    temptations,
-)
+from ..trials import ANY_PRICE, EVERY_PAIR, Trial, dear_market, model_exercise, small_market, temptations
 from ..verdict import NotYet
 
 
@@ -152,16 +142,14 @@ EXERCISES = (
         _judge_menu,
         _best_menu,
     ),
-    Exercise(
+    model_exercise(
         "few_bars_model",
         (
             "Gather the lesson's rows in the function, with its sets and data from the argument. Then add one family.",
             "An outcome is barred when 1 - open[t, q] is 1.",
             "For each type, the sum of 1 - open[t, q] over the outcomes is at most most_bars.",
         ),
-        lambda models, market: judge_all(models, _trials(market)),
-        lambda market: own_optimum(_trials(market)),
-        lambda function, market: build_all(function, _trials(market)),
+        _trials,
     ),
     Exercise(
         "answer_3",

@@ -10,17 +10,7 @@ from ...runner.solve import solve
 from ..answers import ROUNDING, read_numbers, read_sales, require_all_buy, require_flat_prices
 from ..enumeration import plan_profit
 from ..exercise import Exercise
-from ..trials import (
-    ANY_PRICE,
-    EVERY_PAIR,
-    Trial,
-    build_all,
-    dear_market,
-    judge_all,
-    own_optimum,
-    small_market,
-    temptations,
-)
+from ..trials import ANY_PRICE, EVERY_PAIR, Trial, dear_market, model_exercise, small_market, temptations
 from ..verdict import NotYet
 
 
@@ -136,7 +126,7 @@ EXERCISES = (
         _judge_menu,
         lambda market: "quick costs {:.2f}, and thorough {:.2f}.".format(*best_prices(market)),
     ),
-    Exercise(
+    model_exercise(
         "price_model",
         (
             "The plan is data, so there are no binaries. It is the lesson's first LP with indexed rows.",
@@ -144,9 +134,7 @@ EXERCISES = (
             "IR is indexed by types, and IC by pairs (u, t): worth(u, u) - price[u] >= worth(u, t) - price[t]. "
             "Return pyo.Constraint.Skip where u == t.",
         ),
-        lambda models, market: judge_all(models, _trials(market)),
-        lambda market: own_optimum(_trials(market)),
-        lambda function, market: build_all(function, _trials(market)),
+        _trials,
     ),
     Exercise(
         "answer_3",

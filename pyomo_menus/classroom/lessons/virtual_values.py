@@ -12,7 +12,7 @@ from ..answers import Figure, figures_by_hand, read_numbers
 from ..enumeration import best_profit, open_offers, plan_profit
 from ..exercise import Exercise
 from ..programs import Program
-from ..trials import Trial, build_all, judge_all, own_optimum, small_market
+from ..trials import Trial, judge_all, model_exercise, small_market
 from ..verdict import NotYet, Verdict
 
 BASE = (0.5, 1.0)  # so a type's value for the last outcome is its alpha
@@ -133,10 +133,10 @@ def _trials(market: Market) -> list[Trial]:
     ]
 
 
-def _judge_model(models: Any, market: Market) -> Verdict:
+def _judge_model(models: Any, trials: list[Trial]) -> Verdict:
     if any(key[0] != "assign" for model in models for key in Program(model).keys):
         raise NotYet("assign must be the only variable. Virtual values make prices unnecessary.")
-    return judge_all(models, _trials(market))
+    return judge_all(models, trials)
 
 
 def _judge_costs(answer: Any, market: Market) -> str:
@@ -155,7 +155,7 @@ EXERCISES = (
         ),
         _figures,
     ),
-    Exercise(
+    model_exercise(
         "ladder_model",
         (
             "Costs belong to actions, so the level can no longer be a free variable.",
@@ -163,9 +163,8 @@ EXERCISES = (
             "Maximise the sum of (phi[t] * level[a] - weight[t] * cost[a]) * assign[t, a], with at most one action "
             "for each type, and levels that never fall.",
         ),
+        _trials,
         _judge_model,
-        lambda market: own_optimum(_trials(market)),
-        lambda function, market: build_all(function, _trials(market)),
     ),
     Exercise(
         "answer_3",
