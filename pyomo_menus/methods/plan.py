@@ -34,7 +34,6 @@ def _on_spare_thread(step: Step, name: str, **changes: object) -> Step:
 
 
 # A contract for each type, with no rules: program 5.1 as arrays.
-_POOLING = Step("pooling", direct.pool_prices, direct.is_huge)
 _RELATED = Step("related types", direct.improve, direct.needs_menus_first, direct.share_for_neighbourhoods)
 DIRECT = (
     Step("flat start", direct.flat_start, direct.is_hard, direct.share_for_flat_start),
@@ -45,14 +44,8 @@ DIRECT = (
         share=direct.share_for_lagrangian,
         beside=Step("tiers", direct.tiers, direct.is_huge, share=0.3),
     ),
-    replace(_POOLING, beside=_on_spare_thread(_POOLING, "pooling, second thread")),
-    Step(
-        "LP and dive",
-        direct.lp_and_dive,
-        when=direct.suits_an_lp,
-        share=0.7,
-        beside=Step("best flat prices", direct.best_flat_prices, direct.has_many_types, share=0.15),
-    ),
+    Step("pooling", direct.pool_prices, direct.is_huge),
+    Step("LP and dive", direct.lp_and_dive, direct.suits_an_lp, share=0.7),
     Step("slice cuts", direct.slice_cuts, direct.suits_slices, share=0.1),
     replace(_RELATED, beside=_on_spare_thread(_RELATED, "related types, second thread", when=direct.is_large)),
     Step(
@@ -99,14 +92,6 @@ PLAN = (
         when=reductions.suits_direct,
         share=starts.share_for_bare_model,
         most_seconds=starts.seconds_for_bare_model,
-        always=True,
-    ),
-    Step(
-        "local search on a sample",
-        partial(starts.local_search, on_sample=True),
-        when=starts.needs_search_on_sample,
-        share=starts.share_for_sample,
-        most_seconds=starts.seconds_before_audit,
         always=True,
     ),
     Step(

@@ -32,7 +32,7 @@ from .steps import Step, run_plan
 Solve = Callable[[Problem], Incumbent]
 FIRST_CHECK = 0.25  # of the time left, before a search without the rules looks whether its menu keeps them
 SAMPLE_TYPES, SAMPLE_SECONDS = 8, 5.0  # of a sample for a model
-SURVEY_SAMPLE = 200_000  # types; more add nothing to the search
+MOST_FOR_BOXES = 200_000  # types
 
 
 def has_copies(incumbent: Incumbent) -> bool:
@@ -92,7 +92,7 @@ def can_solve_directly(guidance: Guidance) -> bool:
     if not (scheme.upfront or scheme.fee or scheme.usage == "mandatory"):
         return False
     (types, actions, _), flat = (market := bare_market(guidance)).shape, is_flat(market, scheme)
-    if flat and (actions == 1 or (suits_boxes(market, scheme.max_contracts) and types <= SURVEY_SAMPLE)):
+    if flat and (actions == 1 or (suits_boxes(market, scheme.max_contracts) and types <= MOST_FOR_BOXES)):
         return True
     if (scheme.max_contracts or math.inf) < (min(types, actions) if flat else types):
         return False

@@ -4,8 +4,6 @@ import math
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from ..audit.evaluation import audit
 from ..domain.scheme import Scheme
 from ..modeling.formulation import Formulation
@@ -20,9 +18,7 @@ from .flat.annealing import Annealing
 from .flat.bids import Bids
 from .flat.steps import FEW_ACTIONS
 from .incumbent import Incumbent
-from .local.pricing import sample_of
 from .local.search import good_menu
-from .reductions import SURVEY_SAMPLE
 from .tidy import tidy
 
 BOUND_FROM = 15  # types; a smaller market's own proof is quicker than the Lagrangian bound
@@ -74,18 +70,13 @@ def needs_local_search(incumbent: Incumbent) -> bool:
     problem = incumbent.problem
     if problem.guidance is None or incumbent.is_proved() or incumbent.findings.menu_from == MODEL:
         return False
-    return not incumbent.is_last_feasible or (bool(problem.market.objective) and not is_huge_survey(incumbent))
+    return not incumbent.is_last_feasible or bool(problem.market.objective)
 
 
-def is_huge_survey(incumbent: Incumbent) -> bool:
-    return len(incumbent.problem.market.types) > SURVEY_SAMPLE
-
-
-def local_search(incumbent: Incumbent, stop: Stop, on_sample: bool = False) -> None:
+def local_search(incumbent: Incumbent, stop: Stop) -> None:
     problem, guidance, starts = incumbent.problem, incumbent.problem.guidance, incumbent.proposals[-1:]
     assert guidance
     market, scheme = guidance.market.present(), guidance.scheme
-    market = sample_of(market, SURVEY_SAMPLE, np.random.default_rng(problem.seed)) if on_sample else market
     # With commitment, a usage price is no different from an upfront one where nothing can be barred.
     can_screen = market.odds_differ or (scheme.may_bar and can_bar(market))
     if scheme.upfront and scheme.commitment and not (can_screen or market.limits):
@@ -118,19 +109,11 @@ def lagrangian_bound(incumbent: Incumbent, stop: Stop) -> None:
             incumbent.tighten(bound * arrays.unit)
 
 
-def needs_search_on_sample(incumbent: Incumbent) -> bool:
-    return is_huge_survey(incumbent) and needs_local_search(incumbent)
-
-
 def share_for_bare_model(incumbent: Incumbent) -> float:
     """All of the time, unless a later step will need some."""
     problem = incumbent.problem
     has_more_to_do = problem.has_model or problem.has_checks or problem.market.objective
     return 0.6 if not problem.search_is_exact and has_more_to_do else 1.0
-
-
-def share_for_sample(incumbent: Incumbent) -> float:
-    return 0.4 if incumbent.problem.market.limits else 0.7
 
 
 def share_for_local_search(incumbent: Incumbent) -> float:

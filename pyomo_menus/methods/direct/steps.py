@@ -13,9 +13,6 @@ from ...domain.scheme import Scheme
 from ...errors import EnvyCycleError, SolverError
 from ...support.watch import Stop, either
 from ..cutting_planes import Rows
-from ..flat.annealing import Annealing
-from ..flat.bids import Bids
-from ..flat.regions import region_search
 from ..local.pricing import Pricing, Tariffs
 from ..local.search import PATIENCE, SETTLING, LocalSearch
 from ..local.smoothing import climbed
@@ -33,7 +30,6 @@ EASY = 600  # binaries; below this the proof finds its own menus
 LARGE = 1_000_000  # types times variables; past this even the whole LP is too slow
 RESTARTS = 20  # fruitless ones of the search over flat prices
 RESTART_ACTIONS = 10  # past this a restart costs more than it saves the proof, so there are fewer
-FLAT_REGIONS = 12  # that are solved exactly to improve the flat prices
 TIERS = (3, 6, 12)  # sizes of the menus that a huge market gets by smoothing
 BOLD_POOLS = 4
 POOL_PATIENCE = 60  # fruitless pools
@@ -139,18 +135,6 @@ def flat_start(incumbent: DirectIncumbent, stop: Stop) -> None:
     restarts = RESTARTS * RESTART_ACTIONS // max(arrays.actions, RESTART_ACTIONS)
     search = LocalSearch(arrays.market, Scheme(usage_prices=False), incumbent.problem.seed, smooth=False)
     incumbent.offer_tariffs(search.everyone, search.explore([], restarts, stop, search.everyone))
-
-
-def best_flat_prices(incumbent: DirectIncumbent, stop: Stop) -> None:
-    """Anneal flat prices and solve some regions, so that a short time limit leaves two-part ahead of upfront-only."""
-    market, arrays = incumbent.problem.market, incumbent.arrays
-    regions = region_search(annealing := Annealing(Bids.of(market), stop, incumbent.problem.seed), incumbent.watch)
-    best, everything = annealing.start(), np.ones((arrays.actions, arrays.outcomes), bool)
-    for _ in range(FLAT_REGIONS):
-        if not stop():
-            best = regions.improved(best, stop) or best
-    prices = arrays.costs + annealing.bids.finite(best.margins) * FIRST_BEST
-    incumbent.offer(arrays.settle(np.arange(arrays.actions), everything, prices))
 
 
 def tiers(incumbent: DirectIncumbent, stop: Stop) -> None:
