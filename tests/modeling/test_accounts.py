@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from account_markets import KNOWN, small_market
-from scheme_oracle import best_of_scheme
+from scheme_oracle import best_of_scheme, best_prices
 
 import pyomo_menus as pm
 from formulations import TwoPart
@@ -153,3 +153,17 @@ def test_local_search_comes_near_the_optimum(charges, copies, budget):
     many = market.of_types(places, types=None, values=market.values[places] * noise)
     menu = good_menu(many, TwoPart(max_contracts=2, charges=charges).scheme(many), [], Watch(20), seed=0)
     assert 0.93 * best <= pm.evaluate(many, menu).profit <= 1.001 * best
+
+
+@pytest.mark.parametrize("usage", ["mandatory", "voluntary"])
+@pytest.mark.parametrize("seed", [0, 10])
+def test_two_accounts_that_like_two_contracts_equally_cannot_each_be_given_prices_that_suit_its_costs(seed, usage):
+    """Under mandatory usage and shared odds, free buyers all take the same contract of an action."""
+    alike = pm.random_market("training", 4, 3, 3, seed)
+    market = alike.replace(type_costs=alike.costs * np.random.default_rng(seed).lognormal(0, 0.5, (4, 3)))
+    result = pm.solve(market, commitment=False, usage=usage, gap=0, accelerate=False)
+    assert result.status == "optimal" and pm.evaluate(market, result.menu).is_feasible
+    if usage == "mandatory":
+        menus = (actions for size in (1, 2, 3) for actions in itertools.combinations(range(3), size))
+        best = max(best_prices(market, actions, ["upfront", "usage"], True, False) for actions in menus)
+        assert result.profit == pytest.approx(best, abs=2e-5 * market.largest_value)

@@ -5,9 +5,9 @@ contract listed first. Where the model has it do otherwise, its choice must be b
 advantage. Advantages are written in the vocabulary of rules, so this serves any formulation.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import islice, product
 
 import networkx as nx
@@ -21,6 +21,7 @@ from ...domain.menu import Contract, Menu
 from ...errors import NotApplicableError
 from ...modeling.base import Expression, Model, fallback, utility
 from ...modeling.own_figures import fee, volume
+from ...modeling.prices import prices_by_action
 from ...modeling.vocabulary import Vocabulary
 
 ADVANTAGE = 2e-7  # by which a disputed choice is made the better one, as a share of its buyer's largest expected value
@@ -35,6 +36,8 @@ class Tie:
     advantage: Expression  # as a share of the buyer's largest expected value
     defined_by: Sequence[Expression] | None  # the tie matters while these keep their values; None for every integer
     missing: NotApplicableError | None = None  # what the formulation must say before a cut may rest on `advantage`
+    # The tie is also gone if two types share a contract. For each such pair, the differences in price that are then 0.
+    unless_zero: Mapping[frozenset[str], Sequence[Expression]] = field(default_factory=dict)
 
 
 def in_order_of_preference(told: Evaluation) -> Menu:
@@ -56,7 +59,7 @@ def disputed_ties(m: Model, told: Evaluation) -> list[Tie]:
         torn = (graph[j][k]["buyers"] for j, k in zip(cycle, following, strict=True))
         for buyers in islice(product(*torn), MOST_CYCLES // len(cycles)):
             pairs = zip(buyers, following, [*buyers[1:], buyers[0]], strict=True)
-            ties.append(_any_of([advantages.over(u, k, takers=[t]) for u, k, t in pairs]))
+            ties.append(_any_of([advantages.over_taker(u, k, t) for u, k, t in pairs]))
     with suppress(NotApplicableError):
         ties += advantages.over_outcomes()
     return ties
@@ -89,21 +92,26 @@ class _Choices:
                 yield u, int(free[u])
 
     def precedence(self) -> nx.DiGraph:
-        """An edge j -> k if j must be listed first to keep a buyer. One within an action is left out of any cycle."""
-        graph, within_an_action = nx.DiGraph(), []
+        """An edge j -> k if j must be listed first to keep a buyer. A harmless one is left out of any cycle."""
+        graph, harmless = nx.DiGraph(), []
         graph.add_nodes_from(range(1, len(self.is_new)))
         for u in self.buyers:
             own = int(self.told[u])
             for k in np.flatnonzero(self.favourites[u] & self.is_new).tolist():
                 if k != own and self.is_new[own] and self.favourites[u, own]:
-                    if self.contract(k).action != self.contract(own).action:
+                    if self.contract(k).action != self.contract(own).action or self._tempts_the_seller(u, k):
                         graph.add_edge(own, k, buyers=[*graph.get_edge_data(own, k, {}).get("buyers", ()), u])
                     else:
-                        within_an_action.append((own, k, u))
-        for own, k, u in within_an_action if nx.is_directed_acyclic_graph(graph) else ():
+                        harmless.append((own, k, u))
+        for own, k, u in harmless if nx.is_directed_acyclic_graph(graph) else ():
             if not nx.has_path(graph, k, own):
                 graph.add_edge(own, k, buyers=[u])
         return graph
+
+    def _tempts_the_seller(self, u: int, k: int) -> bool:
+        """Prices that keep the seller to its action for one account need not do so for another."""
+        is_possible = self.replay.market.has_accounts and not self.replay.menu.commitment
+        return is_possible and bool(self.replay.seller_objections(k * (np.arange(len(self.told)) == u)))
 
 
 class _Advantages:
@@ -147,6 +155,20 @@ class _Advantages:
         own_contract = self._contract_of(buyer)
         defined_by = [*own_contract, *others] if own_contract and set(sources) <= {t} else None
         return Tie(reason, (m.surplus[buyer] + price - replay.value[u, k]) / scale, defined_by)
+
+    def over_taker(self, u: int, k: int, t: int) -> Tie:
+        """Type u's advantage over contract k, which type t takes. With the same action, the two could share one."""
+        m, terms, tie = self.m, self.vocabulary, self.over(u, k, takers=[t])
+        if (a := str(self.choices.contract(k).action)) != self.choices.contract(self.choices.told[u]).action:
+            return tie
+        one, other = pair = self.market.types[u], self.market.types[t]
+        bars = {(each, q): terms.barred(each, a, q) for each in pair for q in m.outcomes}
+        common = [q for q in m.outcomes if all(pyo.value(bars[each, q]) < 0.5 for each in pair)]
+        differences = [m.upfront[one] - m.upfront[other], fee(m, one) - fee(m, other)]
+        price = prices_by_action(m)
+        differences += [price(one, a, q) - price(other, a, q) for q in common]
+        defined_by = tie.defined_by and [*tie.defined_by, m.assign[other, a], *bars.values()]
+        return replace(tie, defined_by=defined_by, unless_zero={frozenset(pair): differences})
 
     def _by_worth(self, u: int, t: str) -> Expression:
         m, buyer = self.m, self.market.types[u]
@@ -218,4 +240,5 @@ def _any_of(ties: list[Tie]) -> Tie:
         sum(tie.advantage for tie in ties) / len(ties),
         None if None in parts else [each for part in parts for each in part or ()],
         next((tie.missing for tie in ties if tie.missing), None),
+        {pair: differences for tie in ties for pair, differences in tie.unless_zero.items()},
     )

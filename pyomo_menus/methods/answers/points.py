@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -98,6 +99,15 @@ class Points:
 
     def obeys(self, x: np.ndarray) -> bool:
         return not self.program.broken_rows(x).any()
+
+    def within(self, part: Program) -> "Points":
+        """With the rows on prices that a branch of the proof has added. Rows on integers alone change no cleaning."""
+        added = part.matrix[len(self.program.row_lower) :]
+        if not (added := added[np.flatnonzero(abs(added) @ ~part.integer)]).shape[0]:
+            return self
+        narrower = copy(self)
+        narrower.program = self.program.with_rows(added, *np.zeros((2, added.shape[0])))
+        return narrower
 
     def clean(self, x: np.ndarray) -> Candidate | None:
         """Solver tolerances can leave a buyer on the wrong side of a tie. The LP with the integers fixed cannot."""

@@ -7,7 +7,7 @@ With the integers fixed, an LP finds the largest advantage that all the disputed
   cut forbids that combination (Codato and Fischetti, 2006). So no MILP gets a small number.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -27,15 +27,17 @@ USABLE = 0.9  # of the largest advantage, where that is less; all of it would le
 
 @dataclass(frozen=True)
 class Cut:
-    """Some integer must move from its value in `x`, in a direction that is marked."""
+    """Some integer must move from its value in `x`, in a direction that is marked, or else two types share a contract."""
 
     x: np.ndarray
     may_rise: np.ndarray
     may_fall: np.ndarray
+    sharing: Sequence[sparse.csr_array] = ()  # for each pair that could, the rows that are then 0
 
     def branches(self, program: Program) -> list[Program]:
         """What is left of the program. Integers at a bound go into one row, and each other gets a branch."""
-        x, branches = self.x, []
+        x, unmoved = self.x, program.holding(self.may_rise & self.may_fall, self.x)
+        branches = [unmoved.with_rows(rows, *np.zeros((2, rows.shape[0]))) for rows in self.sharing]
         rising, falling = self.may_rise & (x < program.upper), self.may_fall & (x > program.lower)
         signs = 1.0 * (rising & (x == program.lower)) - (falling & (x == program.upper))
         for column in np.flatnonzero(rising & (signs == 0)).tolist():
@@ -91,7 +93,11 @@ class Disputes:
                 if not (blamed := [tie for tie, share in zip(ties, shares, strict=True) if share > 1e-9]):
                     return
                 defining, held = self._defining(blamed), program.integer & (lp.lower == lp.upper)
-                yield blamed, Cut(self.x, defining | held & (slopes > 1e-13), defining | held & (slopes < -1e-13))
+                moves = defining | held & (slopes > 1e-13), defining | held & (slopes < -1e-13)
+                sharing = [self.compiled.rows_of(each)[0] for tie in blamed for each in tie.unless_zero.values()]
+                if not all((abs(rows @ self.x) > 1e-9 * (abs(rows) @ abs(self.x))).any() for rows in sharing):
+                    return  # they share one already, but for rounding errors, so that branch would repeat this point
+                yield blamed, Cut(self.x, *moves, sharing)
                 ties = [tie for tie, share in zip(ties, shares, strict=True) if share <= 1e-9]
             if len(ties) < count:
                 return

@@ -41,7 +41,8 @@ class Part:
 
 class Proof:
     def __init__(self, incumbent: Incumbent, points: Points) -> None:
-        self.points, self.problem, self.compiled = points, points.problem, points.compiled
+        self.whole, self.problem, self.compiled = points, points.problem, points.compiled
+        self.points = points  # of the part in hand
         self.incumbent = incumbent
         self.source = MODEL  # of the bound
         self.parts = [Part(points.program, self._gain(self.incumbent.bound))]
@@ -89,6 +90,7 @@ class Proof:
 
     def _solve(self, part: Part, as_written: bool = False) -> list[Part]:
         """Solve a part, and return what is left of it."""
+        self.points = self.whole.within(part.program)
         problem, points = self.problem, self.points
         program = part.program if as_written else tightened(part.program, points.loose)
         large_ms = unresolved_ms(program, points.loose)

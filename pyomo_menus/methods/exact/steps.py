@@ -180,7 +180,7 @@ def solve_model(incumbent: Incumbent, _stop: Stop) -> None:
         findings.conflicts = find_conflicts(problem, points.model, edited=bool(points.edits.names))
         return
     if not (incumbent.stopped or incumbent.is_proved()):
-        _explain_gap(incumbent, points, proof)
+        _explain_gap(incumbent, proof.points, proof)
     if incumbent.best is None and (nothing := _nothing_sold(incumbent, points)):
         incumbent.offer(nothing, source=MODEL)
     if incumbent.best is None and not incumbent.stopped:
