@@ -27,7 +27,7 @@ USABLE = 0.9  # of the largest advantage, where that is less; all of it would le
 
 @dataclass(frozen=True)
 class Cut:
-    """Some integer must move from its value in `x`, in a direction that is marked, or else two types share a contract."""
+    """Some integer must move from its value in `x`, in a marked direction, or else two types share a contract."""
 
     x: np.ndarray
     may_rise: np.ndarray
