@@ -52,6 +52,7 @@ def cases(data: Path) -> Iterator[Case]:
     yield from _variations()
     yield from _flat_prices()
     yield from _surveys()
+    yield from _accounts()
     yield from _published(data / "envy_free" / "optima.csv", "optimal_revenue")
     yield from _published(data / "envy_free_large" / "published.csv", "best_revenue")
 
@@ -129,6 +130,20 @@ def _surveys() -> Iterator[Case]:
     yield Case(
         "100000x6x20", "6, a cap, a capacity, a rival", "", make, {"max_contracts": 6, **limit}, "max_contracts=6"
     )
+
+
+def _accounts() -> Iterator[Case]:
+    three, six = {"max_contracts": 3, "time_limit": 30}, {"max_contracts": 6, "time_limit": 60}
+    for size, method, keywords, seeds in [
+        ("20x3x3", "default", {"time_limit": 60}, SEEDS),
+        ("20x3x3", "as written", {"time_limit": 60, "accelerate": False}, SEEDS),
+        ("50x3x3", "default", {"time_limit": 60}, SEEDS[:2]),
+        ("300x3x3", "max_contracts=3", three, SEEDS[:2]),
+        ("10000x3x3", "max_contracts=3", three, SEEDS[:1]),
+        ("100000x6x20", "max_contracts=6", six, SEEDS[:1]),
+    ]:
+        for seed in seeds:
+            yield Case(f"{size}, accounts", method, str(seed), _random(size, "accounts", seed), keywords)
 
 
 def _published(listing: Path, revenue: str) -> Iterator[Case]:

@@ -60,6 +60,7 @@ CASES = {
     "local search": [*RULED, ("12x4x8; two-part(max_contracts=3); uniform", 6)],
     "fewer actions": TWO_ACTIONS,
     "bound without rules": [("1000x6x20; 6 contracts, 20 s; uniform 101", 8)],
+    "bound by groups": [("300x3x3, accounts; max_contracts=3; 101", 10)],
     "place the start": RULED,
     "neighbourhoods": RULED,
 }

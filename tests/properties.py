@@ -23,6 +23,7 @@ from rule_oracle import profit_of, profits, terms_of
 
 import pyomo_menus as pm
 from pyomo_menus import rules, terms
+from pyomo_menus.methods import account_bound
 from pyomo_menus.methods.exact import steps as exact
 from pyomo_menus.methods.flat import boxes
 
@@ -275,7 +276,12 @@ def the_search_changes_nothing(case, result, rng):
 
 
 def boxes_and_neighbourhoods_change_nothing(case, result, rng):
-    """Both are for larger markets, and are let in here."""
+    """Both are for larger markets, and are let in here. So is the bound by groups."""
+    if case.market.has_accounts and not case.market.objective:
+        scheme = pm.build(case.market, case.formulation, **case.options).formulation.scheme(case.market)
+        with patch.object(account_bound, "FIRST_SIZE", 1):
+            bounds = account_bound.bounds_by_groups(case.market, scheme, lambda: False)
+            assert all(bound >= best(result) - case.slack for bound in bounds)
     with patch.object(boxes, "FEWEST_TYPES", 0), patch.multiple(exact, WORTH_A_START=0, EASY=0, SOLVER_ALONE=0):
         case = replace(case, solver="highs")  # any other would be warned that it did not run
         assert_same(best(case.solve(accelerate=True)), best(result), case.slack)

@@ -1,16 +1,33 @@
-"""An LP relaxation whose rows are added only once they are violated."""
+"""An LP relaxation whose rows are added only once they are violated, and a dive from it to whole numbers."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..solvers.highs import IncrementalLp
 from ..solvers.program import Program
-from ..support.watch import Stop
+from ..support.watch import Stop, Watch
 
 Rows = tuple[sparse.csr_array, np.ndarray, np.ndarray]  # a matrix, and its lower and upper sides
+Entries = tuple[np.ndarray, ArrayLike]  # columns and coefficients, with one leading entry per row
+ABSENT = -1  # the column of a variable that a model leaves out; it reads as 0
+WHOLE = 1e-6  # a value this close to a whole number is one
+
+
+def rows_from(width: int, blocks: Sequence[Entries], lower: ArrayLike = -np.inf, upper: ArrayLike = 0.0) -> Rows:
+    """Each row is the sum of its entries in all the blocks."""
+    count, parts = len(blocks[0][0]), []
+    for columns, given in blocks:
+        coefficients = np.broadcast_to(given, columns.shape)
+        where = np.nonzero((columns != ABSENT) & (coefficients != 0))
+        parts.append((coefficients[where], where[0], columns[where]))
+    entries, rows, places = (np.concatenate(part) for part in zip(*parts, strict=True))
+    matrix = sparse.csr_array((entries.astype(float), (rows, places)), shape=(count, width))
+    matrix.eliminate_zeros()
+    return matrix, np.full(count, lower, float), np.full(count, upper, float)
 
 
 class CuttingPlanes:
@@ -40,3 +57,39 @@ class CuttingPlanes:
             return math.inf, np.ones(len(self.program.row_lower), bool)
         duals = np.pad(self.lp.duals, (0, len(self.program.row_lower) - len(self.lp.duals)))
         return self.program.dual_bound(duals), abs(duals) > 1e-9
+
+    def dive(
+        self, undecided: Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]], watch: Watch, share_of_time: float
+    ) -> Iterator[np.ndarray]:
+        """Fix integers a batch at a time. It yields some of the optima on the way, and the last.
+
+        `undecided` gives the fractional columns of a point, the surest first, and a value for each.
+        """
+        share, deadline = 1 / 8, watch.seconds + share_of_time * watch.remaining
+        while self.x is not None and not self.stop():
+            began, (columns, targets) = watch.seconds, undecided(self.x)
+            count, before = 1 + int(len(columns) * share), self.program.gains @ self.x
+            if not (len(columns) and self._fix(columns[:count], targets[:count])):
+                break
+            now = watch.seconds
+            harmless = before - self.program.gains @ self.x < 1e-4 * abs(before)
+            hurry = min(3 * (now - began) / max(deadline - now, 1e-3), 1.0)  # the share that finishes in time
+            share = max(min(2 * share, 1 / 3) if harmless else max(share / 2, 1 / 16), hurry)
+            if now - began > 0.1:
+                yield self.x
+        if self.x is not None:
+            yield self.x
+
+    def _fix(self, columns: np.ndarray, targets: np.ndarray) -> bool:
+        """Fix as many of these as leave the LP feasible. A single one that does not is rounded the other way."""
+        assert self.x is not None
+        other_way = targets[:1] + np.sign(self.x[columns[:1]] - targets[:1])
+        while True:
+            self.lp.bound(columns, targets, targets)
+            if (is_solved := self.solve()) or self.stop():
+                return is_solved
+            if len(columns) == 1:
+                self.lp.bound(columns, other_way, other_way)
+                return self.solve()
+            self.lp.bound(columns, self.program.lower[columns], self.program.upper[columns])
+            columns, targets = columns[: len(columns) // 3 or 1], targets[: len(columns) // 3 or 1]

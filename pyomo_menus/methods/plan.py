@@ -111,6 +111,13 @@ PLAN = (
     ),
     Step("the model of a sample", partial(reductions.solve_sample, solve=solve), reductions.needs_sample),
     Step("bound without rules", starts.lagrangian_bound, starts.can_bound, starts.share_for_bound),
+    Step(
+        "bound by groups",
+        starts.bound_by_groups,
+        when=starts.has_many_accounts,
+        share=starts.share_for_bound,
+        most_seconds=starts.seconds_for_groups,
+    ),
     Step("build the model", exact.build_model, exact.needs_building, always=True),
     Step("place the start", exact.place_start, exact.has_start, 0.4, starts.seconds_to_place_start, always=True),
     Step(

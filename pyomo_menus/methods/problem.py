@@ -21,6 +21,8 @@ from ..support.watch import Watch, cores
 
 WORTH_A_START = 12  # types; a smaller model finds its own menus at once
 WORTH_BUILDING = 300_000  # of `size` for each second left; a larger model would not be built and solved in time
+MANY_ACCOUNTS = 60  # from here, a model in which accounts share a few contracts adds little to the search
+SHARING_COST = 100  # such a model counts as this many times its size
 
 
 @dataclass
@@ -106,7 +108,10 @@ class Problem:
         """Whether the formulation's model gets a turn. It need not, if the search can give a menu that it allows."""
         if self.model is not None or not (self.guidance and self.guidance.is_allowed):
             return self.formulation.has_model and (self.model is not None or not self.size_refusal)
-        return not self.size_refusal and self.formulation.size(self.market) <= WORTH_BUILDING * self.watch.remaining
+        market, scheme, size = self.market, self.guidance.scheme, self.formulation.size(self.market)
+        if market.has_accounts and len(market.types) >= MANY_ACCOUNTS and not self.wants_the_solver:
+            size *= SHARING_COST if scheme.max_contracts or scheme.has_one_price_per_action(market) else 1
+        return not self.size_refusal and size <= WORTH_BUILDING * self.watch.remaining
 
     @property
     def search_is_exact(self) -> bool:

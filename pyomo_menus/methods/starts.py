@@ -10,6 +10,7 @@ from ..modeling.formulation import Formulation
 from ..modeling.objectives import PROFIT
 from ..support.optimise import one_blas_thread
 from ..support.watch import Stop
+from .account_bound import bounds_by_groups
 from .answers.duals import duals_of_formulation
 from .direct.arrays import Arrays, can_bar, fits_arrays
 from .direct.lagrangian import Lagrangian
@@ -19,6 +20,7 @@ from .flat.bids import Bids
 from .flat.steps import FEW_ACTIONS
 from .incumbent import Incumbent
 from .local.search import good_menu
+from .problem import MANY_ACCOUNTS
 from .tidy import tidy
 
 BOUND_FROM = 15  # types; a smaller market's own proof is quicker than the Lagrangian bound
@@ -109,6 +111,20 @@ def lagrangian_bound(incumbent: Incumbent, stop: Stop) -> None:
             incumbent.tighten(bound * arrays.unit)
 
 
+def has_many_accounts(incumbent: Incumbent) -> bool:
+    problem, market = incumbent.problem, incumbent.problem.market
+    is_suited = market.has_accounts and (len(market.types) >= MANY_ACCOUNTS or not problem.has_model)
+    return bool(is_suited and problem.guidance and problem.guidance.bounds and problem.objective is PROFIT)
+
+
+def bound_by_groups(incumbent: Incumbent, stop: Stop) -> None:
+    guidance = incumbent.problem.guidance
+    assert guidance
+    with incumbent.searching(), one_blas_thread():
+        for bound in bounds_by_groups(guidance.market.present(), guidance.scheme, stop):
+            incumbent.tighten(bound)
+
+
 def share_for_bare_model(incumbent: Incumbent) -> float:
     """All of the time, unless a later step will need some."""
     problem = incumbent.problem
@@ -117,7 +133,8 @@ def share_for_bare_model(incumbent: Incumbent) -> float:
 
 
 def share_for_local_search(incumbent: Incumbent) -> float:
-    return 0.3 if incumbent.problem.has_model else 0.8 if can_bound(incumbent) else 0.93
+    has_bound = can_bound(incumbent) or has_many_accounts(incumbent)
+    return 0.3 if incumbent.problem.has_model else 0.8 if has_bound else 0.93
 
 
 def share_for_bound(incumbent: Incumbent) -> float:
@@ -139,6 +156,11 @@ def seconds_before_audit(incumbent: Incumbent) -> float:
     assert guidance
     audit, left = types * outcomes * (guidance.scheme.max_contracts or actions), incumbent.watch.remaining
     return min(max(left - audit / AUDITED_A_SECOND, 0.1 * left), seconds_before_model(incumbent))
+
+
+def seconds_for_groups(incumbent: Incumbent) -> float:
+    """Each join of groups takes several times as long as the last, so with no limit it gets what the menu took."""
+    return math.inf if incumbent.problem.has_time_limit else max(incumbent.watch.seconds, 5.0)
 
 
 def seconds_to_place_start(incumbent: Incumbent) -> float:

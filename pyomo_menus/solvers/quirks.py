@@ -138,7 +138,7 @@ SOLVERS = {
             program=("glpsol", "glpk-utils", "glpk"),
             words={"time": "tmlim", "gap": "mipgap"},  # its --seed reaches only MathProg's random functions
             keeps_menu_on_interrupt=False,
-            after_failure={"nointopt": ""},  # its presolve can leave an LP that its simplex cannot solve
+            after_failure={"nointopt": ""},  # its presolve can fail, or find a feasible model infeasible
             progress_line=rf"(?:mip =|>>>>>)\s+{_BEST} >=\s+{_BOUND}",
         ),
     ]

@@ -71,7 +71,7 @@ class Solver:
         cutoffs = Cutoffs(self.quirks.cutoffs, options)
         # No solution is worth more than a bound, so the bound can stand in for the best value.
         answer = self._ask(request, replace(hooks, bounded=lambda bound: hooks.bounded(cutoffs.widen(bound, bound))))
-        if answer.status == "failed" and self.quirks.after_failure and not (options or hooks.stop()):
+        if answer.status in ("failed", "infeasible") and self.quirks.after_failure and not (options or hooks.stop()):
             again = replace(request.settings, options=self.quirks.after_failure)
             return self._run(replace(request, settings=again), hooks)
         if answer.status in ("infeasible", "unbounded") and (options or self.quirks.name not in SOLVERS):

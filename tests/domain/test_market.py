@@ -43,7 +43,7 @@ def changed(section=None, **fields):
         (changed(types=DOCUMENT["types"] * 2), "Duplicate type name 'startup'"),
         (changed(types=[]), "no types"),
         (changed(types=[{"name": "x"}]), "lacks the key 'weight', 'values'"),
-        (changed(version=4, novelty=1), "format version 4"),
+        (changed(version=5, novelty=1), "format version 5"),
         ([], "give an object"),
     ],
 )

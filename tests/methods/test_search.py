@@ -63,7 +63,7 @@ def test_every_bound_is_valid_and_every_plan_feasible(seed, may_bar):
     relaxation = Relaxation(LeanModel(problem, problem.domain()), Cuts.none(problem), lambda: False)
     assert min(*bounds, with_slices(relaxation)[0]) * problem.unit >= best - 1e-9
 
-    plans, neighbourhoods = list(relaxation.dive(Watch())), RelatedTypes(problem, None, seed).search(Watch())
+    plans, neighbourhoods = list(relaxation.allocations(Watch())), RelatedTypes(problem, None, seed).search(Watch())
     for plan in [*plans, *(neighbourhoods.improved(plans[-1], lambda: False) or plans[-1] for _ in range(3))]:
         assert plan.value * problem.unit <= pm.evaluate(market, problem.menu(plan)[0]).profit + 1e-9 <= best + 2e-9
 

@@ -12,6 +12,7 @@ from scheme_oracle import best_of_scheme, best_prices
 
 import pyomo_menus as pm
 from formulations import TwoPart
+from pyomo_menus.methods import account_bound
 
 GENERAL = ("two-part", "big-m", "big-m-textbook", "disjunctive")
 CHARGES = [None, "fee", "upfront", "usage", "fee+upfront", "fee+usage", "upfront+usage"]
@@ -151,7 +152,7 @@ def test_local_search_comes_near_the_optimum(charges, copies, budget):
     best = pm.solve(market, max_contracts=2, charges=charges, gap=0).profit
     places, noise = np.tile(np.arange(7), copies), 1 + 1e-6 * np.arange(7 * copies)[:, None]
     many = market.of_types(places, types=None, values=market.values[places] * noise)
-    menu = good_menu(many, TwoPart(max_contracts=2, charges=charges).scheme(many), [], Watch(20), seed=0)
+    menu = good_menu(many, TwoPart(max_contracts=2, charges=charges).scheme(many), [], Watch(4), seed=0)
     assert 0.93 * best <= pm.evaluate(many, menu).profit <= 1.001 * best
 
 
@@ -167,3 +168,18 @@ def test_two_accounts_that_like_two_contracts_equally_cannot_each_be_given_price
         menus = (actions for size in (1, 2, 3) for actions in itertools.combinations(range(3), size))
         best = max(best_prices(market, actions, ["upfront", "usage"], True, False) for actions in menus)
         assert result.profit == pytest.approx(best, abs=2e-5 * market.largest_value)
+
+
+@pytest.mark.parametrize(("seed", "scheme"), list(enumerate(SCHEMES[:28:2])), ids=str)
+def test_the_bound_by_groups_holds_and_ends_no_weaker_than_the_models_lp(seed, scheme, monkeypatch):
+    monkeypatch.setattr(account_bound, "FIRST_SIZE", 2)
+    market = pm.random_market("accounts", 8, 2, 3, seed)
+    old_plan = pm.Contract("old", "a0", 0.5, {"q2": 1}, fee=10, included={"q2": 5})
+    market = market.replace(rules=[pm.rules.Keep(old_plan)] * (seed % 2), rivals=[pm.Rival("rival", 1, like="a1")])
+    formulation = TwoPart(**scheme)
+    bounds = list(account_bound.bounds_by_groups(market, formulation.scheme(market), lambda: False))
+    model = pm.build(market, formulation)
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+    pyo.SolverFactory("highs").solve(model)
+    assert bounds == sorted(bounds, reverse=True)
+    assert pm.solve(market, formulation, gap=0).profit - 1e-6 <= bounds[-1] <= 1.001 * pyo.value(model.objective)

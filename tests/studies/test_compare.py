@@ -14,6 +14,7 @@ from pytest import approx
 from rule_oracle import profit_of
 
 import pyomo_menus as pm
+from pyomo_menus.methods import starts
 from pyomo_menus.methods import problem
 from pyomo_menus.solvers import process
 from pyomo_menus.solvers.solver import Solver
@@ -65,7 +66,8 @@ def test_every_figure_of_a_row_equals_an_independent_one(seed, monkeypatch):
         assert sum(times) <= result.seconds + 1e-9
 
 
-def test_a_row_says_what_it_borrowed_and_shows_none_of_it_as_its_own():
+def test_a_row_says_what_it_borrowed_and_shows_none_of_it_as_its_own(monkeypatch):
+    monkeypatch.setattr(starts, "CELLS_A_SECOND", 1e-3)  # so that the search has time on a busy machine
     comparison = pm.compare(pm.random_market("training", 12, 3, 5, seed=1), ["two-part", "big-m"])
     own, borrowed = comparison.records()
     assert [own["lp_bound"], borrowed["lp_bound"]] == approx([33.35, 33.35], abs=0.005)

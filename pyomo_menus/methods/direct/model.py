@@ -12,11 +12,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ...solvers.program import Program
-from ..cutting_planes import Rows
+from ..cutting_planes import ABSENT, Entries, Rows, rows_from
 from .arrays import NOBODY, Allocation, Arrays, Domain, Guide
-
-ABSENT = -1  # the column of a variable that the domain leaves out; it reads as 0
-Entries = tuple[np.ndarray, ArrayLike]  # columns and coefficients, with one leading entry per row
 
 
 @dataclass(frozen=True)
@@ -96,15 +93,7 @@ class LeanModel:
         return columns
 
     def _rows(self, blocks: Sequence[Entries], lower: ArrayLike = -np.inf, upper: ArrayLike = 0.0) -> Rows:
-        count, parts = len(blocks[0][0]), []
-        for columns, given in blocks:
-            coefficients = np.broadcast_to(given, columns.shape)
-            where = np.nonzero((columns != ABSENT) & (coefficients != 0))
-            parts.append((coefficients[where], where[0], columns[where]))
-        entries, rows, places = (np.concatenate(part) for part in zip(*parts, strict=True))
-        matrix = sparse.csr_array((entries.astype(float), (rows, places)), shape=(count, self.width))
-        matrix.eliminate_zeros()
-        return matrix, np.full(count, lower, float), np.full(count, upper, float)
+        return rows_from(self.width, blocks, lower, upper)
 
     def rows_for(self, cuts: Cuts) -> Rows:
         """surplus[u] >= the sum, over counted actions, of t's surplus plus what u values more than t does."""

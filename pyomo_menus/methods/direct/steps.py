@@ -192,7 +192,7 @@ def lp_and_dive(incumbent: DirectIncumbent, stop: Stop) -> None:
             incumbent.tighten(bound)
             incumbent.root_point, incumbent.guide = relaxation.x, model.guide(relaxation.x)
             incumbent.program = model.program(incumbent.cuts)
-        for found in relaxation.dive(incumbent.watch, DIVE_SHARE):
+        for found in relaxation.allocations(incumbent.watch, DIVE_SHARE):
             incumbent.offer(found)
 
 

@@ -31,7 +31,7 @@ def climbed(pricing: Pricing, tariffs: Tariffs, temperatures: Sequence[float], s
 
     def objective(point: np.ndarray, temperature: float) -> tuple[float, np.ndarray]:
         gain, by_upfront, by_fee, by_usage = smoothed(*parts(point), temperature)
-        return gain, np.append([by_upfront, by_fee], by_usage / stretch)
+        return gain, np.append([by_upfront, by_fee * scheme.fee], by_usage / stretch)
 
     lumps = [[each.upfront for each in tariffs], [each.fee / smoothed.mean_volume for each in tariffs]]
     point = np.append(lumps, [each.usage for each in tariffs] * stretch) / unit
