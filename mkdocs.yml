@@ -23,6 +23,7 @@ nav:
       - lessons/8_strength.md
   - How to:
       - guide.md
+      - accounts.md
       - logs.md
       - choices.md
       - schemes.md

@@ -13,9 +13,9 @@ import pandas as pd
 MODELS = {"small": (0.04, -0.3), "medium": (0.12, 0.4), "large": (0.40, 1.0)}
 TODAY = """\
 plan,action,fee,resolved,included: resolved,max jobs,open to
-Starter,small,49,0,,500,self-serve
-Team,medium,199,0.90,250,,
-Scale,large,1499,0,,,
+Starter,small,49,0,,150,self-serve
+Team,medium,149,0.95,150,,
+Scale,large,2999,0,,,
 """
 
 

@@ -42,7 +42,7 @@ def commands(page):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples_run_and_links_resolve(page, cli, request):
-    if page.name == "surveys.md":  # a curve warns if its time limit leaves it no menu
+    if page.name in ("surveys.md", "accounts.md"):  # their searches must get somewhere before their limits
         request.getfixturevalue("budget")
     need("gurobipy" not in page.read_text(encoding="utf-8") or "gurobi" in pm.installed_solvers(), "gurobi")
     shutil.copytree(ROOT / "examples", "examples")
@@ -52,6 +52,8 @@ def test_examples_run_and_links_resolve(page, cli, request):
     for block in blocks(page, "python"):
         exec(block, namespace)
     plt.close("all")
+    for key, profit in re.findall(r"\| `(\S+)` \| (\d+) \|$", page.read_text("utf-8"), re.MULTILINE):
+        assert "earned" not in namespace or namespace["earned"][key] == pytest.approx(int(profit), rel=0.01)
     printed = {line.rstrip() for arguments in commands(page) for line in cli(*arguments).out.splitlines()}
     for block in blocks(page, "text") if page in SHOW_OUTPUT else ():
         assert set(block.splitlines()) - {"..."} <= printed
