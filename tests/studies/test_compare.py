@@ -14,8 +14,7 @@ from pytest import approx
 from rule_oracle import profit_of
 
 import pyomo_menus as pm
-from pyomo_menus.methods import starts
-from pyomo_menus.methods import problem
+from pyomo_menus.methods import problem, starts
 from pyomo_menus.solvers import process
 from pyomo_menus.solvers.solver import Solver
 from pyomo_menus.terms import CustomerValue, FixedCost, SurplusWeight
