@@ -124,7 +124,10 @@ def learn(
         pm.write_market(fit.market, output)
         wrote(output)
         if output.suffix.lower() not in (".json", ".toml"):
-            warn(f"{output} cannot hold the prices tried, so solve will not warn outside them. Save JSON or TOML.")
+            warn(
+                f"{output} cannot hold the prices tried, so solve will not warn you of an untried price. "
+                "Save the market as JSON or TOML."
+            )
     with one_ctrl_c():
         if prices is None:
             best: Any = pm.solve(fit.market, seller, time_limit=seconds, **settings)

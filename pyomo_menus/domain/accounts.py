@@ -142,5 +142,8 @@ def _summing_to_one(market: Market, odds: np.ndarray) -> np.ndarray:
         rescaled_odds(odds[t, a], owners[-1], warns=False)
     if owners:
         others = f", and {len(owners) - 1:,} more rows," * (len(owners) > 1)
-        warn(f"The probabilities of {owners[0]}{others} miss 1 by a rounding error; they were rescaled to sum to 1.")
+        warn(
+            f"The probabilities of {owners[0]}{others} miss 1 by a rounding error; they were rescaled to sum to 1. "
+            "To avoid that, give more digits."
+        )
     return odds / np.where(misses > 1e-12, totals, 1)[..., None]

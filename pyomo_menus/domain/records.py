@@ -56,5 +56,8 @@ def rescaled_odds(row: np.ndarray, owner: str, warns: bool = True) -> np.ndarray
     if miss >= min(np.count_nonzero(row) * 0.5 * 10.0**-decimals, 0.025) - 1e-12:
         raise InputError(f"The probabilities of {owner} sum to {total:.10g}; they must sum to 1.")
     if miss > 1e-9 and warns:
-        warn(f"The probabilities of {owner} sum to {total:.10g}; they were rescaled to sum to 1.")
+        warn(
+            f"The probabilities of {owner} sum to {total:.10g}; they were rescaled to sum to 1. To avoid that, "
+            "give more digits."
+        )
     return row / total

@@ -67,7 +67,7 @@ class Accounts:
         if (unnamed := used & (self.of_row < 0)).any():
             warn(
                 f"{log.source}: runs with no {heading} count only toward their action's odds and cost "
-                f"{log.tally(unnamed)}. Fill it in where you know it."
+                f"{log.tally(unnamed)}. Fill in that column where you know the account."
             )
 
     def odds(self, pooled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -125,7 +125,9 @@ def question_pooling(log: Log, buyers: Buyers, tallied: Tallied, used: Collectio
         if len(listed) > 1 and (spread := plain_spread(tallied.counts(renumbered[accounts], (len(listed), *shape)))):
             warn(
                 f"{log.source}: {quoted(log.headers[c])} names {len(listed):,} of the buyers, and their rates plainly "
-                f"differ, by about {100 * spread:.0f} percentage points from the mean. All get the pooled odds, so a "
-                f"menu may earn far less than it states. To measure their own, give that column as {keyword('by')}."
+                f"differ, by about {100 * spread:.0f} percentage points from the mean. "
+                "All buyers get the pooled odds, so a "
+                "menu may earn far less than it states. To measure each buyer's own odds, "
+                f"give that column as {keyword('by')}."
             )
             return

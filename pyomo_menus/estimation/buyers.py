@@ -103,7 +103,7 @@ def read_buyers(
         if verdicts:
             warn(
                 f"{table.source} says in {quoted(table.headers[verdicts[0]])} who bought, so these may be quotes, "
-                "which are no values. To learn from them, use pm.learn (pyomo-menus learn)."
+                "and not what buyers would pay at most. To learn values from quotes, use pm.learn (pyomo-menus learn)."
             )
     if not bands:
         raise InputError(f"{table.source} has no values; add a column for each band of the score, worst first.")

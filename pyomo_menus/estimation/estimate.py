@@ -179,7 +179,10 @@ def estimate(
 
     if few := {action: size for action, size in sizes.items() if size < min_runs}:
         hint = f" If a row sums up many runs, name their number with {keyword('count')}." * (max(sizes.values()) == 1)
-        warn(f"These actions have few runs, under {min_runs}, so their odds are rough: {_with_counts(few, 20)}.{hint}")
+        warn(
+            f"These actions have few runs, under {min_runs}, so their odds are rough: {_with_counts(few, 20)}. "
+            f"Log more runs of them.{hint}"
+        )
     is_total = bool(count and costing.cells) and not is_average_heading(costing.meter.heading)
     if_failed = "" if failed_cost is None else f" A failed run with no cost in the log costs {failed_cost:g}."
     left_out = ", ".join(f"{rows:,} {reason}" for reason, rows in log.left_out.items() if rows)

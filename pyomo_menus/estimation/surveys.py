@@ -29,7 +29,10 @@ def below_subheadings(table: Sheet, bands: Sequence[int]) -> list[int]:
     if not 0 < len(subheadings) < min(3, len(table.rows)):  # more are answers, and an error will place the first
         return table.rows
     places = " and ".join(map(table.row_name, subheadings))
-    warn(f"{table.source}: the values in {places} are text, so that is left out as part of the header.")
+    warn(
+        f"{table.source}: the values in {places} are text, so that is left out as part of the header. "
+        "If a respondent gave those answers, write them as numbers."
+    )
     return table.rows[len(subheadings) :]
 
 

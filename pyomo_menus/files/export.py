@@ -63,7 +63,10 @@ def _export(
             "Export another reformulation, such as bigm."
         )
     for each in for_the_solver(model):
-        warn(f"The Suffix {each.name} is not in the file, which holds only rows, bounds and the objective.")
+        warn(
+            f"The Suffix {each.name} is not in the file, which holds only rows, bounds and the objective. "
+            "Give its data to your solver separately."
+        )
     compiled = Compiled(model)
     program = compiled.program
     empty = np.diff(program.matrix.indptr) == 0
@@ -73,11 +76,11 @@ def _export(
     if (peak := sizes.max(initial=1)) >= 1e9 or 0 < model.market.full_values.max() < 1e-4:
         warn(
             f"The file is in your units, where values reach {model.market.values.max():.3g} and coefficients "
-            f"{peak:.3g}. Solvers can misread such numbers without a word: restate the market in units nearer 1."
+            f"{peak:.3g}. Solvers can misread such numbers and give no error. Restate the market in units nearer 1."
         )
 
     if is_relaxation := ties_matter(model):
-        warn(" ".join(RELAXATION))
+        warn(" ".join([*RELAXATION, "Check the file's answer against that of solve."]))
 
     maximise = suffix == ".lp" and compiled.sign == 1
     sign = compiled.sign if maximise else -compiled.sign

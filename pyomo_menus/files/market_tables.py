@@ -219,7 +219,7 @@ class _MarketTable:
                 str(
                     sheet.error(
                         (without[0], self.column["volume"]),
-                        f"the cell is empty, so this type has 1 job in a period.{others}",
+                        f"the cell is empty, so this type has 1 job in a period.{others} Give each type its volume.",
                     )
                 )
             )

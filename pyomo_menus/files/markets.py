@@ -72,7 +72,10 @@ def write_market(market: Market, path: PathLike) -> None:
         write_tables(path, {"market": (table := market_table(market))})
         cells = len(table.header) * (len(table.rows) + 1)
     if cells > MOST_CELLS or as_path(path).stat().st_size > MOST_BYTES:
-        warn(f"{path} is too large to read back: the limits are {MOST_BYTES // 10**6} MB and {MOST_CELLS:,} cells.")
+        warn(
+            f"{path} is too large to read back: the limits are {MOST_BYTES // 10**6} MB and {MOST_CELLS:,} cells. "
+            "To read the market again, save one with fewer types."
+        )
 
 
 def example(name: str) -> Market:

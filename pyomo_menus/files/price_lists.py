@@ -246,7 +246,10 @@ class _PriceList:
         tempting = self.sheet.find("tempted by")
         named = set() if tempting is None else set(self._texts(tempting))
         if missing := sorted(named - {contract.name for contract in contracts}):
-            warn(f"{self.sheet.source} names {some_of(missing)} but gives no terms, so the menu is read without.")
+            warn(
+                f"{self.sheet.source} names {some_of(missing)} but gives no terms, so the menu is read without them. "
+                "Add a row for each contract that should be on sale."
+            )
 
 
 def _prices_in_words(sentence: str) -> Prices | None:

@@ -61,7 +61,7 @@ def take_start(incumbent: Incumbent, _stop: Stop) -> None:
         watch.warn(
             f"The start is not a menu that {problem.formulation.label} may choose here: {'; '.join(faults[:5])}. "
             f"{'It was changed to fit' if problem.merges_exactly else outcome}. As given it earns "
-            f"{amount(given.profit)}, which the answer may not reach, and which the bound does not cover."
+            f"{amount(given.profit)}. The answer may earn less than that, since the bound covers only allowed menus."
             + " To leave a contract on sale as it is, use the rule keep."
             * any(map(_is_unusual, given.new_contracts))
         )

@@ -145,7 +145,9 @@ def _caution_about_figures(points: Points, free: Evaluation, lapsed: list[Any]) 
     elif points.edits.names:
         reason = f"After the edits to {checks.listed(points.edits.names, 3)}, its variables do not describe that menu."
     else:
-        reason = "Its values understate the menu: a buyer at a tie goes without an outcome, or a term has slack."
+        reason = (
+            "The model's values understate the menu: a buyer at a tie goes without an outcome, or a term has slack."
+        )
     points.watch.warn(
         f"The model holds a {WITH_TERMS_NAME if name == 'profit_with_terms' else name} of {amount(held)}, but buyers "
         f"who choose freely from its menu give {amount(figures[name])}, which is what this result reports. {reason}"
@@ -177,7 +179,8 @@ def _take_bound(incumbent: Incumbent, bound: Any) -> None:
         problem.watch.warn("Your solver's results state no bound, so nothing is proved. If you have one, pass bound=.")
     elif incumbent.sign * (value - bound) > SLOPPY * abs(value) + 1e-6 * problem.market.largest_value:
         problem.watch.warn(
-            f"The bound {bound:.8g} is not valid, since this menu achieves {value:.8g}. It was not used."
+            f"The bound {bound:.8g} is not valid, since this menu achieves {value:.8g}. It was not used. "
+            "Check that it comes from a solve of this model."
         )
     else:
         incumbent.tighten(float(bound), MODEL)

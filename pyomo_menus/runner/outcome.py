@@ -52,7 +52,10 @@ def _audit_scheme(problem: Problem, evaluation: Evaluation, is_edited: bool) -> 
     if objections := "; ".join(scheme_objections(evaluation, problem.scheme)[:3]):
         if not is_edited:
             raise AuditError(f"The menu failed the audit: {objections}. Check the rows of {problem.formulation.label}.")
-        problem.watch.warn(f"The edited model gives a menu that {problem.formulation.label} would not: {objections}.")
+        problem.watch.warn(
+            f"The edited model gives a menu that {problem.formulation.label} would not: {objections}. "
+            "Check your edits if you did not mean that."
+        )
 
 
 def _why_unproved(incumbent: Incumbent) -> Status:
@@ -63,8 +66,8 @@ def _why_unproved(incumbent: Incumbent) -> Status:
         return "time_limit"
     if incumbent.expects_proof and not any(message.startswith(name) for message in watch.warnings):
         watch.warn(
-            f"{name} finished without proving the gap asked for. The menu is audited and the bound "
-            "valid; the likely cause is numbers of very different sizes, or a gap set in solver_options."
+            f"{name} finished without proving the gap asked for. The menu is audited and the bound is valid. "
+            "Check the market for numbers of very different sizes, and solver_options for a gap of its own."
         )
     return "approximate"
 

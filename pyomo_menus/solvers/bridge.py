@@ -50,14 +50,20 @@ def solve(quirks: Quirks, request: Request, log: TextIO | None, instance: Any = 
         end, nodes = ending(quirks.name, report), nodes_in(quirks.name, report) if program.integer.any() else None
     if quirks.name == "cbc":
         refused = re.findall(r"No match for (\S+) -", report.log)
-        warnings += [f"cbc does not know the option {key!r}, and ran without it." for key in refused if key in options]
+        warnings += [
+            f"cbc does not know the option {key!r}, and ran without it. Check its spelling."
+            for key in refused
+            if key in options
+        ]
         if end.status == "infeasible" and time.time() - began > seconds:
             end = Ending("stopped")  # it says the same when time runs out in its preprocessing
 
     x = _values(m, program) if report.loaded and end.status not in ("infeasible", "unbounded") else None
     bound = math.inf if x is None else _bound(quirks, report, end, program, float(program.gains @ x))
     if end.status == "optimal" and x is not None and math.isinf(bound):
-        warnings.append(f"{quirks.name} stated no bound, so its word that the menu is optimal was not taken.")
+        warnings.append(
+            f"{quirks.name} stated no bound, so the menu is not reported as optimal. For a proof, try another solver."
+        )
     answer = Answer(end.status, x, bound, warnings=tuple(warnings), nodes=nodes)
     return answer.failed(quirks.name, end.cause) if end.status == "failed" else answer
 

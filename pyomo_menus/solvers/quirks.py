@@ -175,5 +175,7 @@ def solver_options(quirks: Quirks, request: Request, seconds: float) -> tuple[di
             options[quirks.words[setting]] = value
         elif value is not None and not (setting == "threads" and value == 1 and quirks.name in SOLVERS):
             name = "time_limit" if setting == "time" else setting
-            warnings.append(f"{quirks.name} cannot honour {name}, so it was not passed on.")
+            warnings.append(
+                f"{quirks.name} cannot honour {name}, so it was not passed on. Leave it out, or use another solver."
+            )
     return options | dict(settings.options), warnings

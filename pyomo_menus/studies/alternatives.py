@@ -159,7 +159,10 @@ def alternatives(
     is_settled = last.status in ("optimal", "infeasible") or not is_close(last.bound)
     if len(found) < count and (ctrl_c_pressed() or not is_settled):
         why = "Ctrl-C" if ctrl_c_pressed() else f"a solve that ended as {last.status}"
-        warn(f"The list stops at {len(found)} because of {why}, so there may be more alternatives.")
+        warn(
+            f"The list stops at {len(found)} because of {why}, so there may be more alternatives. "
+            "Run it again with more time."
+        )
     return Alternatives(each for each in _ranked(found, sign) if is_close(_value(each)))
 
 

@@ -88,7 +88,10 @@ def run_batch(
         except KeyboardInterrupt:
             complete = False
     if not complete:
-        warn(f"The {kind} was stopped after {len(done)} of {len(tasks)} rows.")
+        warn(
+            f"The {kind} was stopped after {len(done)} of {len(tasks)} rows. "
+            "Run it again to finish it; with an output file, it resumes where it stopped."
+        )
     return tuple(done[index] for index in sorted(done)), complete
 
 

@@ -104,7 +104,7 @@ def benchmark(
     write_if_table(output, (study := Study(runs, stated, complete)).table)
     if found := study.disagreements:
         more = f" study.disagreements lists all {len(found)}." * (len(found) > 1)
-        warn(f"Runs that should agree do not. {found[0]}{more}")
+        warn(f"Runs that should agree do not. {found[0]}{more} Test the formulations with pm.check_formulation.")
     return study
 
 

@@ -64,7 +64,10 @@ def size_curve(
     curve = _curve(points)
     if held_out and curve.best_size and (best := points[curve.best_size - first].row.result):
         for broken in evaluate(held_out, best.menu).broken_rules:
-            warn(f"On the buyers held out, the menu of size {curve.best_size} breaks a rule: {broken}.")
+            warn(
+                f"On the buyers held out, the menu of size {curve.best_size} breaks a rule: {broken}. "
+                "To leave room for new buyers, solve with a stricter rule."
+            )
     elif held_out and (smallest := points[0].row.result) and smallest.has_menu:
         warn(
             f"No menu earns anything from the buyers held out, so no size is recommended. {_why_not(smallest)}".strip()
@@ -74,7 +77,7 @@ def size_curve(
 
 def _curve(points: list[Point]) -> Sweep:
     if ctrl_c_pressed():
-        warn("The curve was stopped by Ctrl-C, so it may lack some sizes.")
+        warn("The curve was stopped by Ctrl-C, so it may lack some sizes. Run it again to get them all.")
     return Sweep(tuple(points), "max_contracts", not ctrl_c_pressed())
 
 

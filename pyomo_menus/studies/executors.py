@@ -97,7 +97,10 @@ def run_all(
     if tasks and (executor is not None or scheduler is not None):
         with _remote(executor, scheduler) as remote:
             if tasks := _drain(remote, tasks, keep):
-                warn(f"The executor broke, so the {len(tasks)} rows left are being solved in local processes.")
+                warn(
+                    f"The executor broke, so the {len(tasks)} rows left are being solved in local processes. "
+                    "No row is lost, but check the executor before its next use."
+                )
     if tasks:
         with LocalProcesses(count) as local:
             _drain(local, tasks, keep)

@@ -132,7 +132,10 @@ def publish(
 
     notes = [*_edits_dropped(menu), *_why_empty(market, original, result, terms)]
     if is_uncertain and result.is_cut_off:
-        notes.append("Pricing for the errors was cut off, so these prices may be far from the best. Give it more time.")
+        notes.append(
+            "The search for prices that allow for errors was cut off, so these prices may be far from the best. "
+            "Give it more time."
+        )
     notes += [message for message in untried_prices(market, result.menu) if message not in result.warnings]
     for message in notes:
         warn(message)

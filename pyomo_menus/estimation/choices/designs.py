@@ -172,7 +172,10 @@ def price_lists_to_try(
         if (result := solve(market, seller, time_limit=1, seed=0)).has_menu and len(result.menu):
             contenders.append((with_option_rules(market, seller), result.menu))
         if ctrl_c_pressed():
-            warn(f"Ctrl-C stopped the search for price lists to try, at {len(contenders)} of {CONTENDERS} menus.")
+            warn(
+                f"Ctrl-C stopped the search for price lists to try, at {len(contenders)} of {CONTENDERS} menus. "
+                "Run it again to compare them all."
+            )
             break
     each = max(VARIATIONS, 2 * count // max(len(contenders), 1))
     lists = list(dict.fromkeys(menu for best in contenders for menu in _variations(*best, each, rng)))

@@ -98,7 +98,7 @@ class Fit(Tabular):
         if np.ptp(_range(profits)) > BARELY_NARROWER * np.ptp(_range(prior)) > 0:
             doubts.append("The choices barely narrow this menu's profit, so its forecast rests on the guess.")
         if self._tasks.must_choose:
-            doubts.append("No buyer could take nothing, so the level of these prices rests on the guess.")
+            doubts.append("Buyers had to choose a contract, so the level of these prices rests on the guess.")
         if doubts:
             warn(" ".join([*doubts, "next_test (--next-test) proposes price lists that would tell more."]))
         shares = [(contract.name, (taken == place).mean(axis=1)) for place, contract in enumerate(menu, 1)]
@@ -137,7 +137,10 @@ class Fit(Tabular):
         size = (seller.max_contracts or USUAL_CONTRACTS) if max_contracts is None else max_contracts
         seller = find_formulation(seller, max_contracts=checks.whole(size, "max_contracts"))
         if seller.usage == "mandatory":
-            warn("These price lists have mandatory usage, and learn reads only choices with voluntary usage.")
+            warn(
+                "These price lists have mandatory usage, and learn reads only choices with voluntary usage. "
+                "To learn from the test, leave out the option usage."
+            )
         return price_lists_to_try(self._guess, self._posterior.populations, count, seller, self._rng)
 
     def calibration(self) -> Table:

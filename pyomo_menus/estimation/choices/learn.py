@@ -144,7 +144,7 @@ def _doubts(guess: Guess, held_out: HeldOut | None, tasks: Tasks) -> Iterator[st
     if tasks.must_choose:
         yield (
             "Buyers had to choose a contract, so their answers compare contracts, and tell nothing about the level of "
-            "prices. That level is the guess's. To learn it, let buyers answer 'none'."
+            "prices. That level comes from your starting guess. To learn it, let buyers answer 'none'."
         )
     if guess.scale != 1:
         yield (
@@ -152,16 +152,20 @@ def _doubts(guess: Guess, held_out: HeldOut | None, tasks: Tasks) -> Iterator[st
             "value_error, so the guess was scaled by that. Check that values, costs and prices are in one unit."
         )
     if held_out is None:
-        yield f"With {tasks.buyers} buyers, too few to hold any out, the fit is untested and rests much on the guess."
+        yield (
+            f"With {tasks.buyers} buyers, too few to hold any out, the fit is untested and rests much on the guess. "
+            f"Collect choices from at least {FEWEST_BUYERS} buyers."
+        )
     elif not held_out.beats_blind:
         yield (
             "The fit predicts held-out choices no better than ignoring the contracts does, so prices from it rest on "
-            "the guess. Either the choices are too few, or the prices tried made no difference to them."
+            "the guess. Either the choices are too few, or the prices tried made no difference to them. "
+            "Collect more choices, at prices that are further apart."
         )
     elif not held_out.beats_guess:
         yield (
             "The fit predicts held-out choices no better than the guess. Either the guess was close, or the choices "
-            "are too few to correct it."
+            "are too few to correct it. Collect more choices to tell which."
         )
 
 

@@ -22,7 +22,7 @@ def one_spelling(source: str, names: Sequence[str | None]) -> list[str | None]:
     if others := [name for name in spelt if spelt[name] != name]:
         warn(
             f"{source}: names that differ only in case or spacing are one buyer ({len(others):,}, such as "
-            f"{quoted(spelt[others[0]])} and {quoted(others[0])}). Rename any that are not."
+            f"{quoted(spelt[others[0]])} and {quoted(others[0])}). Rename any that are different buyers."
         )
     return [name and spelt[name] for name in names]
 

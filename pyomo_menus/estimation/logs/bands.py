@@ -93,7 +93,10 @@ def _equally_full(merits: np.ndarray, names: list[str]) -> np.ndarray:
     steps = np.arange(1, count)
     cuts = np.quantile(merits, steps / count)
     if len(distinct) < count:
-        warn(f"Many runs have the same score, so some quantile bands are empty. Place them with {keyword('bands')}.")
+        warn(
+            "Many runs have the same score, so some quantile bands are empty. "
+            f"Set the bands yourself with {keyword('bands')}."
+        )
         return cuts
     # Band k starts at one of the distinct scores: past band k-1's start, and leaving a score for each later band.
     starts = np.searchsorted(distinct, cuts)
@@ -101,7 +104,10 @@ def _equally_full(merits: np.ndarray, names: list[str]) -> np.ndarray:
     if len(distinct) == count:
         return distinct[1:]
     if (apart != starts).any():
-        warn(f"Many runs have the same score, so the bands are not equally full. Place them with {keyword('bands')}.")
+        warn(
+            "Many runs have the same score, so the bands are not equally full. "
+            f"Set the bands yourself with {keyword('bands')}."
+        )
     return np.where(apart == starts, cuts, distinct[apart])
 
 

@@ -193,7 +193,10 @@ class Log(Cells):
             if count > MOST_BAD * (len(self) + count):
                 raise self._faults[0]
             self.left_out["unreadable"] += count
-            warn(f"Rows that cannot be read are left out ({count:,}). The first is in {self._faults[0]}")
+            warn(
+                f"Rows that cannot be read are left out ({count:,}). Correct them if they should count. "
+                f"The first is in {self._faults[0]}"
+            )
         if not len(self):
             raise InputError(f"{self.source} has no runs.")
         self.require(required)

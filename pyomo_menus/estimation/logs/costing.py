@@ -70,7 +70,10 @@ class Costing:
         actions = [name for runs in found for name in runs.actions]
         keys = {action: key for action in actions if (key := listed_as(action, stated)) is not None}
         if unused := [key for key in stated if key not in keys.values()]:
-            warn(f"{keyword('costs')} has {some_of(unused)}, but the log's actions are {some_of(actions)}.")
+            warn(
+                f"{keyword('costs')} has {some_of(unused)}, but the log's actions are {some_of(actions)}. "
+                "Spell each action as the log does."
+            )
         unpriced = [action for action in actions if action not in keys]
         if unpriced and meter is None and log.find("cost") not in log.columns:
             raise InputError(f"There is no cost for {some_of(unpriced)}. {WAYS_TO_COST}")

@@ -49,7 +49,10 @@ def runs_in(
         if not finished.any():
             raise InputError(f"{log.source}: every run is still in progress.")
         if (diverged := cells.says(INFINITE)).any():
-            warn(f"{log.source}: runs with an infinite score count as failed {log.tally(diverged)}.")
+            warn(
+                f"{log.source}: runs with an infinite score count as failed {log.tally(diverged)}. "
+                "Correct the score of any that did not fail."
+            )
         scored = finished & ~cells.says(NO_SCORE) & ~diverged
         stopped = failures.of(log, scored)
         if labels and not is_summed:  # otherwise a row is several runs, of which an error is about some
@@ -62,10 +65,13 @@ def runs_in(
         elif empty := int((finished & cells.says(EMPTY)).sum()):
             warn(
                 f"{log.source}: {quoted(log.headers[c])} is empty in {empty:,} of its rows, which count as failed. "
-                "Write 'failed' there if so, or 'pending' for a run that was never made."
+                "Write 'failed' there for a run that failed, or 'pending' for a run that was never made."
             )
     if unfinished := sum(int((~runs.finished).sum()) for runs in found):
-        warn(f"{log.source}: runs still in progress are left out ({unfinished:,} of {len(log) * len(found):,}).")
+        warn(
+            f"{log.source}: runs still in progress are left out ({unfinished:,} of {len(log) * len(found):,}). "
+            "To count them, export the log again when they have finished."
+        )
         log.left_out["in progress"] += unfinished
     return found
 
@@ -76,7 +82,10 @@ def _leave_out_unlabelled(log: Log, labels: Sequence[int]) -> None:
         if (empty := log.columns[c].says({""})).all():
             raise InputError(f"{log.source}: {quoted(log.headers[c])} is empty throughout, so it names no action.")
         if empty.any():
-            warn(f"{log.source}: rows with no {quoted(log.headers[c])} are left out {log.tally(empty)}.")
+            warn(
+                f"{log.source}: rows with no {quoted(log.headers[c])} are left out {log.tally(empty)}. "
+                "Fill in that column if they should count."
+            )
             log.keep(~empty, "with no action")
 
 
@@ -101,7 +110,10 @@ def _question_last_row(log: Log, labels: Sequence[int]) -> None:
         if (word := as_label(log[last, c])) in TOTALS:
             raise log.summary((last, c))
         if word in AVERAGES and log.columns[c].says({fold(log[last, c])}).sum() == 1:  # "mean" can also be a method
-            warn(f"{log.source}, {log.row_name(last)}: {quoted(log[last, c])} is read as an action; remove it if not.")
+            warn(
+                f"{log.source}, {log.row_name(last)}: {quoted(log[last, c])} is read as an action. "
+                "Remove that row if it is not a run."
+            )
     if as_label(log.last_label) in TOTALS | AVERAGES and all(log[last, c] is None for c in labels):
         raise log.summary((last, 0))
 
@@ -119,7 +131,10 @@ def _actions(log: Log, labels: Sequence[int], finished: np.ndarray) -> tuple[lis
     spellings: dict[str, str] = {}
     for name in place_of:
         if (other := spellings.setdefault(fold(name).rstrip("."), name)) != name:
-            warn(f"{log.source}: {quoted(other)} and {quoted(name)} look alike, but count as different actions.")
+            warn(
+                f"{log.source}: {quoted(other)} and {quoted(name)} look alike, but count as different actions. "
+                "If they are one action, spell them the same."
+            )
     action = np.zeros(len(log), dtype=int)
     action[rows] = np.array([place_of[name] for name in spelt])[combination]
     return list(place_of), action

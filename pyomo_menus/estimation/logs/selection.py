@@ -61,7 +61,8 @@ def _files_in(path: Path) -> list[Path]:
         raise InputError(f"The folder {path} holds no log. Their names end with {some_of(sorted(SUFFIXES))}.")
     if others := [each.name for each in sorted({*files} - {*logs})]:
         warn(
-            f"In {path}, {some_of(others)} is left out, since it is empty, not named like a log, or a compressed copy."
+            f"In {path}, {some_of(others)} is left out, since it is empty, not named like a log, "
+            "or a compressed copy. To read a log that was left out, give its own path."
         )
     return logs
 
@@ -85,7 +86,8 @@ def _joined(logs: Sequence[Log], source: str) -> Log:
     delimiters = {log.delimiter for log in logs} - {""}
     if len(delimiters) > 1 and logs[0].decimal is None:
         warn(
-            f"{source} mixes the separators {some_of(sorted(delimiters))}. All its numbers must have one decimal mark."
+            f"{source} mixes the separators {some_of(sorted(delimiters))}. "
+            "All its numbers must have one decimal mark. Check that every file uses the same one."
         )
     whole = Log(source, logs[0].unit, delimiters.pop() if len(delimiters) == 1 else "", logs[0].decimal)
     gathered: dict[str, Gatherer] = defaultdict(Gatherer)
@@ -143,6 +145,6 @@ def select(log: Log, where: Mapping[str, Sequence[Any]]) -> None:
         if len(absent) == len(values):
             raise InputError(problem)
         if absent:
-            warn(problem)
+            warn(f"{problem} Check the spelling in {keyword('where')}.")
         allowed = set(map(meaning, values))
         log.keep(np.array([each in allowed for each in meanings])[column.codes], "by where")

@@ -28,11 +28,14 @@ def caution_about_parent(problem: Problem, block: Model) -> None:
 def caution_about_suffixes(problem: Problem, model: Model, program: Program) -> None:
     for suffix in for_the_solver(model):
         if suffix.local_name != PRIORITY:
-            why = f"Only branching priorities are, from a Suffix named {PRIORITY}."
+            why = (
+                f"Only branching priorities are passed on, from a Suffix named {PRIORITY}. "
+                "To use another Suffix, solve the model with Pyomo and call pm.extract."
+            )
         elif not problem.solver.quirks.takes_extras:
             why = f"Branching priorities reach only these solvers, given by name: {WITH_EXTRAS}."
         elif not program.priorities:
-            why = "It has no priority for an integer variable that is free and in use."
+            why = "It has no priority for an integer variable that is free and in use. Give it one, or remove it."
         else:
             continue
         problem.watch.warn(f"The Suffix {suffix.name} was not passed on to {problem.solver.name}. {why}")
@@ -47,7 +50,8 @@ def caution_about_caps(problem: Problem, model: Model, edits: Edits) -> None:
     if problem.market.odds_differ:
         return problem.watch.warn(
             f"{problem.formulation.name} has no usage prices. Where types have odds of their own, Theorem 5.1 fails, "
-            "so a menu with usage prices may earn more than this status and bound suggest. Solve two-part."
+            "so a menu with usage prices may earn more than this status and bound suggest. "
+            "Solve two-part to find that menu."
         )
     rules, edited = _capping_rules(problem.market, model), edits.price_limits(model)
     if rules or edited:
@@ -89,5 +93,6 @@ def caution_about_choices(points: Points, evaluation: Evaluation) -> None:
     if moves:
         problem.watch.warn(
             f"Buyers who choose freely would not make these choices: {'; '.join(moves[:5])}. The model settles their "
-            "ties to suit its rows, so those rows may not hold once the menu is on sale."
+            "ties to suit its rows, so those rows may not hold once the menu is on sale. "
+            "Use pm.evaluate to see what buyers would choose."
         )

@@ -225,9 +225,9 @@ def _explain_gap(incumbent: Incumbent, points: Points, proof: Proof) -> None:
         why = f"{refusal}. " + (
             "To drop a rule, remove it from the market, not from the model."
             if is_edited
-            else f"The rule's rows, on {name}, allow what its check does not."
+            else f"The rule's rows, on {name}, allow what its check does not. Make the two agree."
             if not refusal.free.is_feasible
-            else "No prices were found that settle those ties."
+            else "No prices were found that settle those ties. Try loosening the rule."
         )
         if best is None:
             raise AuditError(f"The menu failed the audit: {why}")
@@ -235,7 +235,8 @@ def _explain_gap(incumbent: Incumbent, points: Points, proof: Proof) -> None:
     elif proof.is_contradicted and best:
         message = (
             f"This menu passes the audit, yet earns more than the rows allow on {name}. So some rule's rows ask more "
-            "than its check does, or some term's expression is below its score, and they prove nothing."
+            "than its check does, or some term's expression is below its score, and they prove nothing. "
+            "Make the rows agree with the check or the score."
         )
     else:
         return

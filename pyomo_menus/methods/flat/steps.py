@@ -116,7 +116,10 @@ def boxes(incumbent: FlatIncumbent, stop: Stop) -> None:
         incumbent.tighten(max(search.bound, incumbent.best.value))
     if problem.wants_the_solver and (incumbent.is_proved() or not incumbent.has_solver):
         incumbent.has_solver = False
-        problem.watch.warn(f"{problem.solver.name} did not run, since flat prices for this many types need no solver.")
+        problem.watch.warn(
+            f"{problem.solver.name} did not run, since flat prices for this many types need no solver. "
+            "You can leave out the solver and its options."
+        )
 
 
 def improve(incumbent: FlatIncumbent, stop: Stop) -> None:
