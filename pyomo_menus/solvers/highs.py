@@ -64,6 +64,13 @@ def typed_options(options: Mapping[str, Any]) -> dict[str, Any]:
     return {key: _typed(highs, key, value) for key, value in options.items()}
 
 
+def _known(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that this version of HiGHS has."""
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    return {key: value for key, value in options.items() if highs.getOptionType(key)[0] == highspy.HighsStatus.kOk}
+
+
 def _typed(highs: Any, key: str, value: Any) -> Any:
     """Numbers must not go as text: HiGHS parses that by the locale, and where decimals have commas 9.8e-05 is 9."""
     status, kind = highs.getOptionType(key)
@@ -79,7 +86,7 @@ def _typed(highs: Any, key: str, value: Any) -> Any:
 def solve(request: Request, hooks: Hooks) -> Answer:
     program, settings = request.program, request.settings
     options, _ = solver_options(HIGHS, request, request.deadline - time.time())
-    options = {"threads": 1, **(PROOF_ONLY if settings.guided else {}), **options}
+    options = {"threads": 1, **(_known(PROOF_ONLY) if settings.guided else {}), **options}
     highs, warnings = load(program, options)
     if request.start is not None:
         highs.setSolution(len(request.start), np.arange(len(request.start), dtype=np.int32), request.start)

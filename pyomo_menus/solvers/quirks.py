@@ -2,9 +2,13 @@
 
 import importlib.util
 import math
+import platform
 import shutil
+import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from ..errors import install_command
@@ -24,6 +28,7 @@ class Quirks:
     words: Mapping[str, str]  # our setting -> its option; a setting left out cannot be honoured
     module: str | None = None  # None for a program on the PATH
     program: tuple[str, str, str] = ("", "", "")  # the executable, and its Debian and conda-forge packages
+    least_pyomo: tuple[int, int] | None = None  # if its interface is newer than the oldest Pyomo that we admit
     always: Mapping[str, Any] = field(default_factory=dict)
     strict: Mapping[str, Any] = field(default_factory=dict)
     after_failure: Mapping[str, Any] = field(default_factory=dict)  # options for one more try
@@ -38,13 +43,40 @@ class Quirks:
 
     @property
     def installed(self) -> bool:
-        return bool(importlib.util.find_spec(self.module) if self.module else shutil.which(self.program[0]))
+        return self.obstacle is None
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why it cannot run here."""
+        if not (importlib.util.find_spec(self.module) if self.module else shutil.which(self.program[0])):
+            return "is not installed"
+        if self.least_pyomo:
+            from pyomo.version import version, version_info
+
+            if version_info[:2] < self.least_pyomo:
+                return "needs Pyomo {}.{} or newer, and this is Pyomo {}".format(*self.least_pyomo, version)
+        return None
 
     @property
     def how_to_install(self) -> str:
         if self.module:
             return install_command(self.name)
-        return "apt-get install {1}, or conda install -c conda-forge {2}".format(*self.program)
+        executable, debian, conda_forge = self.program
+        conda = f"conda install -c conda-forge {conda_forge}"
+        if Path(sys.prefix, "conda-meta").is_dir():
+            return conda
+        if platform.system() == "Darwin":
+            return f"brew install {self.name}"
+        if platform.system() == "Windows":
+            return f"{conda}, or put {executable}.exe on the PATH"
+        return f"apt-get install {debian}" if _is_like_debian() else f"{conda}, or put {executable} on the PATH"
+
+
+def _is_like_debian() -> bool:
+    with suppress(OSError):
+        release = platform.freedesktop_os_release()
+        return not {"debian", "ubuntu"}.isdisjoint([release["ID"], *release.get("ID_LIKE", "").split()])
+    return False
 
 
 HIGHS = Quirks(
@@ -96,6 +128,7 @@ SOLVERS = {
             "xpress_direct",
             legacy=False,
             module="xpress",
+            least_pyomo=(6, 11),
             words={"time": "timelimit", "gap": "miprelstop", "threads": "threads", "seed": "randomseed"},
             always={"miprelcutoff": 0.0},  # by default it skips solutions less than 0.01% better, whatever the gap
             strict={"miptol": 1e-9, "feastol": 1e-9, "mipaddcutoff": 0.0},

@@ -148,9 +148,9 @@ def find_solver(solver: Any) -> Solver:
     if isinstance(solver, Solver):
         return solver
     if isinstance(solver, str) and (quirks := SOLVERS.get(solver.strip().casefold())):
-        if not quirks.installed:
+        if obstacle := quirks.obstacle:
             raise SolverError(
-                f"{quirks.name} is not installed. Install it with: {quirks.how_to_install}. "
+                f"{quirks.name} {obstacle}. Install it with: {quirks.how_to_install}. "
                 f"Ready to use: {', '.join(installed_solvers())}."
             )
         return Solver(quirks.name, quirks)

@@ -1,3 +1,4 @@
+import importlib.util
 import io
 import json
 import os
@@ -12,6 +13,7 @@ from functools import cache
 import numpy as np
 import psutil
 import pyomo.environ as pyo
+import pyomo.version
 import pytest
 from conftest import need
 from helpers import read_back
@@ -258,9 +260,40 @@ def test_a_solver_object_is_left_as_it_was():
 
 def test_a_missing_solver_says_how_to_get_it(monkeypatch):
     monkeypatch.setenv("PATH", "")
-    with pytest.raises(pm.SolverError, match=r"apt-get install coinor-cbc.*Ready to use: highs"):
+    with pytest.raises(
+        pm.SolverError, match=r"cbc is not installed. Install it with: .* install .*cbc.*Ready to use: highs"
+    ):
         pm.solve(SMALL, solver="cbc")
     assert pm.compare(SMALL, "two-part", ["cbc", "highs"]).to_frame().status.tolist() == ["error", "optimal"]
+
+
+@pytest.mark.parametrize(
+    ("system", "release", "in_conda", "advice"),
+    [
+        ("Windows", {}, False, "conda install -c conda-forge coincbc, or put cbc.exe on the PATH"),
+        ("Darwin", {}, False, "brew install cbc"),
+        ("Linux", {"ID": "debian"}, False, "apt-get install coinor-cbc"),
+        ("Linux", {"ID": "linuxmint", "ID_LIKE": "ubuntu"}, False, "apt-get install coinor-cbc"),
+        ("Linux", {"ID": "fedora"}, False, "conda install -c conda-forge coincbc, or put cbc on the PATH"),
+        ("Linux", {"ID": "debian"}, True, "conda install -c conda-forge coincbc"),
+    ],
+)
+def test_the_advice_fits_the_system(cli, monkeypatch, tmp_path, system, release, in_conda, advice):
+    if in_conda:
+        (tmp_path / "conda-meta").mkdir()
+    monkeypatch.setenv("PATH", "")
+    monkeypatch.setattr("sys.prefix", str(tmp_path))
+    monkeypatch.setattr("platform.system", lambda: system)
+    monkeypatch.setattr("platform.freedesktop_os_release", lambda: release)
+    assert {row["name"]: row["install"] for row in cli("solvers", "--json").json}["cbc"] == advice
+
+
+def test_xpress_names_the_pyomo_that_it_needs(monkeypatch):
+    need(importlib.util.find_spec("xpress"), "xpress")
+    monkeypatch.setattr("pyomo.version.version_info", min(pyomo.version.version_info[:3], (6, 10, 1)))
+    assert "xpress" not in pm.installed_solvers()
+    with pytest.raises(pm.SolverError, match=r"xpress needs Pyomo 6\.11 or newer.*pyomo-menus\[xpress\]"):
+        pm.solve(SMALL, solver="xpress")
 
 
 @pytest.mark.parametrize("reader", ["highs", "cbc", "glpsol"])
