@@ -1,8 +1,10 @@
 """The step for `solve(start=...)`. It audits the user's menu, and repairs one that this problem does not allow.
 
-Only a menu that the formulation allows becomes the incumbent, so every bound and status stays true of it.
+Only a menu that the formulation may choose becomes the incumbent, so every bound stays true of it. A start with
+allowances, caps or contracts for some types only is none of those, so it is compared with the answer at the end.
 """
 
+import math
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import replace
@@ -26,6 +28,7 @@ from .problem import Problem
 REPAIR_SHARE, REPAIR_SECONDS = 0.2, 2.0  # of the time left, and at most, for the search to mend broken rules
 AS_GOOD = 1e-6  # of the largest value; making a tie strict can cost a model this much
 _NOT_CHOSEN = ("included", "max_jobs", "open_to")
+_KEEP = "To leave a contract on sale as it is, and choose others beside it, use the rule keep."
 
 
 def has_start(incumbent: Incumbent) -> bool:
@@ -36,7 +39,7 @@ def take_start(incumbent: Incumbent, _stop: Stop) -> None:
     problem, watch = incumbent.problem, incumbent.watch
     assert problem.start is not None
     given = evaluate(problem.market, problem.start)
-    faults = list(dict.fromkeys(_faults(problem, given)))
+    faults = list(dict.fromkeys([*_unchosen(given), *_faults(problem, given)]))
     if problem.merges_exactly and not any(c.open_to for c in given.new_contracts):
         return  # the merged problem takes it, and its model is far smaller
 
@@ -58,27 +61,54 @@ def take_start(incumbent: Incumbent, _stop: Stop) -> None:
             problem.start = fitted
         found = found or (None if problem.merges_exactly else _repaired(incumbent, fitted))
         outcome = f"It was repaired, and then earns {amount(found.evaluation.profit)}" if found else "It was set aside"
-        watch.warn(
-            f"The start is not a menu that {problem.formulation.label} may choose here: {'; '.join(faults[:5])}. "
-            f"{'It was changed to fit' if problem.merges_exactly else outcome}. As given it earns "
-            f"{amount(given.profit)}. The answer may earn less than that, since the bound covers only allowed menus."
-            + " To leave a contract on sale as it is, use the rule keep."
-            * any(map(_is_unusual, given.new_contracts))
-        )
+        if not _is_for_the_end(problem, given):
+            watch.warn(
+                f"The start is not a menu that {problem.formulation.label} may choose here: {'; '.join(faults[:5])}. "
+                f"{'It was changed to fit' if problem.merges_exactly else outcome}. As given it earns "
+                f"{amount(given.profit)}. The answer may earn less than that, since the bound covers only allowed "
+                "menus." + f" {_KEEP}" * bool(_unchosen(given))
+            )
     if found:
         incumbent.offer(found, source=START)
 
 
-def _is_unusual(contract: Contract) -> bool:
-    return any(key in contract.conditions for key in _NOT_CHOSEN)
+def or_the_start(incumbent: Incumbent, start: Menu | None) -> Incumbent:
+    """After the plan: a start with conditions that no solve chooses is the answer if nothing matched it."""
+    problem, best, findings = incumbent.problem, incumbent.best, incumbent.findings
+    if start is None or not any(key in c.conditions for c in start for key in _NOT_CHOSEN):
+        return incumbent
+    if not (problem.objective.score and _is_for_the_end(problem, given := evaluate(problem.market, start))):
+        return incumbent
+    given = evaluate(problem.market, problem.as_sold(start))
+    value = problem.objective.score(given)
+    if best is None or value > best.value + problem.rounding_error:
+        found = f"the best one found has {amount(best.value)}" if best else "none was found"
+        most = f", and none has more than {amount(incumbent.bound)}" * bool(best and incumbent.bound < value)
+        problem.watch.warn(
+            f"The answer is the start as it was given, with {problem.objective.name} {amount(value)} and no bound: "
+            f"{_unchosen(given)[0]}. Of the menus that it does choose, {found}{most}. {_KEEP}"
+        )
+        is_cut_off = not (findings.status or incumbent.is_proved()) and (incumbent.stopped or problem.watch.expired)
+        incumbent.best, incumbent.bound, incumbent.expects_proof = Candidate(given, value), math.inf, False
+        findings.status, findings.menu_from = None if is_cut_off else "approximate", START
+        findings.bound_from, findings.find_duals, findings.conflicts = None, None, ()
+    return incumbent
+
+
+def _unchosen(given: Evaluation) -> list[str]:
+    keys = {c.name: [key for key in _NOT_CHOSEN if key in c.conditions] for c in given.new_contracts}
+    return [f"contract {c} has {' and '.join(own)}, which solve does not choose" for c, own in keys.items() if own]
+
+
+def _is_for_the_end(problem: Problem, given: Evaluation) -> bool:
+    """Whether its only fault is conditions that solve does not choose, and no rows of a model have a say."""
+    is_plain = _unchosen(given) and not any(c.mixture for c in given.new_contracts)
+    return bool(is_plain and _allows_scheme(problem) and not any(_faults(problem, given)))
 
 
 def _faults(problem: Problem, given: Evaluation) -> Iterator[str]:
     """Why the menu is not one of the scheme's, or breaks a rule."""
     menu, scheme = given.menu, problem.scheme
-    for contract in given.new_contracts:
-        if unchosen := [key for key in _NOT_CHOSEN if key in contract.conditions]:
-            yield f"contract {contract.name} has {' and '.join(unchosen)}, which solve does not choose"
     yield from scheme.breaches(menu, problem.market)
     yield from map(str, given.broken_rules)
     if (menu.usage, menu.commitment) == (scheme.usage, scheme.commitment):

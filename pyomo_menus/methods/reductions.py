@@ -20,7 +20,7 @@ from ..support.watch import Stop
 from .answers.duals import duals_of_formulation
 from .direct.arrays import can_bar, fits_arrays
 from .direct.steps import DirectIncumbent
-from .findings import MODEL
+from .findings import MODEL, START
 from .flat.boxes import suits_boxes
 from .flat.steps import FEW_ACTIONS, MOST_BIDS, FlatIncumbent
 from .given_start import hand_on
@@ -181,9 +181,9 @@ def _as_sold(market: Market, scheme: Scheme, menu: Menu) -> Menu:
 
 
 def needs_sample(incumbent: Incumbent) -> bool:
-    """Whether no repair could keep the rules with anything on sale."""
+    """Whether no repair could keep the rules with anything on sale. The user's start may be a poor one."""
     problem, best = incumbent.problem, incumbent.best
-    is_empty = best is None or not best.evaluation.new_contracts
+    is_empty = best is None or not best.evaluation.new_contracts or incumbent.findings.menu_from == START
     return bool(
         problem.market.limits and is_empty and problem.guidance and len(problem.market.types) > 4 * SAMPLE_TYPES
     )

@@ -173,6 +173,11 @@ def probed_objective(formulation: Any, market: Market) -> Objective | None:
     return stated if found.name == stated.name else found
 
 
+def objective_sign(formulation: Any, market: Market) -> int:
+    """-1 if the model would minimise."""
+    return objective.sign if (objective := probed_objective(formulation, market)) else 1
+
+
 class _Outline(ReleasedHooks):
     """The variables and expressions that rules are written in, and nothing that takes long to build."""
 

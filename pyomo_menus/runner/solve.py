@@ -13,6 +13,7 @@ from ..domain.market import Market, check_market
 from ..domain.menu import Menu
 from ..errors import InputError, NotApplicableError, warn
 from ..methods import plan
+from ..methods.given_start import or_the_start
 from ..methods.problem import Problem
 from ..modeling.base import Model
 from ..modeling.formulation import Formulation
@@ -99,7 +100,7 @@ def solve(
     check_solver(problem)
     watch.startup_seconds = watch.seconds
     with reporter(progress, _advice(problem)) as on_progress:
-        result = watch.supervise(lambda: result_of(plan.solve(problem)), on_progress)
+        result = watch.supervise(lambda: result_of(or_the_start(plan.solve(problem), problem.start)), on_progress)
     for message in result.warnings:
         warn(message)
     return result

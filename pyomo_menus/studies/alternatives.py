@@ -14,7 +14,7 @@ from ..domain.rules import Rule
 from ..errors import NoMenuError, NotApplicableError, warn
 from ..modeling.base import Expression, Model
 from ..modeling.registry import DEFAULT, SOLVE_OPTIONS, find_formulation
-from ..modeling.released import probed_objective
+from ..modeling.released import objective_sign
 from ..runner.result import Result
 from ..runner.solve import FormulationLike, solve
 from ..support import checks
@@ -145,7 +145,7 @@ def alternatives(
     if not first.has_menu:
         raise NoMenuError(f"There is no menu: {first.why_no_menu}")
     found, last = [_with_free_choices(first)], first
-    sign = objective.sign if (objective := probed_objective(chosen, market)) else 1
+    sign = objective_sign(chosen, market)
 
     def is_close(value: float | None) -> bool:
         top = max(sign * _value(each) for each in found)

@@ -17,6 +17,7 @@ from ..modeling.formulation import Formulation
 from ..modeling.objectives import stated_objective
 from ..modeling.options import with_option_rules
 from ..runner.solve import check_solver
+from ..solvers.program import Program
 from ..solvers.request import Answer, Hooks, Request, Settings
 from ..solvers.solver import BUILT_IN, Solver, solve_lp
 from ..support.watch import Watch
@@ -76,5 +77,13 @@ class AsWritten:
         return found
 
     def lp_bound(self, seconds: float = math.inf) -> float | None:
-        answer = solve_lp(self.points.program.relaxed(), seconds, self.problem.hooks)
-        return self.compiled.value(answer.bound) if answer.status == "optimal" else None
+        gain = relaxed_gain(self.problem.formulation, self.points.program, seconds, self.problem.hooks)
+        return None if gain is None else self.compiled.value(gain)
+
+
+def relaxed_gain(formulation: Formulation, program: Program, seconds: float, hooks: Hooks) -> float | None:
+    """The LP's optimum. Indicator constraints have none, since each solver relaxes them in its own way."""
+    if formulation.needs_indicators:
+        return None
+    answer = solve_lp(program.relaxed(), seconds, hooks)
+    return answer.bound if answer.status == "optimal" else None

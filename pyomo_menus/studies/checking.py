@@ -10,7 +10,7 @@ from typing import Any
 
 from ..domain.market import Market
 from ..domain.menu import Menu
-from ..errors import InputError, NotApplicableError, SolverError, silenced
+from ..errors import InputError, NotApplicableError, SolverError, silenced, warn
 from ..modeling.formulation import Formulation
 from ..modeling.objectives import REVENUE
 from ..modeling.options import chosen_options, fixed_options, own_parameters, scheme_options
@@ -22,7 +22,7 @@ from ..support.display import Table, Tabular
 from ..support.watch import Watch, ctrl_c_pressed, one_ctrl_c
 from .faults import Fault, Pair
 from .progress import counter
-from .small_markets import in_one_parameter, simpler, small_markets
+from .small_markets import KINDS, in_one_parameter, simpler, small_markets
 
 SHRINKING_SHARE = 0.25  # of the time limit, which is kept for shrinking
 
@@ -133,12 +133,16 @@ def _agreement(pair: Pair, agreed: Counter[str], skipped: list[tuple[str, Any]],
             f"{own} could not be compared with {like} on {'most markets' if agreed else 'any market'}. {first}"
         )
     reason = f"{own} agrees with {like} on {count} small market{'s' * (count > 1)}."
-    if never := dict.fromkeys(kind for kind, _ in skipped if kind not in agreed):
-        reason += f" It was not compared on these kinds: {'; '.join(never)}."
+    if declined := len(skipped) - len(undecided):
+        reason += f" The check skipped {declined} that did not apply."
     if undecided:
         reason += f" The solver left {len(undecided)} undecided."
     if left := markets - count - len(skipped):
         reason += f" {'Ctrl-C' if ctrl_c_pressed() else 'The time limit'} left {left} untried."
+    if never := [kind for kind in KINDS if kind not in agreed]:
+        reason += f" It was not compared on these kinds: {'; '.join(never)}."
+    if left and markets - left < len(KINDS):  # a passing `assert` shows no reason
+        warn(f"The check ended before each kind of market had a turn. {reason} Raise time_limit.")
     return Verdict(reason, agreed=dict(agreed), skipped={kind: str(error) for kind, error in reversed(skipped)})
 
 

@@ -21,14 +21,16 @@ from ..modeling.registry import (
     option_names,
     unknown_option,
 )
+from ..modeling.released import objective_sign
 from ..runner.result import Result, Size
 from ..runner.solve import FormulationLike, check_settings, solve
 from ..solvers.request import Hooks
-from ..solvers.solver import find_solver, solve_lp, solver_name
+from ..solvers.solver import find_solver, solver_name
 from ..support import checks
 from ..support.display import Table, Tabular
 from ..support.watch import Watch, ctrl_c_pressed, one_ctrl_c
 from ..theory.ratios import h_mu
+from .as_written import relaxed_gain
 from .batch import status_and_reason
 
 SCHEMES = ("two-part", "upfront-only", "usage-only", "mandatory")
@@ -344,10 +346,8 @@ def relaxation(result: Result, time_limit: float | None = None) -> dict[str, Any
                 return None
             program, constant = compiled.program, compiled.constant
         size = Size.of(program)
-        if formulation.needs_indicators:  # each solver relaxes those in its own way
-            return None
-        answer = solve_lp(program.relaxed(), watch.remaining, Hooks(lambda: watch.interrupted))
-        return answer.bound + constant if answer.status == "optimal" else None
+        gain = relaxed_gain(formulation, program, watch.remaining, Hooks(lambda: watch.interrupted))
+        return None if gain is None else objective_sign(formulation, market) * gain + constant
 
     try:
         bound = None if ctrl_c_pressed() else watch.supervise(relax)

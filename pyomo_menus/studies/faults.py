@@ -83,10 +83,14 @@ class Pair:
             self.own.check_rules(market)
             return self._solved_whole(market, self._best(market))
         model = AsWritten(market, self.own, Settings(gap=0, strict=True), watch)
-        if watch.warnings:  # that Theorem 5.1 fails here, so a model with no usage prices makes no claim
-            raise NotApplicableError(watch.warnings[0])
+        caveats = list(watch.warnings)
         model.use(self.solver)
-        best = self._best(market)
+        fault = self._judged_twice(model, market, self._best(market))
+        if caveats and fault and fault.kind == CUTS_OFF:  # Theorem 5.1 fails here, and the model has no usage prices
+            raise NotApplicableError(caveats[0])
+        return fault
+
+    def _judged_twice(self, model: AsWritten, market: Market, best: Result) -> Fault | None:
         with suppress(SolverError):
             if self._judged(model, market, best) is None:
                 return None

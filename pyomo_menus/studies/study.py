@@ -58,8 +58,8 @@ class Run:
         """(bound - objective) / bound."""
         if self.objective_value is None or self.bound is None:
             return 0.0 if self.is_solved else None
-        gap = relative_gap(self.objective_value, self.bound)
-        return 0.0 if self.is_solved and gap > 0.5 and abs(self.objective_value - self.bound) < 1e-9 else gap
+        is_closed = math.isclose(self.objective_value, self.bound, rel_tol=1e-11, abs_tol=1e-9 * self.is_solved)
+        return 0.0 if is_closed else relative_gap(self.objective_value, self.bound)
 
     @property
     def names(self) -> tuple[str, str, str, int]:

@@ -96,8 +96,8 @@ def test_the_rows_of_an_edited_model_judge_it(automl):
         ([], {"max_contracts": 1}, {}, "3 contracts, and the limit is 1"),
         ([], {"charges": "usage"}, {}, "has an upfront price"),
         ([], {"usage": "mandatory"}, {}, "bars an outcome"),
-        ([], {}, {"max_jobs": 0.5}, "max_jobs, which solve does not choose.*rule keep"),
-        ([], {}, {"open_to": ["startup"], "included": {"good": 1}}, "included and open_to"),
+        ([], {"max_contracts": 2}, {"max_jobs": 0.5}, "max_jobs, which solve does not choose.*rule keep"),
+        ([], {"charges": "upfront"}, {"open_to": ["startup"], "included": {"good": 1}}, "included and open_to"),
         ([], {}, {"action": None, "usage_prices": {}, "mixture": [pm.Draw(0.9, "quick")]}, "is a lottery"),
     ],
 )
@@ -112,14 +112,28 @@ def test_a_start_that_is_not_allowed_is_repaired_with_the_reason(automl, rules, 
         assert (result.status, result.profit) == ("optimal", approx(best, rel=2e-4))
 
 
-def test_a_start_that_beats_the_formulation_leaves_the_bound_alone():
+def test_a_start_with_conditions_is_the_answer_if_nothing_matches_it():
     market = pm.Market.from_arrays([1, 1, 1], [0], [[1]], [[1], [1], [9]])
     personal = pm.Menu(
         [pm.Contract(t, market.actions[0], v, open_to=[t]) for t, v in zip(market.types, [1, 1, 9], strict=True)]
     )
-    with pytest.warns(pm.MenuWarning, match="As given it earns 3.67"):
-        result = pm.solve(market, start=personal)
+    for formulation, accelerate in [("two-part", True), ("big-m", False)]:
+        with pytest.warns(pm.MenuWarning, match="as it was given, with profit 3.67 .* none has more than 3"):
+            result = pm.solve(market, formulation, start=personal, accelerate=accelerate)
+        assert (result.status, result.profit, result.bound) == ("approximate", approx(11 / 3), None)
+        assert (result.menu, result.menu_from) == (personal, "start")
+    with pytest.warns(pm.MenuWarning, match="As given it earns 3.67"):  # a model cannot hold it
+        result = pm.solve(pm.build(market), start=personal)
     assert (result.status, result.profit, result.bound) == ("optimal", approx(3), approx(3))
+    result = pm.solve(market, start=pm.Menu(personal.contracts[:2]))
+    assert (result.status, result.profit, result.warnings) == ("optimal", approx(3), ())
+
+
+def test_a_cheap_start_does_not_drag_down_the_search_for_flat_prices(budget):
+    market = pm.random_market("uniform", 300, 6, 5, 0)
+    cheap = pm.Menu([pm.Contract("cheap", market.actions[market.costs.argmin()], 2 * market.costs.min() + 2)])
+    alone, started = (pm.solve(market, "upfront-only", start=each, time_limit=0.1) for each in (None, cheap))
+    assert started.profit >= 0.99 * alone.profit
 
 
 def test_the_command_takes_a_price_list_and_names_what_is_wrong_with_one(cli):

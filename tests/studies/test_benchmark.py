@@ -60,7 +60,7 @@ def test_a_solver_that_cannot_take_a_model_is_a_row():
     need("glpk" in pm.installed_solvers(), "glpk")
     study = benchmark(SMALL, ["two-part", "disjunctive(reformulation=indicator)"], ["glpk", "highs"])
     assert [run.status for run in study.runs] == ["optimal", "optimal", "not_applicable", "not_applicable"]
-    assert study.to_frame().lp_bound.notna().all() and study.runs[0].reason is None
+    assert study.to_frame().lp_bound.notna().tolist() == [True, True, False, False] and study.runs[0].reason is None
     assert study.environment["glpk"][0].isdigit() and study.environment["pyomo"] == pyomo.version.version
 
 

@@ -74,6 +74,26 @@ def test_a_solver_that_errs_neither_makes_a_fault_nor_hides_one(answer, monkeypa
     assert check(NoIC, solver=erring).fault == ADMITS
 
 
+def test_a_bad_menu_is_a_fault_even_where_theorem_5_1_fails(monkeypatch):
+    def by_odds_of(whose):
+        def worth(self, m, u, t):
+            odds = m.type_probability
+            return sum(odds[whose(u, t), a, q] * m.value[u, q] * m.open[t, a, q] for a, q in m.actions * m.outcomes)
+
+        return subclass("Odds", Plain, worth=worth)
+
+    monkeypatch.setattr(checking, "simpler", lambda market: iter(()))
+    monkeypatch.setattr(checking, "small_markets", lambda _: (m for m in small_markets(0) if m[1].odds_differ))
+    assert check(by_odds_of(lambda u, t: t), markets=3).fault == ADMITS
+    assert check(by_odds_of(lambda u, t: u), markets=3)
+
+
+def test_a_check_that_is_cut_short_warns_and_names_what_it_missed(monkeypatch):
+    monkeypatch.setattr(checking, "SHRINKING_SHARE", 1)  # so that it is late after one market
+    with pytest.warns(pm.MenuWarning, match="left 89 untried. It was not compared on these kinds: ties; .*; terms"):
+        assert pm.check_formulation(Plain, time_limit=100)
+
+
 def test_options_reach_both_sides():
     assert str(check(BigM(max_contracts=1), like="two-part", markets=1)).startswith(
         "big-m(max_contracts=1) agrees with two-part(max_contracts=1) on 1 small market"

@@ -96,7 +96,7 @@ def one_price(incumbent: FlatIncumbent, _stop: Stop) -> None:
 
 
 def flat_prices(incumbent: FlatIncumbent, stop: Stop) -> None:
-    market, bids, margins = incumbent.problem.market, incumbent.bids, incumbent.best.margins.copy()
+    market, bids, margins = incumbent.problem.market, incumbent.bids, np.full(incumbent.bids.count, np.inf)
     if bids.count > FEW_ACTIONS and not incumbent.by_boxes:
         incumbent.offer(Annealing(bids, stop, incumbent.problem.seed).start())
         return
