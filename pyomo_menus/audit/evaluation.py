@@ -261,7 +261,7 @@ class Evaluation(Tabular):
         totals = {"profit": self.profit, "revenue": self.revenue, "of first best": self.first_best_share}
         totals |= {WITH_TERMS_NAME: self.objective_value} if self.term_values else {}
         shirking = Table("The seller would not keep this menu", ["because"], [[reason] for reason in self.shirking])
-        breaches = [[each.rule.describe(), each.how_much, ", ".join(each.where[:5])] for each in self.broken_rules]
+        breaches = [[b.rule.describe_on(self.market), b.how_much, ", ".join(b.where[:5])] for b in self.broken_rules]
         broken = Table("Broken rules", ["rule", "by", "at"], breaches)
         return [*self.as_printed().tables_under("Per buyer", totals), *(t for t in (shirking, broken) if t.rows)]
 

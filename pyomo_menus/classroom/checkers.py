@@ -1,6 +1,7 @@
 """Checkers for a teacher's own exercises. They test the student's own menu or model, and explain a miss."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from ..audit.evaluation import Evaluation, audit, evaluate
@@ -8,7 +9,7 @@ from ..domain.envy import shortest_path_prices
 from ..domain.market import Market
 from ..domain.menu import Choices, Menu
 from ..domain.scheme import Scheme
-from ..errors import MenuError, silenced
+from ..errors import MenuError, NotApplicableError, silenced
 from ..modeling.base import Model
 from ..modeling.registry import DEFAULT, find_formulation
 from ..runner.solve import FormulationLike, solve
@@ -39,7 +40,7 @@ def check_menu(
     chosen = find_formulation(formulation, **options)
     if mine.menu.usage != chosen.usage and chosen.usage == "voluntary":
         return Verdict(False, "your menu makes usage mandatory, and here buyers may refuse an outcome.")
-    if breach := _breach(mine.menu, chosen.binding_scheme(market)):
+    if breach := _breach(mine, chosen.binding_scheme(market)):
         return Verdict(False, breach)
     best = solve(market, formulation, gap=0, progress=False, **options)
     earned, possible = (getattr(each, best.objective) for each in (mine, best))
@@ -102,12 +103,16 @@ def _objection(error: MenuError) -> Verdict:
     return Verdict(False, str(error).removeprefix("The menu failed the audit: "))
 
 
-def _breach(menu: Menu, scheme: Scheme) -> str | None:
-    if scheme.max_contracts and len(menu) > scheme.max_contracts:
-        return f"your menu has {len(menu)} contracts, and the limit is {scheme.max_contracts}."
-    for contract in menu:
+def _breach(mine: Evaluation, scheme: Scheme) -> str | None:
+    if scheme.max_contracts and len(mine.menu) > scheme.max_contracts:
+        return f"your menu has {len(mine.menu)} contracts, and the limit is {scheme.max_contracts}."
+    for contract in mine.new_contracts:
         if contract.mixture:
             return f"{contract.name} is a lottery, which this exercise does not allow."
+        if conditions := contract.conditions_in_words():
+            return f"{contract.name} has conditions ({conditions}), which this exercise does not allow."
+        if contract.fee and not scheme.fee:
+            return f"{contract.name} has a fee, which this scheme does not allow."
         if contract.upfront and not scheme.upfront:
             return f"{contract.name} has an upfront price, which this scheme does not allow."
         if any(price != 0 for price in contract.usage_prices.values()) and not scheme.usage_prices:
@@ -116,10 +121,10 @@ def _breach(menu: Menu, scheme: Scheme) -> str | None:
 
 
 def _hint(market: Market, mine: Evaluation, best: Evaluation) -> str:
-    free = evaluate(market, mine.menu)
-    for raised in shortest_path_prices(market, mine.menu, free.choices):
-        if (room := raised.upfront - mine.menu[raised.name].upfront) > CLOSE * raised.upfront:
-            return f"With the same choices, {raised.name} could bring in {amount(room)} more."
+    with suppress(NotApplicableError):  # accounts and fees have no envy graph
+        for raised in shortest_path_prices(market, mine.menu, evaluate(market, mine.menu).choices):
+            if (room := raised.upfront - mine.menu[raised.name].upfront) > CLOSE * raised.upfront:
+                return f"With the same choices, {raised.name} could bring in {amount(room)} more."
     pairs = zip(mine.buyers, best.buyers, strict=True)
     yours, ours = max(pairs, key=lambda pair: pair[0].weight * (pair[1].profit - pair[0].profit))
     if yours.contract is None:

@@ -21,6 +21,7 @@ def data_of(market: Market) -> Data:
     market: where the numbers come from. The weights sum to 1.
     """
     check_market(market)
+    market.require_alike("data_of", "it has one cost and one row of odds for each action, and no volumes")
     return Data(
         dict(zip(market.types, market.weights.tolist(), strict=True)),
         dict(zip(market.actions, market.costs.tolist(), strict=True)),

@@ -122,8 +122,9 @@ def _numbers(market: Market, given: Any, field: str) -> np.ndarray:
         by = " by ".join(["type", "action", "outcome"][:axes])
         raise InputError(f"{field!r} has the shape {table.shape}; give {market.shape[:axes]}, by {by}.")
     is_numeric = table.dtype.kind in "fiu" or all(type(cell) in (int, float) for cell in table.flat)
-    if not (is_numeric and table.min() >= 0 and table.max() <= checks.LARGEST_NUMBER and (table == table).all()):
-        doubtful = ~((table >= 0) & (table <= checks.LARGEST_NUMBER)) if is_numeric else np.ones(table.shape, bool)
+    if not (is_numeric and (table == table).all() and table.min() >= 0 and table.max() <= checks.LARGEST_NUMBER):
+        with np.errstate(invalid="ignore"):  # NaN
+            doubtful = ~((table >= 0) & (table <= checks.LARGEST_NUMBER)) if is_numeric else np.ones(table.shape, bool)
         for index in map(tuple, np.argwhere(doubtful).tolist()):
             labels = ("of type", market.types), ("under action", market.actions), ("at outcome", market.outcomes)
             where = " ".join(f"{label} {names[k]!r}" for (label, names), k in zip(labels, index, strict=False))

@@ -51,6 +51,10 @@ class Declaration:
         """It in a sentence."""
         return f"{self.label}."
 
+    def describe_on(self, market: Market | None) -> str:
+        """`describe`, where the market decides what it counts."""
+        return self.describe()
+
     def validate(self, market: Market) -> None:
         """Raise InputError if it names something that the market lacks."""
         for field, known in zip(NAME_FIELDS, (market.actions, market.outcomes, market.types), strict=True):

@@ -16,7 +16,7 @@ def tables_of(market: Market) -> list[Table]:
     optional = [
         Table("Types' own costs and odds", ["type", "action", "cost", *outcomes], _own(market), [k + 1 for k in odds]),
         _rivals(market),
-        Table("Rules", ["rule", "meaning"], [[rule.name, rule.describe()] for rule in market.rules]),
+        Table("Rules", ["rule", "meaning"], [[rule.name, rule.describe_on(market)] for rule in market.rules]),
         Table("Terms of the objective", ["term", "meaning"], [[t.name, t.describe()] for t in market.objective]),
     ]
     return [

@@ -14,6 +14,11 @@ from .records import checked_records, checked_row, rescaled_odds
 from .spelling import check_names, spelt_contract
 
 
+def rival_in_words(name: str) -> str:
+    """As a sentence names it, so that it is not taken for a contract."""
+    return "the rival" if name.casefold() in ("rival", "the rival") else f"the rival {name}"
+
+
 @dataclass(frozen=True)
 class Rival:
     """A competitor's one offer. Its buyer uses the outcomes that it values at their price or more.

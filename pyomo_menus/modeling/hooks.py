@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 
 from ..domain.market import Market
 from ..domain.menu import Contract, Menu
+from ..domain.rivals import rival_in_words
 from ..errors import NotApplicableError
 from ..support import checks
 from ..support.watch import Watch
@@ -89,7 +90,7 @@ class OptionalHooks:
             market.require_alike(self.name, self.why_no_accounts)
         reason = self.why_no_rules or (None if self.has_model else "it is an algorithm, with no model to add them to")
         if reason and (market.rules or market.rivals):
-            named = [*(rule.name for rule in market.rules), *(f"the rival {rival.name}" for rival in market.rivals)]
+            named = [*(rule.name for rule in market.rules), *(rival_in_words(rival.name) for rival in market.rivals)]
             raise NotApplicableError(f"{self.name} cannot take {', '.join(named)}: {reason}. Use two-part.")
         if market.objective and not (self.has_model and self.objective == OptionalHooks.objective):
             reason = f"it maximises {self.objective}" if self.has_model else "it is an algorithm for profit alone"

@@ -251,7 +251,7 @@ class Result(Tabular):
         heading = "bound" if self.objective == PROFIT.name else f"{self.objective} bound"
         totals[f"{heading} (only first-best welfare)" if self.bound_is_first_best else heading] = self.bound
         tables = self.printed.tables_under(title, totals | {"gap": self.gap, "of first best": self.first_best_share})
-        rules = [rule.describe() for rule in self.market.rules] if self.market else self.rules
+        rules = [rule.describe_on(self.market) for rule in self.market.rules] if self.market else self.rules
         return [*tables[:-1], *[Table("Rules kept", ["rule"], [[rule] for rule in rules])] * bool(rules), tables[-1]]
 
     @property

@@ -41,7 +41,7 @@ class Published(Tabular):
 
     @property
     def profit_given_up(self) -> float:
-        """Against the menu that was repriced, if the estimates are exact."""
+        """Against the menu that was repriced, if the estimates are exact. A gain is negative."""
         return self.original_profit - self.profit
 
     @property
@@ -77,7 +77,7 @@ class Published(Tabular):
         return self.result.to_dict() | {"published": {key: getattr(self, key) for key in figures}}
 
     def summary(self) -> Table:
-        """The last of `tables`: the profit, and what was given up."""
+        """The last of `tables`: the profit, and what was given up or gained."""
         return self.tables()[-1]
 
     def tables(self) -> list[Table]:
@@ -85,14 +85,15 @@ class Published(Tabular):
         totals |= {"margin": self.margin, "profit": self.profit}
         if self.result.evaluation.term_values:
             totals[WITH_TERMS_NAME] = self.objective_value
+        change = {"given up" if self.profit_given_up >= 0 else "gained": abs(self.profit_given_up)}
         if not self.stress:
-            totals |= {"given up": self.profit_given_up, "if ties go against the seller": self.worst_case_profit}
+            totals |= {**change, "if ties go against the seller": self.worst_case_profit}
             return self.printed.tables_under(f"Published prices: {self.result.status}", totals)
         estimate: dict[str, Cell] = {
             "expected profit": self.expected_profit,
             "standard error": self.standard_error,
             "profit if exact": self.profit,
-            "given up": self.profit_given_up,
+            **change,
         }
         if self.stress.expected_objective is not None:
             estimate["expected with terms"] = self.stress.expected_objective

@@ -62,7 +62,7 @@ class RuleCosts(Tabular):
 
     def tables(self) -> list[Table]:
         rows = [
-            [row.rule.describe(), *list(record.values())[1:]]
+            [row.rule.describe_on(row.result.market), *list(record.values())[1:]]
             for row, record in zip(self.rows, self.records(), strict=True)
         ]
         has_terms = any(row.result.market and row.result.market.objective for row in self.rows)

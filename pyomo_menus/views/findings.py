@@ -9,6 +9,7 @@ from ..audit.evaluation import Buyer, Evaluation, evaluate, scheme_objections
 from ..audit.replay import Replay
 from ..domain.market import Market
 from ..domain.menu import Menu
+from ..domain.rivals import rival_in_words
 from ..domain.tried_prices import untried_prices
 from ..domain.usage import use_in_a_period
 from ..modeling.formulation import Formulation
@@ -126,7 +127,7 @@ def against_today(basis: Basis, today: Evaluation, new: Evaluation, seller: Form
 
 def _choice(evaluation: Evaluation, buyer: Any) -> str:
     if buyer.contract is None:
-        return f"the rival {buyer.rival}" if buyer.rival else "nothing"
+        return rival_in_words(buyer.rival) if buyer.rival else "nothing"
     return f"{buyer.contract} ({evaluation.menu[buyer.contract].action or 'a lottery'})"
 
 

@@ -11,6 +11,7 @@ from importlib.resources import files
 from typing import Any
 
 from ..domain.menu import Draw
+from ..domain.rivals import rival_in_words
 from ..support.display import amount, close_amount, in_full, percent
 from .units import Units
 
@@ -96,6 +97,7 @@ def render(template: str, units: Units, revenue: float, **contents: Any) -> str:
         count=lambda value: f"{value:,.0f}",
         columns_on_a_phone=columns_on_a_phone,
         in_full=in_full,
+        rival=rival_in_words,
         outcome_rows=outcome_rows,
         listed=lambda names: in_words(list(names)),
         percent=percent,

@@ -13,6 +13,7 @@ from ..audit.evaluation import Evaluation, evaluate
 from ..audit.replay import Replay
 from ..domain.market import TOLERANCE, Market, Rival
 from ..domain.menu import Contract, Menu
+from ..domain.rivals import rival_in_words
 from ..domain.rules import Rule
 from ..domain.scheme import Scheme
 from ..domain.terms import Term
@@ -267,7 +268,7 @@ def _contract(market: Market, actions: list[str], contract: Contract) -> dict[st
 
 def _rival(market: Market, actions: list[str], rival: Rival) -> dict[str, Any]:
     offer = replace(rival.contract, action=rival.like or actions[0])
-    return _contract(market, actions, offer) | {"odds": rival.probabilities}
+    return _contract(market, actions, offer) | {"name": rival_in_words(rival.name), "odds": rival.probabilities}
 
 
 def _declared(market: Market, actions: list[str], units: Units, declaration: Rule | Term) -> dict[str, Any]:

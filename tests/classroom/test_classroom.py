@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_menus as pm
-from pyomo_menus.classroom import check_menu, check_model
+from pyomo_menus.classroom import check_menu, check_model, data_of
 
 MARKET = pm.known_market("A.6")
 
@@ -61,3 +61,19 @@ def test_an_unsafe_m_fails_even_where_it_is_lucky(big_m, passes):
 def test_no_answer_is_a_miss():
     assert "must be a pm.Menu" in check_menu(MARKET, None).message
     assert "must be a model" in check_model(None).message
+
+
+def test_accounts_get_a_hint_and_no_pooled_data():
+    market = pm.Market.from_arrays([1, 1], [0], [[1]], [[3], [1]], volumes=[10, 100])
+    assert "is 50.00, and 65.00 is possible. Look at" in str(
+        check_menu(market, pm.Menu([pm.Contract("A", "a0", fee=100)]))
+    )
+    with pytest.raises(pm.NotApplicableError, match="volumes"):
+        data_of(market)
+
+
+@pytest.mark.parametrize(("extra", "message"), [({"fee": 1}, "has a fee"), ({"open_to": ["t1"]}, "only for t1")])
+def test_a_fee_or_a_closed_contract_is_no_way_around_the_scheme(extra, message):
+    market = pm.Market.from_arrays([1, 1], [0], [[1]], [[3], [1]])
+    verdict = check_menu(market, pm.Menu([pm.Contract("A", "a0", 3), pm.Contract("B", "a0", 1, **extra)]))
+    assert not verdict and message in str(verdict)

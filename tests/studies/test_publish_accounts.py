@@ -256,3 +256,9 @@ def test_a_small_margin_costs_many_accounts_little():
     without, published = (pm.publish(market, menu, step=0.01, fee_step=5, margin=x, time_limit=None) for x in (0, 0.1))
     assert min(buyer.lead for buyer in published.result.buyers) >= 0.1 - 1e-9
     assert published.worst_case_profit == approx(published.profit) and published.profit > 0.95 * without.profit
+
+
+def test_a_gain_is_not_shown_as_given_up():
+    published = pm.publish(KNOWN["two volumes"][0], pm.Menu([pm.Contract("A", "a0", fee=20)]), step=1)
+    totals = dict(zip(published.summary().header, published.summary().rows[0], strict=True))
+    assert totals["gained"] == approx(30) == -published.profit_given_up and "given up" not in totals

@@ -104,3 +104,17 @@ def test_pictures_show_fees_and_conditions():
     plt.close("all")
     assert " ".join(labels[0].split()) == "A: a0 a fee of 20.00, and 0.25 upfront includes 5 q0; at most 50 jobs"
     assert labels[1].startswith("A brings 27.50")
+
+
+def test_a_rival_called_rival_is_named_once():
+    market = TWO.replace(rivals=[pm.Rival("rival", like="a0", fee=1, max_jobs=10)])
+    text = words(pm.explore(market, FLAT))
+    assert "The rival fee" in text and "rival rival" not in text
+
+
+def test_tables_say_that_a_capacity_counts_jobs(capsys):
+    market = TWO.replace(rules=["capacity(a0,0.5)"])
+    result = pm.solve(market)
+    for thing in (market, result, pm.evaluate(market, FLAT), result.rule_costs()):
+        pm.show(thing)
+        assert "At most 50% of all jobs" in capsys.readouterr().out

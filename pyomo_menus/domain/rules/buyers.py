@@ -43,6 +43,10 @@ class Capacity(Rule):
     def describe(self) -> str:
         return f"At most {100 * self.share:g}% of all buyers get {self.action}."
 
+    def describe_on(self, market: Market | None) -> str:
+        counts_jobs = market is not None and market.volumes is not None
+        return self.describe().replace("all buyers", "all jobs", 1) if counts_jobs else self.describe()
+
     def constrain(self, m: Model, rows: Model) -> None:
         @rows.Constraint(doc=r"\sum_t \mu_t y_{ta} \leq S")
         def capacity(_: Model) -> Expression:

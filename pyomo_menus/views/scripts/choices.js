@@ -47,7 +47,7 @@ export const countOf = (buyers, i, seller, { action, prices }, outcome) => {
 /** @type {(market: Market, buyers: Buyers, seller: Contract | Rival) => Offer} */
 const newOffer = (market, buyers, seller) => {
   const [isOurs, outcomes, { included, isOpen }] = [!isRival(seller), market.outcomes.length, seller];
-  const offer = emptyOffer(isOurs ? seller.name : `the rival ${seller.name}`, buyers);
+  const offer = emptyOffer(seller.name, buyers);
   const [{ utility, payment, cost }, isMandatory] = [offer, isOurs && market.mandatory];
   const own = isRival(seller) ? seller.odds : null;
   for (const draw of seller.draws) {
