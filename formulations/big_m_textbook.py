@@ -35,7 +35,10 @@ class BigMTextbook(Frozen):
             and self.big_m is not None
             and self.big_m < (needed := market.present().values.max())
         ):
-            return f"big_m={self.big_m:g} is below the largest value, {needed:g}, so it may cut off the best menu. Raise it, or leave it out."
+            return (
+                f"big_m={self.big_m:g} is below the largest value, {needed:g}, so it may cut off the best menu. "
+                "Raise it, or leave it out."
+            )
         return None
 
     def size(self, market: Market) -> int:

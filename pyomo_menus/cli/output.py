@@ -54,7 +54,7 @@ def say_how_fragile(market: Any, menu: Any, profit: float, as_json: bool) -> Non
     if profit > 0:
         expected = expected_profit(market, menu, TYPICAL_ERROR)
         typer.echo(
-            f"If values are off by {TYPICAL_ERROR:.0%}{' and odds as rough as their runs' * has_rough_odds(market)}, "
+            f"If values are off by {TYPICAL_ERROR:.0%}{' and the measured odds have errors' * has_rough_odds(market)}, "
             f"this menu earns about {amount(expected)}, "
             f"{expected / profit:.0%} of its profit. To price for that, solve with --value-error {TYPICAL_ERROR}.",
             err=as_json,

@@ -1,6 +1,6 @@
 """A model's maths as LaTeX, from the `doc` kept beside each variable and constraint."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
@@ -41,8 +41,12 @@ class Maths:
 
     @property
     def distinct_lines(self) -> list[Line]:
-        """Of neighbours with the same maths, such as those that a transformation wrote, only the first."""
-        return [next(alike) for _, alike in groupby(self.lines, lambda line: (line.kind, line.latex or line.name))]
+        """Of neighbours with the same maths, such as those that a transformation wrote, only the first.
+
+        What Pyomo.GDP wrote is shown without its internal name.
+        """
+        firsts = [next(alike) for _, alike in groupby(self.lines, lambda line: (line.kind, line.latex or line.name))]
+        return [replace(line, name=f"(GDP-{line.kind}s)") if "_pyomo_gdp" in line.name else line for line in firsts]
 
     def __str__(self) -> str:
         rows, kind = [], ""

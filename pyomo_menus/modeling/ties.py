@@ -1,7 +1,7 @@
 """What a model can say of ties without small numbers.
 
 IC lets a model put an indifferent type wherever suits a rule, but a free buyer goes the seller's way. So under a rule
-about who takes what, a model is a relaxation, and `methods/exact/ties.py` settles the ties that matter. The
+about who takes what, a model is a relaxation, and `methods/answers/ties.py` settles the ties that matter. The
 commonest one is settled here: identical types choose alike.
 """
 

@@ -68,11 +68,7 @@ class Stress(Tabular):
     @property
     def errors(self) -> str:
         """What was taken to be wrong, in words."""
-        volumes = f", volumes by {100 * self.volume_error:g}%" * bool(self.volume_error)
-        return (
-            f"values off by {100 * self.value_error:g}%{volumes}"
-            + ", and odds as rough as their runs" * self.odds_drawn
-        )
+        return errors_in_words(self.value_error, self.volume_error, self.odds_drawn)
 
     @property
     def _error_names(self) -> tuple[str, ...]:
@@ -220,6 +216,14 @@ def stress(
         shifted_objectives={shift: objective.mean + change for shift, (_, change) in shifted.items()},
         volume_error=volume_error,
     )
+
+
+def errors_in_words(value_error: float, volume_error: float, in_odds: bool) -> str:
+    values = f"values off by {100 * value_error:g}%"
+    volumes, odds = f"volumes by {100 * volume_error:g}%", "errors in the measured odds"
+    if volume_error and in_odds:
+        return f"{values}, {volumes}, and {odds}"
+    return " and ".join([values, *[volumes] * bool(volume_error), *[odds] * in_odds])
 
 
 def respondents_in(market: Market, respondents: bool | int | None) -> int:

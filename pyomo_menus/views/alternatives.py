@@ -31,6 +31,10 @@ _SCHEMES = {
     "mandatory": "Mandatory usage prices",
     "lottery": "Lotteries",
 } | dict.fromkeys(_HOLD_ALL_SIMPLER[:-1], "Upfront and usage prices")
+_OPTIONS = {
+    "usage=mandatory": "with every result paid for",
+    "commitment=False": "where buyers cannot see which action we run",
+}
 
 
 class Budget:
@@ -84,6 +88,12 @@ def _charges_title(kinds: Sequence[str], units: Units) -> str:
     return f"A{in_words([names[kind] for kind in kinds])[1:]}" + " alone" * (len(kinds) == 1)
 
 
+def _option_in_words(key: str, value: Any, units: Units) -> str:
+    if key == "charges":
+        return f"charging {_charges_title(value.split('+'), units).replace('A', 'a', 1)}"
+    return _OPTIONS.get(setting := f"{key}={value}", setting)
+
+
 def _charges(result: Result) -> list[str]:
     """The kinds of price that its formulation and options allow."""
     if result.formulation.removesuffix("-only") in CHARGES:
@@ -99,7 +109,7 @@ def own_title(solved: Result, priced: Result | Published, units: Units) -> str:
     has_accounts = solved.market is not None and solved.market.has_accounts
     if (has_accounts or "fee" in kinds) and name in _SCHEMES.keys() - {"mandatory", "lottery"}:
         title, others = _charges_title(kinds, units), {key: others[key] for key in others if key != "charges"}
-    notes = [f"{key}={value}" for key, value in others.items()]
+    notes = [_option_in_words(key, value, units) for key, value in others.items()]
     if name == "usage-only" and any(contract.upfront for contract in priced.printed.new_contracts):
         notes.append("published with upfront prices")
     return ", ".join([_sized(title, solved.options.get("max_contracts")), *notes])
@@ -142,7 +152,7 @@ def _simpler(market: Market, result: Result, units: Units) -> list[tuple[str, st
     asked = _restrictions(result) | ({} if result.menu.commitment else {"commitment": False})
 
     def noted(title: str, *unsaid: str) -> str:
-        return ", ".join([title, *(f"{key}={value}" for key, value in asked.items() if key not in unsaid)])
+        return ", ".join([title, *(_option_in_words(key, asked[key], units) for key in asked if key not in unsaid)])
 
     single = []
     if result.formulation != "two-part" or result.options.get("max_contracts") != len(market.kept) + 1:

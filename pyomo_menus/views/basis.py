@@ -13,7 +13,7 @@ from ..studies.earnings import Earnings, Estimate
 from ..studies.publish import check_grid, publish
 from ..studies.published import Published
 from ..studies.scenarios import check_volume_error, has_rough_odds
-from ..studies.stress import TYPICAL_ERROR, Stress, respondents_in, stress
+from ..studies.stress import TYPICAL_ERROR, Stress, errors_in_words, respondents_in, stress
 
 TYPICAL_VOLUME_ERROR = 0.2  # an assumption, like the typical error of a value
 
@@ -108,14 +108,15 @@ class Basis:
     @property
     def doubt(self) -> str:
         if self.fit:
-            return "the doubt that the choices leave"
-        volumes = f", volumes by {100 * self.error_in_volume:g}%" * bool(self.error_in_volume)
-        odds = ", and odds as rough as their runs" * has_rough_odds(self.market)
-        return f"values off by {100 * self.error:g}%{volumes}{odds}"
+            return "the uncertainty that remains after learning from buyers' choices"
+        return errors_in_words(self.error, self.error_in_volume, has_rough_odds(self.market))
 
     @property
     def in_words(self) -> str:
-        return f"expected, with {self.doubt}" if self.is_expected else "for estimates that are exactly right"
+        """What follows "These figures"."""
+        if self.is_expected:
+            return f"are estimates that allow for {self.doubt}"
+        return "assume that our estimates are exactly right"
 
     def priced(self, market: Market, result: Result, **settings: Any) -> Result | Published:
         """The result's menu as it would be put on sale in this market, which may lack a rule."""

@@ -174,7 +174,7 @@ def simulator_for(
     }
     unchecked = [rule.describe() for rule in market.rules if type(rule) not in _CHECKED]
     unchecked += [rule.describe() for rule in option_rules(seller) if rule not in market.rules]
-    unchecked += [f"The model's added row {name}." for name in edits]
+    unchecked += [f"The condition {name}, which was added to the model." for name in edits]
     unchecked += [f"That we would keep to each action, which {units.buyers} cannot see."] * (not menu.commitment)
     sampled_from = None if market is everyone else len(everyone.types)
     return Simulator(data, market, menu, sampled_from, unchecked, basis, scheme_of(seller, market))

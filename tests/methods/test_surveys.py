@@ -226,7 +226,7 @@ def test_the_report_of_a_survey_gives_that_range(automl):
     published = pm.publish(survey, pm.solve(survey), value_error=0.05)
     low, high = published.stress.range_with_sampling
     assert high - low > 2 * np.ptp(published.stress.range)
-    assert f"{high:.2f}, counting the chance of who answered" in pm.report(survey, result=published)
+    assert f"{high:.2f}, allowing for the luck of who answered" in pm.report(survey, result=published)
 
 
 def test_no_menu_is_recommended_that_earns_nothing_from_those_held_out():

@@ -59,7 +59,7 @@ def test_a_subscription_sells_as_often_as_the_volume_makes_it_worth_its_fee():
     assert is_near(tested, 180 * stats.norm.cdf(z - s / 2) - 50 * stats.norm.cdf(z + s / 2))
     assert tested.movements[0].stays == pytest.approx(stats.norm.cdf(z - s / 2), abs=0.005)
     assert [name for name, _ in tested.inputs] == ["the volume of t0"]
-    assert tested.errors == "values off by 0%, volumes by 30%" and tested.to_dict()["volume_error"] == s
+    assert tested.errors == "values off by 0% and volumes by 30%" and tested.to_dict()["volume_error"] == s
 
 
 @pytest.mark.parametrize(

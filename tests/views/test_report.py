@@ -80,7 +80,7 @@ def test_a_solve_that_was_cut_off_says_so_and_bounds_its_simpler_schemes(budget)
     result = replace(pm.solve(market, time_limit=0.5), status="time_limit")
     page = pm.report(market, result=result, time_limit=1)
     assert "cut off" in first_screen(page)
-    ranges = re.findall(r"(?:only|contract) ([\d.]+) to ([\d.]+) [^A-Z]*Its search was cut off", words(page))
+    ranges = re.findall(r"(?:only|contract) ([\d.]+) to ([\d.]+) [^A-Z]*The search for this menu was cut", words(page))
     assert ranges
     assert page.count('<span class="open"') >= len(ranges)
     assert all(float(low) <= float(high) <= result.bound + 0.005 for low, high in ranges)

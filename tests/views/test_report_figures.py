@@ -207,10 +207,14 @@ def check_headline(text, market, menu, error):
     new = drawn if error else exact
     text.says("(?:Offer|has) # contract", len(menu))
     text.says("profit(?: with terms)? of # per (?:potential buyer|period)", new.value)
-    text.says("exactly right, it is #", exact.value) if error else text.says("expect about #", drawn.value)
-    text.says("it lies between # and #", *ends_of(drawn.value), needed=np.ptp(drawn.value) > 0.01)
+    text.says("exactly right, the profit(?: with terms)? is #", exact.value) if error else text.says(
+        "expect about #", drawn.value
+    )
+    text.says(
+        "the profit(?: with terms)? lies between # and #", *ends_of(drawn.value), needed=np.ptp(drawn.value) > 0.01
+    )
     text.says("precise to about #", (0, 4 * drawn.value.std() / SCENARIOS**0.5))
-    for shift, words in ((-0.05, "lower besides, expect a profit(?: with terms)? of #"), (0.05, "higher, expect #")):
+    for shift, words in ((-0.05, "than we think, expect a profit(?: with terms)? of #"), (0.05, "higher, expect #")):
         text.says(words, replay(market, menu, ERROR, shift).value, slack=0.02 * drawn.value.std())
     count, in_all = count_of(market), count_of(market) / scale_of(market)
     text.says("from all # ", count, needed=market.has_accounts)

@@ -317,7 +317,7 @@ def test_the_rows_of_an_edited_model_are_unchecked_once_published_too(automl):
     model = pm.build(automl)
     model.cap = pyo.Constraint(expr=model.revenue <= 50)
     with quietly():
-        assert "added row cap" in pm.explore(automl, pm.publish(automl, pm.solve(model), step=1))
+        assert "The condition cap, which was added" in pm.explore(automl, pm.publish(automl, pm.solve(model), step=1))
 
 
 def test_names_stay_text(visit, tmp_path):
