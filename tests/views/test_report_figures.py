@@ -420,7 +420,7 @@ def test_every_figure_in_a_report_is_that_of_an_independent_replay(seed, has_acc
         check_alternatives(text, market, menu, error)
     for declared in market.declarations:
         text.left = text.left.replace(described(market, declared), "")
-    settings = r"(?:off by|all values) 5%|(?:jobs|volumes) by 20%|[\d,]+ simulated|From all 4,000"
+    settings = r"(?:off by|are also|they are) 5%|(?:jobs|volumes) by 20%|[\d,]+ simulated|From all 4,000"
     assert re.findall(rf".{{0,40}}(?<![\w.]){NUMBER}", re.sub(settings, "", text.left)) == []
 
 
