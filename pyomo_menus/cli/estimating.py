@@ -111,11 +111,7 @@ def buyers(
     return {"values": _one_or_list(values), "name": name, "weight": weight, "types_sheet": types_sheet, **accounts}
 
 
-@group(flags.dialect)
-@group(buyers)
-@group(costing)
-@group(selecting)
-@group(scoring)
+@group(scoring, selecting, costing, buyers, flags.dialect)
 def estimate(
     runs: Annotated[
         list[Path], Argument(metavar="RUNS...", help="A log: files or a folder of CSV, xlsx, JSON or Parquet.")

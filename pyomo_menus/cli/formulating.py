@@ -19,7 +19,6 @@ PICTURES = [".png", ".pdf", ".svg"]
 
 
 @group(flags.options)
-@group(flags.scheme)
 def check(
     formulation: Annotated[str, Argument(metavar="FORMULATION", callback=loaded, help="A name, or FILE.py:CLASS.")],
     like: Annotated[
@@ -33,15 +32,14 @@ def check(
     progress: Progress = None,
     json: Json = False,
     *,
-    scheme: Keywords,
-    options: Keywords,
+    options: flags.Options,
 ) -> None:
     """Look for a small market on which a formulation is wrong. It exits with 1 if there is one."""
     from ..files.markets import MARKET_SUFFIXES
 
     check_output(output, suffixes=MARKET_SUFFIXES)
     limits: Keywords = {"markets": markets, "time_limit": time_limit, "seed": seed, "progress": _is_shown(progress)}
-    verdict = pm.check_formulation(formulation, like, solver=solver, **limits | scheme | options)
+    verdict = options.call(pm.check_formulation, formulation, like, solver=solver, **limits)
     emit(verdict, json)
     if verdict.market and output:
         pm.write_market(verdict.market, output)
@@ -50,9 +48,7 @@ def check(
         raise MenuError(f"{formulation} {verdict.fault}.")
 
 
-@group(flags.reading)
-@group(flags.options)
-@group(flags.scheme)
+@group(flags.options, flags.reading)
 def benchmark(
     markets: Annotated[list[Path], Argument(metavar="MARKET...", help="One or more market files.")],
     formulation: Formulations = None,
@@ -72,8 +68,7 @@ def benchmark(
     log: flags.Log = False,
     json: Json = False,
     *,
-    scheme: Keywords,
-    options: Keywords,
+    options: flags.Options,
     reading: Reading,
 ) -> None:
     """Time formulations on solvers, with each model as written."""
@@ -88,14 +83,15 @@ def benchmark(
         raise InputError(f"--profile and --gaps both name {gaps}; give each a file of its own.")
     settings: Keywords = {"gap": gap, "threads": threads, "solver_options": flags.pairs(solver_option), "log": log}
     settings |= {"time_limit": time_limit, "seeds": seeds, "progress": _is_shown(progress) and not log}
-    study = pm.benchmark(
+    study = options.call(
+        pm.benchmark,
         {str(path): reading.market(path) for path in markets},
         flags.names(formulation) or "two-part",
         flags.names(solver) or None,
         output=output,
         workers=workers,
         scheduler=scheduler,
-        **settings | scheme | options,
+        **settings,
     )
     emit(study, json)
     if not study.complete:

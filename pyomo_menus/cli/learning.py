@@ -44,9 +44,7 @@ def columns(
     return named | {"volume": volume, "fee": fee}
 
 
-@group(flags.reading)
-@group(flags.scheme)
-@group(columns)
+@group(columns, flags.scheme, flags.reading)
 def learn(
     market: MarketFile,
     choices: Annotated[Path, Argument(metavar="CHOICES", help="Quotes, a price test or a survey: CSV, TSV or xlsx.")],

@@ -43,9 +43,7 @@ def evaluate(
     emit(pm.evaluate(reading.market(market), reading.menu(menu), ties=ties.value), json, output)
 
 
-@group(flags.reading)
-@group(flags.settings)
-@group(flags.scheme)
+@group(flags.scheme, flags.settings, flags.reading)
 def publish(
     market: MarketFile,
     menu: MenuFile,

@@ -7,14 +7,17 @@ import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from typer import Argument, Option
 
 import pyomo_menus as pm
 
 from ..errors import InputError
+
+T = TypeVar("T")
 
 
 def loaded(given: Any) -> Any:
@@ -92,19 +95,39 @@ class Reading:
         return pm.read_menu(path, **self.dialect | {"sheet": None})  # --sheet is the market's
 
 
-def group(flags: Callable[..., Any]) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command the flags of `flags`, whose result it gets as the parameter of the same name."""
+@dataclass(frozen=True)
+class Options:
+    """Those of the formulation and its scheme."""
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        added = inspect.signature(flags).parameters
+    flagged: dict[str, Any]
+    named: dict[str, Any]  # by --option
+
+    def call(self, function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> T:
+        """With these options too. --option may not contradict a flag, nor take the place of an argument."""
+        keywords |= self.flagged
+        placed = list(inspect.signature(function).parameters)[: len(arguments)]
+        for name, value in self.named.items():
+            if name in placed or keywords.get(name, value) != value:
+                raise InputError(
+                    f"--option gives {name}, which the command sets already. Give it by its own flag alone."
+                )
+        return function(*arguments, **keywords | self.named)
+
+
+def group(*groups: Callable[..., Any]) -> Callable[[Callable[..., T]], Callable[..., T]]:
+    """Give a command the flags of each function, whose result it gets as the parameter of the same name."""
+
+    def decorate(command: Callable[..., T]) -> Callable[..., T]:
+        added = {flags: inspect.signature(flags).parameters for flags in groups}
 
         @functools.wraps(command)
-        def wrapper(**given: Any) -> None:
-            gathered = flags(**{name: given.pop(name) for name in added})
-            command(**given, **{flags.__name__: gathered})
+        def wrapper(**given: Any) -> T:
+            gathered = {flags.__name__: flags(**{name: given.pop(name) for name in added[flags]}) for flags in groups}
+            return command(**given, **gathered)
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name != flags.__name__]
-        merged = [p.replace(kind=p.KEYWORD_ONLY) for p in [*own, *added.values()]]
+        taken = {flags.__name__ for flags in groups}
+        own = [p for p in inspect.signature(command).parameters.values() if p.name not in taken]
+        merged = [p.replace(kind=p.KEYWORD_ONLY) for p in chain(own, *(each.values() for each in added.values()))]
         wrapper.__signature__ = inspect.Signature(merged)  # type: ignore[attr-defined]
         wrapper.__annotations__ = {p.name: p.annotation for p in merged}
         return wrapper
@@ -147,11 +170,14 @@ def scheme(
     return _given(max_contracts=max_contracts, charges=charges, usage=usage, commitment=commitment)
 
 
+@group(scheme)
 def options(
     epsilon: Annotated[float | None, Option(help="The share of profit that fptas may lose.")] = None,
     option: Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="Any option of the formulation.")] = None,
-) -> dict[str, Any]:
-    return _given(epsilon=epsilon) | pairs(option)
+    *,
+    scheme: dict[str, Any],
+) -> Options:
+    return Options(scheme | _given(epsilon=epsilon), pairs(option))
 
 
 def settings(

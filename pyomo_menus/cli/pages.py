@@ -34,11 +34,7 @@ def words(
     return {"buyer_word": buyer_word, "job_word": job_word, "period_word": period_word}
 
 
-@group(words)
-@group(flags.reading)
-@group(flags.settings)
-@group(flags.options)
-@group(flags.scheme)
+@group(flags.options, flags.settings, flags.reading, words)
 def report(
     market: MarketFile,
     output: Annotated[Path, Option("--output", "-o", help="The page to write.")] = Path("report.html"),
@@ -57,8 +53,7 @@ def report(
     volume_error: VolumeError = None,
     fee_step: flags.FeeStep = None,
     *,
-    scheme: dict[str, Any],
-    options: dict[str, Any],
+    options: flags.Options,
     settings: dict[str, Any],
     reading: Reading,
     words: dict[str, Any],
@@ -67,7 +62,8 @@ def report(
     from ..files.currency import currency_in
 
     check_output(output, market, current, suffixes=SUFFIXES)
-    pm.report(
+    options.call(
+        pm.report,
         reading.market(market),
         output,
         formulation,
@@ -86,13 +82,11 @@ def report(
         volume_error=volume_error,
         **words,
         **settings,
-        **scheme | options,
     )
     wrote_values(output)
 
 
-@group(words)
-@group(flags.reading)
+@group(flags.reading, words)
 def explore(
     market: MarketFile,
     menu: MenuFile,

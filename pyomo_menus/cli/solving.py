@@ -32,10 +32,7 @@ Start = Annotated[
 ]
 
 
-@group(flags.reading)
-@group(flags.settings)
-@group(flags.options)
-@group(flags.scheme)
+@group(flags.options, flags.settings, flags.reading)
 def solve(
     market: MarketFile,
     formulation: Formulation = "two-part",
@@ -51,8 +48,7 @@ def solve(
     volume_error: flags.VolumeError = 0.0,
     fee_step: flags.FeeStep = None,
     *,
-    scheme: Keywords,
-    options: Keywords,
+    options: flags.Options,
     settings: Keywords,
     reading: Reading,
 ) -> None:
@@ -67,7 +63,7 @@ def solve(
     check_volume_error(loaded, volume_error)
     settings = settings | {"solver": solver}
     with one_ctrl_c():
-        result = pm.solve(loaded, formulation, start=start and reading.menu(start), **settings, **scheme | options)
+        result = options.call(pm.solve, loaded, formulation, start=start and reading.menu(start), **settings)
         shown: Any = result
         if result.has_menu and (step or fee_step or margin or volume_error or value_error is not None):
             errors: Keywords = {"value_error": value_error, "volume_error": volume_error}
@@ -79,10 +75,7 @@ def solve(
     require_menu(result.has_menu)
 
 
-@group(flags.reading)
-@group(flags.settings)
-@group(flags.options)
-@group(flags.scheme)
+@group(flags.options, flags.settings, flags.reading)
 def alternatives(
     market: MarketFile,
     formulation: Formulation = "two-part",
@@ -95,21 +88,17 @@ def alternatives(
     json: Json = False,
     output: Output = None,
     *,
-    scheme: Keywords,
-    options: Keywords,
+    options: flags.Options,
     settings: Keywords,
     reading: Reading,
 ) -> None:
     """List the best menus that differ in who gets which action."""
     check_output(output, market, start)
-    keywords = settings | scheme | options | {"solver": solver, "start": start and reading.menu(start)}
-    emit(pm.alternatives(reading.market(market), formulation, count=count, within=within, **keywords), json, output)
+    keywords = settings | {"count": count, "within": within, "solver": solver, "start": start and reading.menu(start)}
+    emit(options.call(pm.alternatives, reading.market(market), formulation, **keywords), json, output)
 
 
-@group(flags.reading)
-@group(flags.settings)
-@group(flags.options)
-@group(flags.scheme)
+@group(flags.options, flags.settings, flags.reading)
 def compare(
     market: MarketFile,
     formulation: Formulations = None,
@@ -117,15 +106,14 @@ def compare(
     json: Json = False,
     output: Output = None,
     *,
-    scheme: Keywords,
-    options: Keywords,
+    options: flags.Options,
     settings: Keywords,
     reading: Reading,
 ) -> None:
     """Show the best menu, and pricing schemes or solvers side by side."""
     check_output(output, market)
     loaded, chosen = reading.market(market), flags.names(formulation) or None
-    comparison = pm.compare(loaded, chosen, flags.names(solver) or None, **settings, **scheme | options)
+    comparison = options.call(pm.compare, loaded, chosen, flags.names(solver) or None, **settings)
     found = any(row.profit is not None for row in comparison.rows)
     emit(comparison, json, output, before=[comparison.best] if found else [])
     if found:
@@ -133,10 +121,7 @@ def compare(
     require_menu(found)
 
 
-@group(flags.reading)
-@group(flags.settings)
-@group(flags.options)
-@group(flags.scheme)
+@group(flags.options, flags.settings, flags.reading)
 def curve(
     market: MarketFile,
     formulation: Formulation = "two-part",
@@ -148,8 +133,7 @@ def curve(
     json: Json = False,
     output: Output = None,
     *,
-    scheme: Keywords,
-    options: Keywords,
+    options: flags.Options,
     settings: Keywords,
     reading: Reading,
 ) -> None:
@@ -158,15 +142,11 @@ def curve(
     With --holdout or in a survey, each size gets 10 s unless you give --time-limit.
     """
     check_output(output, market)
-    loaded = reading.market(market)
-    keywords = settings | scheme | options
-    emit(pm.size_curve(loaded, formulation, up_to=up_to, holdout=holdout, solver=solver, **keywords), json, output)
+    keywords = settings | {"up_to": up_to, "holdout": holdout, "solver": solver}
+    emit(options.call(pm.size_curve, reading.market(market), formulation, **keywords), json, output)
 
 
-@group(flags.reading)
-@group(flags.settings)
-@group(flags.options)
-@group(flags.scheme)
+@group(flags.options, flags.settings, flags.reading)
 def sweep(
     markets: Annotated[list[Path], Argument(metavar="MARKET...", help="One or more market files.")],
     formulation: Formulations = None,
@@ -184,14 +164,14 @@ def sweep(
     scheduler: flags.Scheduler = None,
     json: Json = False,
     *,
-    scheme: Keywords,
-    options: Keywords,
+    options: flags.Options,
     settings: Keywords,
     reading: Reading,
 ) -> None:
     """Solve many markets, or one over a range, in parallel."""
     check_output(output, *markets, suffixes=flags.RESUMABLE_SUFFIXES)
-    result = pm.sweep(
+    result = options.call(
+        pm.sweep,
         {str(path): reading.market(path) for path in markets},
         flags.names(formulation) or "two-part",
         flags.names(solver) or None,
@@ -201,7 +181,6 @@ def sweep(
         workers=workers,
         scheduler=scheduler,
         **settings,
-        **scheme | options,
     )
     emit(result, json)
     if not result.complete:
@@ -222,21 +201,18 @@ def _range(text: str) -> list[Any]:
     return [float(f"{parts[0] + (parts[1] - parts[0]) * i / (count - 1):.12g}") for i in range(count)]
 
 
-@group(flags.reading)
-@group(flags.options)
-@group(flags.scheme)
+@group(flags.options, flags.reading)
 def export(
     market: MarketFile,
     output: Annotated[Path, Option("--output", "-o", help="The .lp or .mps file to write.")],
     formulation: Formulation = "two-part",
     progress: Annotated[bool, Option(help="Say how far a long build has got.")] = True,
     *,
-    scheme: Keywords,
-    options: Keywords,
+    options: flags.Options,
     reading: Reading,
 ) -> None:
     """Write the model as an LP or MPS file, with a map of its names."""
     check_output(output, market, suffixes=[".lp", ".mps"])
-    names = pm.export(reading.market(market), output, formulation, progress=progress, **scheme | options)
+    names = options.call(pm.export, reading.market(market), output, formulation, progress=progress)
     wrote(output)
     wrote(names)

@@ -17,8 +17,8 @@ from .disk import decode, read_bytes
 MOST_NESTING = 20
 
 
-def read_document(path: Path, encoding: str | None = None) -> Any:
-    return parse_document(decode(read_bytes(path), path, encoding), path)
+def read_document(path: Path) -> Any:
+    return parse_document(decode(read_bytes(path), path), path)
 
 
 def parse_document(text: str, path: Path) -> Any:
