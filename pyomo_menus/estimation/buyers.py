@@ -180,7 +180,8 @@ def _question_columns(table: Sheet, columns: Sequence[int], survey: bool) -> Non
     if strays and survey and table.rows:
         raise InputError(
             f"{table.source} has no column 'weight', so it is read as a survey, in which {some_of(strays)} may not be "
-            f"values. {remedy} Name any column of weights with {keyword('weight')}."
+            f"values. {remedy} Name any column of weights with {keyword('weight')}. If the log names these buyers "
+            f"too, give its column as {keyword('by')}."
         )
     if strays and table.rows:
         warn(f"{table.source}: {some_of(strays)} was read as an outcome's value, but does not look like one. {remedy}")

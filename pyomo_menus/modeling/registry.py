@@ -115,6 +115,8 @@ def option_names(cls: type[Formulation]) -> list[str]:
 def unknown_option(key: str, known: Iterable[str], where: str = "") -> InputError:
     if key == "start":
         return InputError("Only solve and alternatives take a start.")
+    if key in SOLVE_OPTIONS:
+        return InputError(f"{key}= is a setting of solve, and not an option of {where or 'a formulation'}.")
     if key in PYOMO_KEYWORDS:
         return InputError(f"{key}= is a keyword of Pyomo's solvers, and not of ours. {PYOMO_KEYWORDS[key]}")
     return checks.unknown("option", key, dict.fromkeys([*known, *SOLVE_OPTIONS]), where)

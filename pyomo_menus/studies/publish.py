@@ -290,6 +290,12 @@ def _why_empty(market: Market, original: Evaluation, result: Result, terms: Pric
         reason = f"the step, {amount(step)}, is more than any buyer would pay, which is {amount(most)} at most"
     elif margin >= gain:
         reason = f"the margin, {amount(margin)}, stays with the buyer, and no sale gains over {amount(gain)} in all"
+    elif broken := [each.rule.label for each in original.broken_rules if each.rule in market.limits]:
+        # It may need a kind of price that it lacks, which no step gives
+        return [
+            f"Nothing is left on the menu: it breaks {broken[0]}, and no new prices were "
+            "found that keep the rules and earn anything. Solve the market under its rules, and publish that menu."
+        ]
     elif market.objective:
         reason = "no prices on this step were found at which a contract adds to the objective"
     elif result.status != "optimal":

@@ -183,3 +183,8 @@ def test_the_bound_by_groups_holds_and_ends_no_weaker_than_the_models_lp(seed, s
     pyo.SolverFactory("highs").solve(model)
     assert bounds == sorted(bounds, reverse=True)
     assert pm.solve(market, formulation, gap=0).profit - 1e-6 <= bounds[-1] <= 1.001 * pyo.value(model.objective)
+
+
+def test_a_setting_of_solve_is_not_suggested_in_its_own_place():
+    with pytest.raises(pm.InputError, match="time_limit= is a setting of solve, and not an option of two-part"):
+        pm.build(pm.known_market("A.6"), time_limit=3)

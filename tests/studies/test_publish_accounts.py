@@ -262,3 +262,9 @@ def test_a_gain_is_not_shown_as_given_up():
     published = pm.publish(KNOWN["two volumes"][0], pm.Menu([pm.Contract("A", "a0", fee=20)]), step=1)
     totals = dict(zip(published.summary().header, published.summary().rows[0], strict=True))
     assert totals["gained"] == approx(30) == -published.profit_given_up and "given up" not in totals
+
+
+def test_a_smaller_step_is_not_advised_where_a_rule_needs_another_kind_of_price():
+    market = KNOWN["two volumes"][0].replace(rules=[rules.MinUpfront(0.1)])
+    with pytest.warns(pm.MenuWarning, match=r"it breaks min_upfront\(amount=0.1\).*Solve the market under its rules"):
+        assert not pm.publish(market, pm.Menu([pm.Contract("A", "a0", fee=20)]), step=0.01).menu
