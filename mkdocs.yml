@@ -21,6 +21,7 @@ nav:
       - lessons/6_your_own.md
       - lessons/7_fragility.md
       - lessons/8_strength.md
+      - lessons/9_adverse_selection.md
   - How to:
       - guide.md
       - accounts.md

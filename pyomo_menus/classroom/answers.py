@@ -25,14 +25,15 @@ class Figure:
     too_low: str
     too_high: str = ""  # by default the same advice
     mistakes: Sequence[tuple[float, str]] = ()
+    also: Sequence[float] = ()  # as right, since they follow from an earlier figure once that is rounded
 
 
 def figures_by_hand(hints: tuple[str, ...], figures: Callable[[Market], Mapping[str, Figure]]) -> Exercise:
     """A first exercise, whose answer is a dictionary of these figures."""
     return Exercise(
         "answer_1",
-        hints,
         lambda answer, market: _judge_figures(answer, figures(market)),
+        hints,
         lambda market: _list_figures(figures(market)),
     )
 
@@ -45,7 +46,7 @@ def _judge_figures(answer: Any, figures: Mapping[str, Figure]) -> str:
             given = float(given)
         if not _is_number(given):
             raise NotYet(f"{key!r} needs a number, and is {given!r}.")
-        if abs(given - figure.right) > ROUNDING:
+        if min(abs(given - right) for right in (figure.right, *figure.also)) > ROUNDING:
             known = (advice for wrong, advice in figure.mistakes if abs(given - wrong) <= ROUNDING)
             general = figure.too_high if given > figure.right and figure.too_high else figure.too_low
             raise NotYet(f"{key!r} is off. {next(known, general)}")

@@ -1,21 +1,28 @@
 """Checkers for a teacher's own exercises. They test the student's own menu or model, and explain a miss."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+import pyomo.environ as pyo
+
 from ..audit.evaluation import Evaluation, audit, evaluate
 from ..domain.envy import shortest_path_prices
-from ..domain.market import Market
+from ..domain.market import Market, check_market
 from ..domain.menu import Choices, Menu
 from ..domain.scheme import Scheme
-from ..errors import MenuError, NotApplicableError, silenced
+from ..errors import InputError, MenuError, NotApplicableError, silenced
 from ..modeling.base import Model
+from ..modeling.formulation import Formulation
 from ..modeling.registry import DEFAULT, find_formulation
 from ..runner.solve import FormulationLike, solve
 from ..studies.compare import relaxation
 from ..support.display import amount
-from .verdict import Verdict
+from .programs import Program, flatten
+from .trials import Trial, best_objective, build_all, judge_all, standard_trials
+from .verdict import NotYet, Verdict
 
 CLOSE = 1e-3  # prices typed by hand may be a rounding short of the best
 
@@ -56,23 +63,115 @@ def check_menu(
 
 
 def check_model(
-    model: Model,
+    model: Model | Callable[[Market], Model],
+    market: Market | None = None,
     *,
+    formulation: FormulationLike = DEFAULT,
     profit: float | None = None,
     rules: Mapping[str, Callable[[Evaluation], bool]] | None = None,
     tightest_lp_bound: float | None = None,
     solver: Any = "highs",
 ) -> Verdict:
-    """Does the model's best menu keep the `rules` and earn `profit`, by default the two-part optimum?
+    """Does the model earn what the best menu earns? A miss says what is likely to be wrong.
 
-    model: from `pm.build`, with the student's edits. It is tried on its own market only.
-    profit: what its best menu should earn.
-    rules: for each rule in words, a function that says whether an `Evaluation` keeps it.
-    tightest_lp_bound: if given, the model's LP relaxation may be no higher.
-    solver: a name or a Pyomo solver object.
+    model: a plain Pyomo model, or a function that builds one from a market, or a model from `pm.build` with the
+        student's edits. A function is tried on the small markets of `standard_trials`, so it is told more.
+    market: the market that a plain model was built for, or one more on which to try a function.
+    formulation: a name, class or instance, whose optimum the model should have.
+    profit: what the model should earn on its market, in place of that optimum.
+    rules: for each rule in words, a function that says whether an `Evaluation` keeps it. They need a model from
+        `pm.build`, since we cannot read a menu from another.
+    tightest_lp_bound: if given, the model's LP relaxation on its market may be no higher.
+    solver: a name or a Pyomo solver object, for a model from `pm.build`. HiGHS solves the others.
     """
-    if not hasattr(model, "formulation"):
-        return Verdict(False, "the answer must be a model from pm.build.")
+    if market is not None:
+        check_market(market)
+    if isinstance(getattr(model, "formulation", None), Formulation):
+        if market is not None and market != model.market:  # type: ignore[union-attr]
+            return Verdict(False, "your model was built for another market.")
+        return _check_built(model, formulation, profit, rules, tightest_lp_bound, solver)
+    is_model = isinstance(model, pyo.Block)
+    if not is_model and not callable(model):
+        return Verdict(False, "the answer must be a model, or a function that builds one from a market.")
+    if rules or solver != "highs":
+        return Verdict(
+            False, f"the answer must be a model from pm.build, for a check with {'rules' if rules else 'a solver'}."
+        )
+    if market is None and is_model:
+        return Verdict(False, "a plain model can be checked only with its market, as in check_model(model, market).")
+    if market is None and (profit, tightest_lp_bound) != (None, None):
+        raise InputError("profit and tightest_lp_bound are about one market. Give that market too.")
+    trials = [] if is_model else standard_trials(None, formulation)
+    if market is not None:
+        optimum = best_objective(market, formulation) if profit is None else profit
+        trials.append(Trial("on your market", market, optimum, tolerance=CLOSE))
+    try:
+        flat = _flattened(model, trials)
+        verdict = judge_all(flat, trials, details=lambda *miss: _details(*miss, formulation, own=market))
+        if tightest_lp_bound is not None:
+            return _by_bound(verdict, Program(flat[-1]).relaxed().maximum({}), tightest_lp_bound)
+    except NotYet as fault:
+        return Verdict(False, str(fault), fault.trials)
+    return verdict
+
+
+def _flattened(model: Any, trials: list[Trial]) -> list[dict[str, Any]]:
+    try:
+        return [flatten(model)] if isinstance(model, pyo.Block) else build_all(model, trials)
+    except NotYet:
+        raise
+    except Exception as error:  # the student's own code ran, and may raise anything
+        raise NotYet(f"building your model raised {type(error).__name__}: {error}") from error
+
+
+def _details(trial: Trial, found: float, formulation: FormulationLike, own: Market | None) -> str:
+    """Both figures. Then the numbers of a small market, or the mistake that explains the figure on the student's."""
+    earned = f"Your model earns {amount(found)}, and a" if math.isfinite(found) else "A"
+    text, market = f" {earned} right model earns {amount(trial.optimum)}.", trial.market
+    if market is not own:
+        arrays = (market.weights, market.costs, market.probabilities, market.values)
+        return f"{text} That market is pm.Market.from_arrays({', '.join(str(each.tolist()) for each in arrays)})."
+    with silenced():
+        mistakes = (why for figure, why in _mistakes(market, formulation) if math.isclose(found, figure, rel_tol=2e-5))
+        return f"{text} {next(mistakes, 'For more advice, give check_model a function that builds your model.')}"
+
+
+def _mistakes(market: Market, formulation: FormulationLike) -> Iterator[tuple[float, str]]:
+    """What a model earns if it makes one common mistake."""
+    yield math.inf, "Nothing holds a price down. Check the IR rows."
+    yield -math.inf, "Selling nothing should always be feasible."
+    first_best = evaluate(market, Menu([])).first_best
+    yield first_best, "Your figure is what a seller earns who can tell the types apart. Check the IC rows."
+    free = {"costs": np.zeros_like(market.costs), "type_costs": None}
+    even = market.replace(weights=np.ones(len(market.types)))
+    for changed, chosen, factor, mistake in [
+        (market.replace(**free), formulation, 1, "the actions cost nothing"),
+        (even, formulation, 1, "all types have the same weight"),
+        (even, formulation, len(market.types), "the objective leaves out the weights"),
+        (market, "upfront-only", 1, "there are no usage prices"),
+    ]:
+        with suppress(MenuError):
+            yield factor * best_objective(changed, chosen), f"Your figure is the optimum if {mistake}."
+
+
+def _by_bound(praise: Verdict, relaxed: float, tightest: float) -> Verdict:
+    if relaxed <= tightest * (1 + 1e-6):
+        return praise
+    return Verdict(
+        False,
+        f"the menu is right, but your LP bound is {amount(relaxed)} where {amount(tightest)} is possible, so the "
+        "solver has more to search.",
+    )
+
+
+def _check_built(
+    model: Model,
+    formulation: FormulationLike,
+    profit: float | None,
+    rules: Mapping[str, Callable[[Evaluation], bool]] | None,
+    tightest_lp_bound: float | None,
+    solver: Any,
+) -> Verdict:
     if caveat := model.formulation.caveat(model.market) if hasattr(model, "big_m") else None:
         return Verdict(False, caveat)  # an unsafe M is wrong even where it happens to find the best menu
     try:
@@ -84,19 +183,14 @@ def check_model(
     for rule, holds in (rules or {}).items():
         if not holds(mine):
             return Verdict(False, f"your model's best menu breaks the rule that {rule}.")
-    target = solve(model.market, gap=0, progress=False).profit if profit is None else profit
+    target = solve(model.market, formulation, gap=0, progress=False).profit if profit is None else profit
     if abs(mine.profit - target) > CLOSE * abs(target):
         fault = "cuts off menus that it should allow" if mine.profit < target else "allows menus that it should not"
         return Verdict(False, f"your model earns {amount(mine.profit)}, not {amount(target)}, so it {fault}.")
-    if tightest_lp_bound is not None and (relaxed := relaxation(result)["lp_bound"] or 0.0) > tightest_lp_bound * (
-        1 + 1e-6
-    ):
-        return Verdict(
-            False,
-            f"the menu is right, but your LP bound is {amount(relaxed)} where {amount(tightest_lp_bound)} is "
-            "possible, so the solver has more to search.",
-        )
-    return Verdict(True, f"Your model's best menu earns {amount(mine.profit)}.")
+    praise = Verdict(True, f"Your model's best menu earns {amount(mine.profit)}.")
+    if tightest_lp_bound is None:
+        return praise
+    return _by_bound(praise, relaxation(result)["lp_bound"] or 0.0, tightest_lp_bound)
 
 
 def _objection(error: MenuError) -> Verdict:

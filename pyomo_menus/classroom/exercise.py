@@ -4,15 +4,19 @@
 """
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from decimal import Decimal
 from fractions import Fraction
+from keyword import iskeyword
 from typing import Any
+
+import numpy as np
 
 from ..domain.market import Market, Rival
 from ..domain.menu import Contract, Menu
-from ..errors import MenuError
+from ..errors import InputError, MenuError
+from ..support import checks
 from .verdict import NotYet, Verdict
 
 
@@ -24,13 +28,38 @@ def _as_given(answer: Any, _market: Market) -> Any:
 
 @dataclass(frozen=True)
 class Exercise:
-    """One exercise of a lesson."""
+    """One exercise of a lesson, with its checker and its points.
 
-    variable: str  # the name under which the notebook holds the answer
-    hints: tuple[str, ...]  # from a nudge to nearly the method, and never a figure
-    judge: Callable[[Any, Market], str | Verdict]  # returns the praise, or raises NotYet
-    figure: Callable[[Market], str]
+    variable: the name under which the notebook holds the answer.
+    judge: the checker, a function of the answer and the student's market. It gets the answer as JSON data, so a menu
+        comes as a dictionary. It returns a `Verdict`, or True or False. It may also raise `NotYet` for a wrong answer,
+        and return a sentence of praise for a right one.
+    hints: what `lesson.hint` prints, in order.
+    figure: a function of the market that returns what `lesson.reveal` prints.
+    to_data: a function of the answer and the market that returns the data for `judge`. It runs in the student's
+        process. Numbers, lists, dictionaries, tables and menus need none.
+    points: what a right answer earns.
+    question: Markdown for the notebook that `handout` writes if the lesson has none of its own.
+    """
+
+    variable: str
+    judge: Callable[[Any, Market], str | bool | Verdict]
+    hints: Sequence[str] = ()
+    figure: Callable[[Market], str] | None = None
     to_data: Callable[[Any, Market], Any] = _as_given
+    points: float = 1
+    question: str = ""
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.variable, str) or not self.variable.isidentifier() or iskeyword(self.variable):
+            raise InputError(f"An exercise's variable is {self.variable!r}; give a Python name, such as 'answer_1'.")
+        if not callable(self.judge):
+            raise InputError(f"The judge of {self.variable} must be a function of the answer and the market.")
+        if self.figure is not None and not callable(self.figure):
+            raise InputError(f"The figure of {self.variable} must be a function of the market.")
+        points = checks.number(self.points, f"The number of points of {self.variable}", least=0)
+        object.__setattr__(self, "points", int(points) if points.is_integer() else points)
+        object.__setattr__(self, "hints", (self.hints,) if isinstance(self.hints, str) else tuple(self.hints))
 
     def hand_over(self, answer: Any, market: Market) -> str:
         """The answer as JSON, or the reason why there is none."""
@@ -49,10 +78,16 @@ class Exercise:
         if "fault" in document:
             return Verdict(False, str(document["fault"]))
         try:
-            praise = self.judge(document["answer"], market)
+            judged = self.judge(document["answer"], market)
         except (NotYet, MenuError) as fault:
             return Verdict(False, str(fault), getattr(fault, "trials", None))
-        return praise if isinstance(praise, Verdict) else Verdict(True, praise)
+        if isinstance(judged, Verdict):
+            return Verdict(bool(judged.passed), str(judged.message), judged.trials)
+        if isinstance(judged, bool | np.bool_):
+            return Verdict(bool(judged), "Your answer is right." if judged else "your answer is not right.")
+        if not isinstance(judged, str):
+            raise InputError(f"The judge of {self.variable} returned {checks.shown(judged)}; return a Verdict.")
+        return Verdict(True, judged)
 
 
 def _plain(thing: Any) -> Any:

@@ -1,6 +1,7 @@
 """What marking writes besides its table: pages for the students and the teacher, and tables for course sites."""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,11 @@ from ..files.tables import write_tables
 from ..support.display import Cell, Table
 from ..views.pages import render
 from ..views.units import Units
-from .marking import Mark, in_order
+from .marking import Mark, added, in_order
 from .owners import Account
 from .roster import Student
+
+Best = dict[tuple[str, Account], dict[str, Mark]]  # by student, and then by the lesson's heading
 
 
 def write_feedback(marks: Sequence[Mark], students: Sequence[Student], folder: Path) -> list[Path]:
@@ -24,9 +27,9 @@ def write_feedback(marks: Sequence[Mark], students: Sequence[Student], folder: P
     _write(folder / "explanations.html", "explanations.html", title="Written explanations", marks=marks)
     written = [pages, folder / "explanations.html"]
     for site, table in (("canvas", _canvas_table), ("moodle", _moodle_table)):
-        if totals := _totals(marks, site):
+        if best := _best(marks, site):
             written.append(folder / f"{site}.csv")
-            write_tables(written[-1], {site: table(totals)})
+            write_tables(written[-1], {site: table(best)})
     return written
 
 
@@ -34,27 +37,34 @@ def _write(path: Path, template: str, **contents: Any) -> None:
     write_text(path, render(template, Units(), 0, **contents))
 
 
-def _totals(marks: Sequence[Mark], site: str) -> dict[tuple[str, Account], dict[int, int]]:
-    """For each student whom this site named, the best total in each lesson."""
-    totals: dict[tuple[str, Account], dict[int, int]] = {}
+def most_points(marks: Sequence[Mark]) -> float:
+    """Of all the lessons that were marked."""
+    return added({mark.lesson: mark.possible for mark in marks if not mark.is_aside}.values())
+
+
+def _best(marks: Sequence[Mark], site: str) -> Best:
+    """For each student whom this site named, the best notebook of each lesson."""
+    best: Best = {}
     for mark in marks:
         if mark.student and mark.account and mark.account.site == site and mark.lesson and not mark.is_aside:
-            own = totals.setdefault((mark.student, mark.account), {})
-            own[mark.lesson] = max(own.get(mark.lesson, 0), mark.total)
-    return totals
+            own = best.setdefault((mark.student, mark.account), {})
+            own[mark.heading] = max(own.get(mark.heading, mark), mark, key=lambda each: each.total)
+    return best
 
 
-def _canvas_table(totals: dict[tuple[str, Account], dict[int, int]]) -> Table:
-    lessons = sorted({lesson for own in totals.values() for lesson in own})
-    header = ["Student", "ID", "SIS User ID", "SIS Login ID", "Section", *(f"Lesson {n}" for n in lessons)]
-    rows: list[list[Cell]] = [["Points Possible", None, None, None, None, *[3] * len(lessons)]]
-    for (name, account), own in totals.items():
-        rows.append([name, account.id, None, None, None, *map(own.get, lessons)])
-    return Table("canvas", header, rows)
+def _canvas_table(best: Best) -> Table:
+    possible = dict(sorted((heading, mark.possible) for own in best.values() for heading, mark in own.items()))
+    rows: list[list[Cell]] = [["Points Possible", None, None, None, None, *possible.values()]]
+    for (name, account), own in best.items():
+        rows.append([name, account.id, None, None, None, *(own[h].total if h in own else None for h in possible)])
+    return Table("canvas", ["Student", "ID", "SIS User ID", "SIS Login ID", "Section", *possible], rows)
 
 
-def _moodle_table(totals: dict[tuple[str, Account], dict[int, int]]) -> Table:
+def _moodle_table(best: Best) -> Table:
+    # Moodle skips a row if its own grade is newer than this, and takes an empty cell for 1970.
+    now = datetime.now(UTC).isoformat(timespec="seconds")
     rows: list[list[Cell]] = [
-        [f"Participant {account.id}", name, sum(own.values()), None] for (name, account), own in totals.items()
+        [f"Participant {account.id}", name, added(mark.total for mark in own.values()), now]
+        for (name, account), own in best.items()
     ]
     return Table("moodle", ["Identifier", "Full name", "Grade", "Last modified (grade)"], rows)

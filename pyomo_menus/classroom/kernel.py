@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import shutil
 import subprocess
 import tempfile
 import threading
@@ -17,6 +18,8 @@ from jupyter_client.kernelspec import KernelSpecManager
 from nbclient import NotebookClient
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 from nbformat import v4
+
+from .definition import Definition
 
 MOST_BYTES = 20_000_000
 ONE_CORE = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # other notebooks run beside this one
@@ -37,7 +40,7 @@ class _Client(NotebookClient):
 
 
 def collect_answers(
-    sources: Sequence[str], lesson: int, seed: int, time_limit: float, stop: threading.Event | None = None
+    sources: Sequence[str], lesson: Definition, seed: int, time_limit: float, stop: threading.Event | None = None
 ) -> tuple[list[str], list[str]]:
     """Run the code cells, and return what each exercise hands over, and the errors that cells raised on the way.
 
@@ -50,8 +53,9 @@ def collect_answers(
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         answers = Path(scratch, "answers.json")
+        which = str(shutil.copyfile(lesson.file, Path(scratch, lesson.file.name))) if lesson.file else lesson.name
         last = "from pyomo_menus.classroom.lesson import save_answers\n"
-        last += f"save_answers({lesson}, {seed}, get_ipython().user_ns, {str(answers)!r})"
+        last += f"save_answers({which!r}, {seed}, get_ipython().user_ns, {str(answers)!r})"
         cells = [v4.new_code_cell(INSTALLS.sub(r"\1pass", source)) for source in (*sources, last)]
         client = _Client(
             v4.new_notebook(cells=cells),
@@ -62,7 +66,7 @@ def collect_answers(
         )
         client.log.disabled = True  # what it would log goes in the student's row
         _run(client, scratch, time_limit, stop or threading.Event())
-        return _read_answers(answers), errors
+        return _read_answers(answers, len(lesson.exercises)), errors
 
 
 def _run(client: NotebookClient, folder: str, time_limit: float, stop: threading.Event) -> None:
@@ -103,13 +107,13 @@ def _killed_on(stop: threading.Event, client: Any) -> Iterator[None]:
         done.set()
 
 
-def _read_answers(path: Path) -> list[str]:
+def _read_answers(path: Path, count: int) -> list[str]:
     try:
         if path.stat().st_size > MOST_BYTES:
             raise Lost("its answers are far too large")
         answers = json.loads(path.read_bytes())
     except (OSError, ValueError):
         answers = None
-    if not isinstance(answers, list) or len(answers) != 3:
+    if not isinstance(answers, list) or len(answers) != count:
         raise Lost("it handed over no answers")
     return answers

@@ -113,6 +113,12 @@ class Program:
         relaxed.integer = np.zeros_like(self.integer)
         return relaxed
 
+    def maximising(self, coefficients: Mapping[Key, float]) -> "Program":
+        """With another objective."""
+        other = copy.copy(self)
+        other.objective, other.offset = np.array([coefficients.get(key, 0.0) for key in self.keys]), 0.0
+        return other
+
     def largest_m(self) -> float:
         """The largest coefficient of a binary, relative to the continuous variables of its row."""
         binary, continuous = (

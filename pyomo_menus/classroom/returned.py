@@ -2,21 +2,18 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import SequenceMatcher
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 from ..errors import import_extra
-from ..files.markets import examples_folder
+from .definition import OPENING, Definition, Name
 from .downloads import Entry, entries_in
-from .lessons import LESSONS
 from .owners import Owner, own_name, owners_of
 from .roster import Student
 
-OPENING = re.compile(r"^lesson = Lesson\(\s*(\d)\s*,\s*seed\s*=\s*(\d{1,20})", re.MULTILINE)
 PROMPT = re.compile(r"\*?Your explanation for exercise 3 goes here\..*?your teacher does\.\*?")
 
 
@@ -25,7 +22,7 @@ class Returned:
     file: str
     owner: Owner
     student: Student | None
-    lesson: int | None = None
+    lesson: Name | None = None
     sources: Sequence[str] = ()
     explanation: str = ""
     seed: int | None = None  # the one that the notebook states
@@ -33,34 +30,46 @@ class Returned:
     is_litter: bool = False
 
 
-def returned_in(source: Path, students: Sequence[Student]) -> list[Returned]:
+def returned_in(source: Path, students: Sequence[Student], lessons: Mapping[Name, Definition]) -> list[Returned]:
+    """A notebook can only be one of these `lessons`. A file that it names is never loaded."""
     read = [(entry.parts, entry.fault, entry.is_litter, _cells(entry)) for entry in entries_in(source)]
     own_folder = [name for name in [source.resolve().name] if any(each.folder == name for each in students)]
     owners = owners_of([(*own_folder, *parts) for parts, *_ in read], students)
-    return [_identified(*each, owner, students) for each, owner in zip(read, owners, strict=True)]
+    prose = {name: _prose_of(lesson) for name, lesson in lessons.items()}
+    return [_identified(*each, owner, students, prose) for each, owner in zip(read, owners, strict=True)]
 
 
 def _identified(
-    parts: Sequence[str], fault: str | None, is_litter: bool, cells: Any, owner: Owner, students: Sequence[Student]
+    parts: Sequence[str],
+    fault: str | None,
+    is_litter: bool,
+    cells: Any,
+    owner: Owner,
+    students: Sequence[Student],
+    prose: Mapping[Name, Sequence[str]],
 ) -> Returned:
-    file = "/".join(parts)
+    file, own = "/".join(parts), Path(own_name(parts[-1]))
+    if own.suffix == ".py" and own.stem in prose:
+        fault, is_litter = "it is a copy of the lesson's file, and yours is used instead", True
     if fault:
         return Returned(file, owner, owner.student, fault=fault, is_litter=is_litter)
     sources = [text for kind, text in cells or () if kind == "code"]
-    opening = OPENING.search("\n".join(sources))
-    numbered = opening or re.match(r"(\d)_", own_name(parts[-1]))
-    lesson = int(numbered[1]) if numbered and 0 < int(numbered[1]) <= len(LESSONS) else None
-    seed = int(opening[2]) if opening else None
+    if opening := OPENING.search("\n".join(sources)):
+        stated, seed = opening["stem"] or int(opening["number"]), int(opening["seed"])
+    else:
+        stated, seed = int(own.stem[0]) if own.stem not in prose and re.match(r"\d_", own.stem) else own.stem, None
+    lesson = stated if stated in prose else None
     student = owner.student or (None if owner.fault else next((each for each in students if each.seed == seed), None))
     if cells is None:
         fault = "it cannot be read as a notebook"
+    elif lesson is None and opening and opening["stem"]:
+        fault = f"it is for the lesson {stated}.py, which is marked only if --lesson names your own copy of that file"
     elif lesson is None:
         fault = "it is none of the lessons"
     elif student is None:
         fault = owner.fault or "it is not clear whose it is: move it into a folder named as the student's was"
-    return Returned(
-        file, owner, student, lesson, sources, _explanation(cells, lesson) if cells and lesson else "", seed, fault
-    )
+    explanation = _explanation(cells, prose[lesson]) if cells and lesson else ""
+    return Returned(file, owner, student, lesson, sources, explanation, seed, fault)
 
 
 def _cells(entry: Entry) -> list[tuple[str, str]] | None:
@@ -73,15 +82,13 @@ def _cells(entry: Entry) -> list[tuple[str, str]] | None:
         return None
 
 
-@cache
-def _our_prose(lesson: int) -> list[str]:
-    path = sorted((examples_folder() / "classroom").glob("*.ipynb"))[lesson - 1]
-    return [text.strip() for kind, text in _cells(Entry((), path.read_bytes())) or () if kind != "code"]
+def _prose_of(lesson: Definition) -> list[str]:
+    return [cell.source.strip() for cell in lesson.notebook().cells if cell.cell_type != "code"]
 
 
-def _explanation(cells: Sequence[tuple[str, str]], lesson: int) -> str:
+def _explanation(cells: Sequence[tuple[str, str]], ours: Sequence[str]) -> str:
     """Cells that are not ours, and additions to ours. One that is much like ours is from an older handout."""
-    ours, parts = _our_prose(lesson), []
+    parts = []
     for text in (text.strip() for kind, text in cells if kind != "code"):
         whole = next((own for own in ours if text.startswith(own)), "")
         if whole or not any(_is_like(text, own) for own in ours if not PROMPT.match(own)):

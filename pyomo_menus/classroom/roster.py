@@ -10,10 +10,11 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..files.disk import decode, read_bytes, write_text
 
 CLASS_FILE = "class.json"
+NOT_STUDENTS = ("Points Possible", "Student, Test")  # rows of the gradebook that Canvas exports
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,10 @@ def read_names(path: Path) -> list[str]:
         if not columns:
             raise InputError(f"{path} has no column 'name' or 'student'. Add that heading, or give a .txt file.")
         lines = [row[columns[0]] for row in rows if len(row) > columns[0]]
-    if not (names := [unicodedata.normalize("NFC", " ".join(line.split())) for line in lines if line.strip()]):
+    names = [unicodedata.normalize("NFC", " ".join(line.split())) for line in lines if line.strip()]
+    if others := [name for name in NOT_STUDENTS if name in names]:
+        warn(f"These rows of {path} are left out, since they are Canvas's own: {'; '.join(others)}.")
+    if not (names := [name for name in names if name not in others]):
         raise InputError(f"{path} names no students.")
     return names
 

@@ -5,13 +5,17 @@ Trials run from the simplest market up, so that the first to fail points at its 
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..domain.market import Market
+from ..domain.market import Market, check_market
+from ..errors import NotApplicableError
+from ..modeling.registry import DEFAULT
+from ..runner.solve import FormulationLike, solve
 from .exercise import Exercise
 from .programs import Key, Program, flatten
 from .verdict import NotYet, Verdict
@@ -25,15 +29,25 @@ ANY_PRICE = "a price may be any sum of 0 or more. Give it no fixed cap, and do n
 
 @dataclass(frozen=True)
 class Trial:
-    """A market, the right optimum there, and what a miss on either side suggests."""
+    """A market on which a student's model is tried, and what the model should earn there.
+
+    setting: how a message about this trial starts, such as "with two types".
+    market: what the student's function is given.
+    optimum: the optimum of a right model.
+    too_high, too_low: the advice if the model earns more, or less.
+    arguments: what the function is given after the market.
+    fixed: values at which variables are fixed first, by name and index, as in `{("price", "t0"): 4}`.
+    tolerance: how far the optimum may be off, as a share of it.
+    """
 
     setting: str
     market: Market
     optimum: float
     too_high: str = ALLOWS
     too_low: str = CUTS_OFF
-    arguments: tuple[Any, ...] = ()  # for the student's function, after the market
+    arguments: tuple[Any, ...] = ()
     fixed: Mapping[Key, float] = field(default_factory=dict)
+    tolerance: float = 2e-5
 
 
 def small_market(weights: ArrayLike, values: ArrayLike, odds: ArrayLike = ((1,),), costs: Any = None) -> Market:
@@ -60,6 +74,65 @@ def dear_market() -> Market:
     return small_market([1], [[7000.5]])
 
 
+def best_objective(market: Market, formulation: FormulationLike) -> float:
+    best = solve(market, formulation, gap=0, progress=False)
+    return float(getattr(best, best.objective))
+
+
+def standard_trials(market: Market | None = None, formulation: FormulationLike = DEFAULT) -> list[Trial]:
+    """Trials for a model of the whole problem, which chooses each type's action and prices.
+
+    market: the last trial, after small markets that each expose one common mistake.
+    formulation: a name, class or instance, whose optimum the model should have. Small markets that it declines are
+        left out.
+    """
+    trials = []
+    for setting, small, too_high, too_low in _small_markets():
+        with suppress(NotApplicableError):
+            trials.append(Trial(setting, small, best_objective(small, formulation), too_high, too_low))
+    if market is not None:
+        check_market(market)
+        trials.append(Trial("on your market", market, best_objective(market, formulation)))
+    return trials
+
+
+def _small_markets() -> list[tuple[str, Market, str, str]]:
+    """Each with its setting, and the advice if a model earns too much or too little."""
+    lone, two = small_market([1], [[10]]), np.eye(2)
+    average = "a job's worth weighs each outcome's value by its odds."
+    weigh = "weigh each type's profit by its share of buyers."
+    opt_out = "a type must be free to buy nothing."
+    return [
+        ("with one type", lone, "nothing stops a price above the job's worth. Check the IR rows.", CUTS_OFF),
+        ("with a costly job", lone.replace(costs=[3]), "the objective must subtract the costs.", CUTS_OFF),
+        ("with a job that costs more than it is worth", lone.replace(costs=[12]), ALLOWS, opt_out),
+        ("with uneven odds", small_market([1], [[10, 50]], [[0.9, 0.1]]), average, average),
+        ("with two good jobs", small_market([1], [[10, 12]], two), "a type takes one action at most.", CUTS_OFF),
+        ("with types that want different jobs", small_market([3, 1], [[10, 0], [0, 30]], two), weigh, weigh),
+        (
+            "where the second type is tempted by the first's contract",
+            small_market([1, 1], [[10, 12], [15, 40]], [[1, 0], [0, 1]], [0, 5]),
+            "an IC row is missing, or values the other contract with the wrong type's values.",
+            "in an IC row, value both contracts as the choosing type does.",
+        ),
+        *((setting, three, EVERY_PAIR, CUTS_OFF) for setting, three in temptations(np.eye(3))),
+        ("with a type that is best left out", small_market([1, 1], [[1], [10]]), ALLOWS, opt_out),
+        (
+            "where a usage price would help",
+            small_market([3, 1], [[10, 0], [30, 30]], [[0.5, 0.5]]),
+            ALLOWS,
+            "a contract may price or bar an outcome, and your model does not make full use of that.",
+        ),
+        (
+            "where a mix of two jobs would sell best",
+            small_market([1, 1], [[10, 10], [20, 0]], two, [0, 8]),
+            "a type gets a whole action or none. Are your choices binary?",
+            CUTS_OFF,
+        ),
+        ("with a value in the thousands", dear_market(), ALLOWS, ANY_PRICE),
+    ]
+
+
 def build_all(function: Callable[..., Any], trials: Sequence[Trial]) -> list[dict[str, Any]]:
     """The student's model for each trial, as data."""
     if not callable(function):
@@ -67,7 +140,13 @@ def build_all(function: Callable[..., Any], trials: Sequence[Trial]) -> list[dic
     return [flatten(function(trial.market, *trial.arguments)) for trial in trials]
 
 
-def judge_all(flat_models: Sequence[Any], trials: Sequence[Trial], objection: str = "") -> Verdict:
+def judge_all(
+    flat_models: Sequence[Any],
+    trials: Sequence[Trial],
+    objection: str = "",
+    details: Callable[[Trial, float], str] = lambda _trial, _found: "",
+) -> Verdict:
+    """`details` may add to the advice, from the trial and what the model earned there."""
     programs = [Program(flat) for flat in flat_models]
     for program, trial in zip(programs, trials, strict=True):
         if missing := [key for key in trial.fixed if key not in program.keys]:
@@ -79,8 +158,9 @@ def judge_all(flat_models: Sequence[Any], trials: Sequence[Trial], objection: st
     faults = []
     for program, trial in zip(programs, trials, strict=True):
         found = program.maximum(trial.fixed)
-        if not math.isclose(found, trial.optimum, rel_tol=2e-5, abs_tol=1e-4):
+        if not math.isclose(found, trial.optimum, rel_tol=trial.tolerance, abs_tol=1e-4):
             advice = trial.too_high if found > trial.optimum else trial.too_low
+            advice += "" if faults else details(trial, found)  # only the first is shown
             faults.append(f"{trial.setting}, your model {_outcome(found, trial.optimum)}: {advice}")
     if faults and flat_models[0].get("minimises"):  # most often the sense was forgotten
         faults[0] = f"{MINIMISES} If it is minus the profit, then {faults[0]}"
@@ -91,8 +171,11 @@ def summed_up(faults: Sequence[str], count: int, objection: str = "") -> Verdict
     """Of this many trials. An `objection` to the model as a whole comes before their faults."""
     if objection or faults:
         passed = count - len(faults)
-        raise NotYet(f"{objection or faults[0]} It passes {passed} of {count} trials.", (passed, count))
-    return Verdict(True, f"Your model is right in all {count} trials.", (count, count))
+        score = f" It passes {passed} of {count} trials." * (count > 1)
+        raise NotYet(f"{objection or faults[0]}{score}", (passed, count))
+    return Verdict(
+        True, f"Your model is right {f'in all {count} trials' if count > 1 else 'on this market'}.", (count, count)
+    )
 
 
 def own_optimum(trials: Sequence[Trial]) -> str:
@@ -102,17 +185,28 @@ def own_optimum(trials: Sequence[Trial]) -> str:
 
 def model_exercise(
     variable: str,
-    hints: tuple[str, ...],
-    trials: Callable[[Market], list[Trial]],
+    trials: Callable[[Market], list[Trial]] = standard_trials,
+    hints: Sequence[str] = (),
     judge: Callable[[Any, list[Trial]], Verdict] = judge_all,
+    *,
+    points: float = 1,
+    question: str = "",
 ) -> Exercise:
-    """A second exercise, whose answer is a function that builds a model."""
+    """An `Exercise` whose answer is a function that builds a plain Pyomo model from a market.
+
+    variable: the name of that function in the notebook.
+    trials: a function of the student's market that returns a list of `Trial`, with the simplest first.
+    hints, points, question: as in `Exercise`.
+    judge: a function of the models, as data, and the trials. By default it compares each optimum with the trial's.
+    """
     return Exercise(
         variable,
-        hints,
         lambda models, market: judge(models, trials(market)),
+        hints,
         lambda market: own_optimum(trials(market)),
         lambda function, market: build_all(function, trials(market)),
+        points,
+        question,
     )
 
 

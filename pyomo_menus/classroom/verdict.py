@@ -18,7 +18,7 @@ class Verdict:
     trials: tuple[int, int] | None = None
 
     def __bool__(self) -> bool:
-        return self.passed
+        return bool(self.passed)
 
     def __repr__(self) -> str:
         return f"{'Correct.' if self.passed else 'Not yet:'} {self.message}"
@@ -29,7 +29,11 @@ class Verdict:
 
 
 class NotYet(Exception):
-    """Ends a check at the first fault. Its text is for the student, and must not hold the answer."""
+    """Ends a check at the first fault.
+
+    message: what the student should look at. It should not hold the answer.
+    trials: as in `Verdict`.
+    """
 
     def __init__(self, message: str, trials: tuple[int, int] | None = None) -> None:
         super().__init__(message)

@@ -6,10 +6,18 @@ from typing import Annotated
 
 from typer import Argument, Option, echo
 
+from ..errors import InputError
 from .options import Json
 from .output import check_output, list_table, wrote
 
-Lessons = Annotated[list[int] | None, Option("--lesson", help="Only this lesson, from 1 to 8. May be repeated.")]
+Lessons = Annotated[
+    list[str] | None,
+    Option("--lesson", help="Only this lesson: from 1 to 9, or a FILE.py of your own, which is run. May be repeated."),
+]
+
+
+def _lessons(given: list[str] | None) -> list[int | str]:
+    return [int(each) if each.strip().isdecimal() else each for each in given or ()]
 
 
 def handout(
@@ -23,7 +31,7 @@ def handout(
     from ..classroom.handout import write_handout
     from ..classroom.roster import CLASS_FILE, enrol, read_names
 
-    write_handout(enrol(read_names(students), seed), output, lessons=lesson or (), figures=figures)
+    write_handout(enrol(read_names(students), seed), output, lessons=_lessons(lesson), figures=figures)
     wrote(output)
     echo(f"Give each student their folder. Keep {output / CLASS_FILE}: marking needs it.", err=True)
 
@@ -43,10 +51,10 @@ def mark(
     If it is stopped, the same command goes on from there.
     """
     from ..classroom.checkpoint import Checkpoint
-    from ..classroom.feedback import write_feedback
+    from ..classroom.feedback import most_points, write_feedback
     from ..classroom.marking import mark_folder, marks_table
     from ..classroom.roster import read_class
-    from ..files.tables import TABLE_SUFFIXES, write_tables
+    from ..files.tables import TABLE_SUFFIXES
     from ..support.display import printable
 
     check_output(output, suffixes=TABLE_SUFFIXES)
@@ -58,7 +66,7 @@ def mark(
     rows = mark_folder(
         returned,
         students,
-        lessons=lesson or (),
+        lessons=_lessons(lesson),
         time_limit=time_limit,
         workers=workers,
         done=checkpoint.done,
@@ -70,15 +78,19 @@ def mark(
             marks.append(row)
             if row.is_aside:
                 continue
-            write_tables(output, {"marks": marks_table(marks)})  # after each, so that Ctrl-C loses no finished row
-            checkpoint.save()
+            checkpoint.save(marks_table(marks))  # after each, so that Ctrl-C loses no finished row
             if row.file:
-                result = f"{row.total} of 3" if row.verdicts else f"not marked: {'; '.join(row.notes)}"
+                result = f"{row.total:g} of {row.possible:g}" if row.verdicts else f"not marked: {'; '.join(row.notes)}"
                 echo(
                     printable("[{}/{}] ".format(*counts[-1]) * bool(counts[-1][1]) + f"{row.file}: {result}"), err=True
                 )
+    if fault := checkpoint.save(marks_table(marks)):
+        raise InputError(f"{fault}, and run the same command again. The marks are kept, so no notebook will run twice.")
     if json:
         list_table(marks_table(marks), as_json=True)
     for path in (output, *write_feedback(marks, students, folder)):
         wrote(path)
+        if path == folder / "moodle.csv":
+            most = most_points(marks)
+            echo(f"Moodle skips a grade above the assignment's maximum, so set that to {most:g} or more.", err=True)
     checkpoint.remove()

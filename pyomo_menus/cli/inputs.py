@@ -41,7 +41,7 @@ def example(
     if name is None:
         about = EXAMPLES | {key: description for key, (description, _) in pm.CATALOGUE.items()}
         about |= dict.fromkeys(random, "A made-up market, of the size that --numbers gives")
-        about["classroom"] = "A folder of eight notebooks, with their solutions"
+        about["classroom"] = "A folder of nine notebooks, with their solutions"
         list_table(Table("Examples", ["name", "description"], list(about.items())), json)
     elif output is not None and output.exists():
         raise InputError(f"{output} exists, and may hold your work. Choose another name, or remove it.")

@@ -5,6 +5,7 @@ import io
 import re
 import shutil
 import zipfile
+from datetime import UTC, datetime
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -15,7 +16,8 @@ from conftest import ROOT
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from wrong_answers import WRONG, Slip
 
-from pyomo_menus.classroom import downloads, kernel, marking, returned
+from pyomo_menus.classroom import Lesson, downloads, handout, kernel, marking, returned
+from pyomo_menus.classroom.definition import definition_of
 from pyomo_menus.classroom.kernel import Lost, collect_answers
 from pyomo_menus.classroom.owners import owners_of
 from pyomo_menus.classroom.roster import enrol, read_class
@@ -41,7 +43,7 @@ def test_each_student_gets_the_course_with_a_seed_and_no_solutions(cli):
     for student in students:
         texts = [path.read_text() for path in sorted(Path("handout", student.folder).iterdir())]
         openings = [re.search(r"Lesson\((\d), seed=(\d+), figures=False\)", text).groups() for text in texts]
-        assert openings == [(str(number), str(student.seed)) for number in range(1, 9)]
+        assert openings == [(str(number), str(student.seed)) for number in range(1, 10)]
 
 
 def test_a_seed_depends_on_the_name_and_the_class_alone(cli):
@@ -75,7 +77,7 @@ def test_bad_input_is_named_and_nothing_is_lost(cli):
         (("handout", "names.txt"), "may hold your work"),
         (("handout", "twice.txt", "-o", "new"), "listed twice"),
         (("handout", "bare.csv", "-o", "new"), "no column 'name'"),
-        (("handout", "names.txt", "-o", "new", "--lesson", 9), "no lesson 9"),
+        (("handout", "names.txt", "-o", "new", "--lesson", 10), "no lesson 10"),
         ((*mark, "-o", "old.csv"), "may hold your work"),
         ((*mark, "--time-limit", 0), "positive number of seconds"),
         (("mark", "empty", "--class", "handout"), "holds no notebooks"),
@@ -129,7 +131,7 @@ def test_a_notebook_that_hangs_is_stopped_and_installs_nothing(tmp_path, monkeyp
     start = f"import os, pathlib; pathlib.Path({str(record)!r}).write_text(str(os.getpid()))"
     install = f"!pip --version \\\n  > {tmp_path / 'ran'}"
     with pytest.raises(Lost, match="limit of 60 seconds"):
-        collect_answers([start, install, "while True: print('still here')"], 1, 0, time_limit=60)
+        collect_answers([start, install, "while True: print('still here')"], definition_of(1), 0, time_limit=60)
     assert not psutil.pid_exists(int(record.read_text()))
     assert not (tmp_path / "ran").exists()
 
@@ -198,8 +200,21 @@ def test_a_stopped_marking_of_a_moodle_download_resumes(cli, monkeypatch):
     monkeypatch.setattr(marking, "_judge", interrupted_once)
     cli(*command, code=130)
     assert len(table("marks.csv")) == 1
-    assert "Going on from the 1" in cli(*command).err
-    assert len(judged) == 4 + 3
+    started, replace = datetime.now(UTC).replace(microsecond=0), Path.replace
+
+    def as_on_windows(source, target):
+        if target.name == "marks.csv":
+            raise PermissionError(13, "Access is denied")
+        return replace(source, target)
+
+    with monkeypatch.context() as excel:
+        excel.setattr(Path, "replace", as_on_windows)
+        said = cli(*command, code=2).err
+    assert "Going on from the 1" in said and "open in Excel" in said
+    assert "set that to 3 or more" in cli(*command).err
+    assert (len(judged), len(table("marks.csv"))) == (4 + 3, 2)
+    for row in table("marks_feedback/moodle.csv"):
+        assert datetime.fromisoformat(row["Last modified (grade)"]) >= started
     grades = [(row["Identifier"], row["Grade"]) for row in table("marks_feedback/moodle.csv")]
     assert grades == [("Participant 71", "3"), ("Participant 72", "3")]
     assert "may hold your work" in cli(*command, code=2).err
@@ -236,9 +251,10 @@ def test_namesakes_on_the_site_are_settled_by_a_folder():
 
 
 def test_an_explanation_may_start_like_our_text():
-    ours = next(text for text in returned._our_prose(2) if text.startswith("### Exercise 3"))
+    prose = returned._prose_of(definition_of(2))
+    ours = next(text for text in prose if text.startswith("### Exercise 3"))
     own, older = "### Exercise 3, open answer\nThe gain is capped.", ours.replace("`lesson.market`", "the market")
-    assert returned._explanation([("markdown", older), ("markdown", own)], 2) == own
+    assert returned._explanation([("markdown", older), ("markdown", own)], prose) == own
 
 
 def test_the_limits_of_a_download(tmp_path, monkeypatch):
@@ -253,3 +269,84 @@ def test_the_limits_of_a_download(tmp_path, monkeypatch):
         "it is larger than 1 MB",
     ]
     assert [path.name for path in tmp_path.iterdir()] == ["all.zip"]
+
+
+def test_canvas_rows_that_are_not_students(cli):
+    rows = ["Student,ID,Section", ",,", "    Points Possible,,", '"Wu, Lin",1,A', '"Student, Test",2,A']
+    Path("grades.csv").write_text("\n".join(rows))
+    assert "left out" in cli("handout", "grades.csv", "--lesson", 1).err
+    assert [student.name for student in read_class(Path("handout"))] == ["Wu, Lin"]
+
+
+def test_a_handout_is_never_inside_a_private_folder(tmp_path):
+    (usual := tmp_path / "usual").mkdir()
+    with handout._new_folder(usual / "new") as draft:
+        assert (draft.parent, draft.stat().st_mode) == (usual, usual.stat().st_mode)
+    assert [path.name for path in usual.iterdir()] == ["new"]
+
+
+OWN = """
+import pyomo_menus as pm
+from pyomo_menus.classroom import Exercise
+
+def draw_market(random):
+    return pm.Market.from_arrays([1], [0], [[1]], [[random.randint(1, 10**6)]])
+
+EXERCISES = [
+    Exercise("price", lambda answer, market: answer == market.values[0, 0], points=2.5),
+    Exercise("word", lambda answer, market: answer == "rent", points=4),
+]
+"""
+
+
+def test_a_teachers_lesson_is_handed_out_and_marked(cli):
+    Path("own.py").write_text(OWN)
+    student, _ = hand_out(cli, ["One A", "Two B"], "--lesson", "own.py", "--no-figures")
+    assert Path("handout", student.folder, "own.py").read_text() == OWN
+    notebook = nbformat.read(Path("handout", student.folder, "own.ipynb"), as_version=4)
+    notebook.cells += [new_code_cell("price, word = lesson.market.values[0, 0], 'no'"), new_markdown_cell("Since.")]
+    trap = f"open({str(Path('loaded').resolve())!r}, 'w')"
+    files = {"aone_5_6_own.ipynb": nbformat.writes(notebook), "aone_5_7_own.py": trap}
+    Path("in.zip").write_bytes(zipped(files))
+
+    cli("mark", "in.zip", "--class", "handout", "--lesson", "own.py")
+    columns = ("lesson", "exercise 1", "exercise 2", "total")
+    assert [[row[key] for key in columns] for row in table("marks.csv")] == [
+        ["own", "2.5", "0", "2.5"],
+        ["own", *"000"],
+    ]
+    assert [row["Lesson own"] for row in table("marks_feedback/canvas.csv")] == ["6.5", "2.5"]
+    page = Path("marks_feedback/students/One_A.html").read_text(encoding="utf-8")
+    assert "Lesson own: 2.5 of 6.5" in page and '"written">Since.<' in page
+
+    Path("own.py").write_text(trap)
+    assert "only if --lesson names" in cli("mark", "in.zip", "--class", "handout", "-o", "unnamed.csv").err
+    assert not Path("loaded").exists()
+
+
+def test_a_teachers_own_notebook_gets_each_seed(cli):
+    Path("own.py").write_text(OWN)
+    write("own.ipynb", "x = dict(seed=0)\nlesson = Lesson('own.py', seed = 7, figures=True)")
+    (student,) = hand_out(cli, ["one"], "--lesson", "own.py", "--no-figures")
+    exec(nbformat.read("handout/one/own.ipynb", 4).cells[0].source, names := {"Lesson": Lesson})
+    assert (names["x"], names["lesson"].seed, names["lesson"].figures) == ({"seed": 0}, student.seed, False)
+    write("own.ipynb", "pass")
+    assert "must open its lesson" in cli("handout", "names.txt", "--lesson", "own.py", "-o", "new", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "message"),
+    [
+        ("def draw_market", "def market", "needs a function draw_market"),
+        ("EXERCISES", "TASKS", "needs EXERCISES"),
+        ("points=4", "points=-4", "non-negative"),
+        ('"word"', '"price"', "same variable"),
+        ("random.randint(1, 10**6)", "__import__('random').random()", "two markets for one seed"),
+        ("return pm", "pm", "must return a pm.Market"),
+    ],
+)
+def test_a_faulty_lesson_is_not_handed_out(cli, right, wrong, message):
+    Path("faulty.py").write_text(OWN.replace(right, wrong))
+    Path("names.txt").write_text("one")
+    assert message in cli("handout", "names.txt", "--lesson", "faulty.py", code=2).err
+    assert not list(Path().rglob("class.json"))

@@ -77,3 +77,62 @@ def test_a_fee_or_a_closed_contract_is_no_way_around_the_scheme(extra, message):
     market = pm.Market.from_arrays([1, 1], [0], [[1]], [[3], [1]])
     verdict = check_menu(market, pm.Menu([pm.Contract("A", "a0", 3), pm.Contract("B", "a0", 1, **extra)]))
     assert not verdict and message in str(verdict)
+
+
+def plain(market, without=""):
+    """Program 5.1, with one part left out."""
+    weight, cost, odds, value = data_of(market)
+    m, types = pyo.ConcreteModel(), market.types
+    m.z = pyo.Var(types, market.actions, domain=pyo.UnitInterval if without == "binaries" else pyo.Binary)
+    m.y = pyo.Var(types, market.actions, market.outcomes, domain=m.z[types[0], market.actions[0]].domain)
+    m.w = pyo.Var(types, domain=pyo.NonNegativeReals)
+
+    def surplus(u, t):
+        return sum(odds[a, q] * value[u, q] * m.y[t, a, q] for a, q in odds) - m.w[t]
+
+    m.rows = pyo.ConstraintList()
+    for t in types:
+        rows = {
+            "IR": [surplus(t, t) >= 0],
+            "IC": [surplus(t, t) >= surplus(t, u) for u in types if u != t],
+            "one action": [sum(m.z[t, :]) == 1 if without == "opting out" else sum(m.z[t, :]) <= 1],
+            "links": [m.y[t, a, q] == m.z[t, a] if without == "bars" else m.y[t, a, q] <= m.z[t, a] for a, q in odds],
+        }
+        for row in (row for name, each in rows.items() if name != without for row in each):
+            m.rows.add(row)
+    margin = {t: m.w[t] - (without != "costs") * sum(cost[a] * m.z[t, a] for a in cost) for t in types}
+    m.o = pyo.Objective(expr=sum(margin[t] * (1 if without == "weights" else weight[t]) for t in types), sense=-1)
+    return m
+
+
+SMALL = pm.Market.from_arrays([3, 1], [1], [[0.5, 0.5]], [[10, 0], [30, 30]])
+
+
+def test_a_right_plain_model_passes():
+    assert (verdict := check_model(plain, SMALL)), verdict
+    assert check_model(plain(SMALL), SMALL) and check_model(plain(SMALL), SMALL, profit=7.75)
+    assert check_model(plain(SMALL, "bars"), SMALL, formulation="upfront-only")
+    assert "LP bound" in check_model(plain(SMALL), SMALL, tightest_lp_bound=1).message
+    assert "with its market" in check_model(plain(SMALL)).message
+    assert "raised ZeroDivisionError" in check_model(lambda market: 1 / 0).message
+
+
+@pytest.mark.parametrize(
+    ("without", "of_the_function", "of_the_model"),
+    [
+        ("IR", "Check the IR rows", "Check the IR rows"),
+        ("IC", "an IC row is missing", "Check the IC rows"),
+        ("costs", "subtract the costs", "cost nothing"),
+        ("weights", "by its share", "leaves out the weights"),
+        ("bars", "price or bar", "no usage prices"),
+        ("opting out", "free to buy nothing", None),
+        ("one action", "one action at most", None),
+        ("binaries", "binary", None),
+    ],
+)
+def test_a_plain_model_is_told_its_mistake(without, of_the_function, of_the_model):
+    message = check_model(lambda market: plain(market, without)).message
+    assert of_the_function in message
+    shown = eval(message.partition("That market is ")[2].partition(". It passes")[0])
+    assert not check_model(plain(shown, without), shown)
+    assert not of_the_model or of_the_model in check_model(plain(SMALL, without), SMALL).message

@@ -13,10 +13,10 @@ from wrong_answers import WRONG, AnyButLowest, Slip
 import pyomo_menus as pm
 from pyomo_menus.classroom import Lesson
 from pyomo_menus.classroom.enumeration import best_profit, every_offer
-from pyomo_menus.classroom.lessons import strength
+from pyomo_menus.classroom.lessons import adverse_selection, strength
 
 NOTEBOOKS = sorted((ROOT / "examples" / "classroom").glob("*.ipynb"))
-NUMBERS = range(1, 9)
+NUMBERS = range(1, 10)
 
 
 def solutions(number):
@@ -158,6 +158,24 @@ def test_what_lesson_8_says_of_its_table():
     assert direct.variables == table["variables"].min() and direct.lp_bound <= table["lp_bound"].min() + 1e-6
 
 
+def test_lesson_8_accepts_a_payment_worked_out_from_a_rounded_accept():
+    for lesson in (Lesson(8, seed) for seed in range(20)):
+        low, top = lesson.market.values.min(), lesson.market.values.max()
+        accept = round(1 - (top - low) / 2 / top, 2)
+        answer = {"optimum": strength._optimum(lesson.market), "accept": accept, "paid": round(top * accept, 2)}
+        assert lesson.check(1, answer)
+        assert not lesson.check(1, answer | {"paid": top * (accept + 0.02)})
+
+
+def test_what_lesson_9_says():
+    names, market = worked(9).names, Lesson(9, 3).market
+    assert (names["flat_profit"], names["success_profit"]) == pytest.approx((1.5, 8.5))
+    assert names["promised"] > 1.5 and pm.evaluate(names["support"], names["menu"]).profit < 0
+    for charges, prices in {"upfront": [0], "usage": [1], "upfront+usage": [0, 1]}.items():
+        best = pm.solve(market, charges=charges, max_contracts=1, gap=0)
+        assert adverse_selection._best_profit(market, *prices) == pytest.approx(best.profit)
+
+
 def test_marked_work_withholds_the_figures(capsys):
     Lesson(1, figures=False).reveal(1)
     assert not re.search(r"\d", capsys.readouterr().out)
@@ -178,7 +196,7 @@ def test_enumeration_agrees_with_the_solver(number):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: Lesson(9), "no lesson 9"),
+        (lambda: Lesson(10), "no lesson 10"),
         (lambda: Lesson(1, "me"), "whole number"),
         (lambda: Lesson(1).check(0, 1), "no exercise 0"),
         (lambda: Lesson(1).hint(1, 4), "no hint 4"),

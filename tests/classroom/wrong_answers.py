@@ -198,6 +198,13 @@ WRONG = {
     ],
     (8, 2): [
         ("weak_model", "close 0% of the gap"),
+        (
+            Slip(
+                "m.paid[t] <= value[t] * m.accept[t]",
+                "m.profit.expr <= max(x * market.weights[market.values[:, 0] >= x].sum() for x in value.values())",
+            ),
+            "cap on the profit",
+        ),
         (Slip("m.paid[t] <= value[t] * m.accept[t]", "m.paid[t] <= 0.9 * value[t]"), "not valid"),
         (Slip("m.paid[t] <= value[t] * m.accept[t]", "m.price >= min(value.values())"), "cuts off the price of 0"),
         (
@@ -206,6 +213,15 @@ WRONG = {
         ),
     ],
     (8, 3): [("lesson.market.values[:, 0]", "the aim is at most 5%"), ("[5, 5, 5, 5]", "four different")],
+    (9, 1): [("answer_1 | {'stayers_cost': share[stay] @ c[stay]}", "Divide by the share")],
+    (9, 2): [
+        (Slip("m.rows.add(worth[t] - bill <= big_m * m.buys[t])", "pass"), "turns away an account"),
+        (Slip("cost[t] * m.buys[t]", "cost[t]"), "free to stay away"),
+        (Slip("m.per_ticket + odds[t]", "odds[t]"), "both prices are needed"),
+        (Slip("(0, max(worth.values()))", "(None, max(worth.values()))"), "negative"),
+        (Slip("big_m = max(worth.values()) + max(value.values())", "big_m = max(worth.values())"), "M is too small"),
+    ],
+    (9, 3): [("c", "the aim is at least 110%"), ("[99, 0, 0, 0]", "bank's cost must be below")],
     (6, 2): [
         (
             Slip("<= share)", "<= share * sum(m.weight[t] * sum(m.assign[t, :]) for t in m.types))"),

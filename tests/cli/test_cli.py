@@ -50,7 +50,7 @@ def test_formulations_solvers_and_examples_are_listed(cli):
     assert "incentive\\_compatibility" in cli("formulations", "big-m").out
     assert "top-payer" in cli("example").out
     cli("example", "classroom")
-    assert len(list(Path("classroom").glob("*.ipynb"))) == 8
+    assert len(list(Path("classroom").glob("*.ipynb"))) == 9
 
 
 def test_names_are_not_markup(cli):

@@ -4,6 +4,6 @@
 the markets of courses already handed out.
 """
 
-from . import big_m, both_prices, fragility, hardness, strength, two_types, virtual_values, your_own
+from . import adverse_selection, big_m, both_prices, fragility, hardness, strength, two_types, virtual_values, your_own
 
-LESSONS = (two_types, big_m, both_prices, virtual_values, hardness, your_own, fragility, strength)
+LESSONS = (two_types, big_m, both_prices, virtual_values, hardness, your_own, fragility, strength, adverse_selection)

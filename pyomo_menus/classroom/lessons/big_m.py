@@ -166,22 +166,22 @@ EXERCISES = (
     ),
     model_exercise(
         "price_list_model",
+        _trials,
         (
             "With one price list and nothing upfront there is no contract to choose, so IC, IR and gain all go.",
             "Keep the two acceptance rows and the three rows for the product, with price[q] for every type.",
             "Maximise the sum of weight[t] * odds[action, q] * paid[t, q], and compute M inside the function.",
         ),
-        _trials,
         _judge_model,
     ),
     Exercise(
         "answer_3",
+        _judge_unlucky,
         (
             "Ask which usage prices the small M forbids. Prices and gains are both bounded by M.",
             "The lab's gain from a good result is at most M on every contract, so that result is never cheap.",
             "Give the other types a value for a good result that is just too low to pay that price, and little else.",
         ),
-        _judge_unlucky,
         lambda market: f"One answer gives both types the values [0, 0, {market.values.max() / 2 - 1:g}].",
     ),
 )

@@ -147,23 +147,23 @@ EXERCISES = (
     ),
     model_exercise(
         "free_or_barred_model",
+        _trials,
         (
             "Start from lesson 1's model with assign[t, a]. No usage prices are left, so paid and gain go.",
             "A binary open[t, q] times assign[t, a] is not linear. Index it by the action too: open[t, a, q].",
             "Require open[t, a, q] <= assign[t, a]. Then t's contract is worth the sum of "
             "odds[a, q] * value[u, q] * open[t, a, q] to type u.",
         ),
-        _trials,
     ),
     Exercise(
         "answer_3",
+        _judge_both_needed,
         (
             "You need both of the lesson's effects in one market.",
             "Usage-only suffers when two types value the job alike but rank its outcomes in opposite ways.",
             "Let blogger and shop do that on sketch and photo. Scale them so that a flat price earns about the same "
             "from everyone as from the studio alone.",
         ),
-        _judge_both_needed,
         _both_needed,
     ),
 )

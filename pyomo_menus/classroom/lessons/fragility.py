@@ -137,22 +137,22 @@ EXERCISES = (
     ),
     model_exercise(
         "robust_model",
+        _trials,
         (
             "Each row must hold for the worst values in the box. They depend on data only, so it stays an LP.",
             "Write IC as: the sum over q of (own odds - other odds) * value is at least the difference in price.",
             "Where the difference in odds is positive the worst value is low, and elsewhere high. So subtract "
             "error * abs(difference) * value for each outcome.",
         ),
-        _trials,
     ),
     Exercise(
         "answer_3",
+        _judge_published,
         (
             "Score a few menus with pm.stress, and keep its seed fixed so that they face the same buyers.",
             "Both ties need room. Cutting both prices by one amount does nothing for the enterprise's tie.",
             "Try discounts of the margins from 5% to 25%, round down, and then move each price by 1.",
         ),
-        _judge_published,
         lambda market: "One answer prices quick at {} and thorough at {}.".format(*_best_discount(market)[1]),
     ),
 )

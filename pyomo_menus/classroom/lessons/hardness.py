@@ -134,31 +134,31 @@ def _judge_trap(answer: Any, market: Market) -> str:
 EXERCISES = (
     Exercise(
         "answer_1",
+        _judge_menu,
         (
             "The picture shows where profit peaks. Which of your numbers get you there?",
             "The dear contract bars nothing. The cheap one opens q0 and one half of an even split.",
             "At the peak neither type keeps any surplus, so each price is what the contract is worth to its own type.",
         ),
-        _judge_menu,
         _best_menu,
     ),
     model_exercise(
         "few_bars_model",
+        _trials,
         (
             "Gather the lesson's rows in the function, with its sets and data from the argument. Then add one family.",
             "An outcome is barred when 1 - open[t, q] is 1.",
             "For each type, the sum of 1 - open[t, q] over the outcomes is at most most_bars.",
         ),
-        _trials,
     ),
     Exercise(
         "answer_3",
+        _judge_trap,
         (
             "Small numbers come last, and help the greedy rule to even things out. The total must stay even.",
             "Work backwards: build two equal piles that hold your numbers and two new ones, then run the rule.",
             "Or search. There are under 5,000 pairs, and eight numbers have only 256 subsets.",
         ),
-        _judge_trap,
         lambda market: f"One answer is {list(_greedy_trap(_numbers(market)) or ())}.",
     ),
 )

@@ -1,6 +1,7 @@
 """Lesson 8: the strength of a formulation, and valid inequalities."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from random import Random
 from typing import Any
 
@@ -59,17 +60,19 @@ def _closed(market: Market, bound: float) -> float:
 
 def _figures(market: Market) -> dict[str, Figure]:
     low, top = market.values.min(), market.values.max()
+    accept = 0.5 + low / top / 2
     return {
         "optimum": Figure(_optimum(market), "Try each type's value as the price, times the share that pays it."),
         "accept": Figure(
-            0.5 + low / top / 2,
+            accept,
             "Put that price into reject_if_dear, and solve it for accept.",
-            mistakes=[(0.5 - low / top / 2, "That is 1 - accept.")],
+            mistakes=[(1 - accept, "That is 1 - accept.")],
         ),
         "paid": Figure(
             (low + top) / 2,
             "paid_off and paid_below both cap it. Which of them is lower there?",
             mistakes=[(low, "That is its value, but no row of the weak model says that it pays no more.")],
+            also=[top * round(accept + half, digits) for digits in (2, 3, 4) for half in (-1e-9, 1e-9)],
         ),
     }
 
@@ -84,6 +87,23 @@ def _trials(market: Market) -> list[Trial]:
         "on your market": market,
     }
     return [Trial(setting, each, _optimum(each)) for setting, each in markets.items()]
+
+
+def _reweighted(trial: Trial) -> Trial:
+    """Nearly all the weight is on the top type. The weights are in no row of the weak model, so a row that tightens it
+    is the same here, whereas a cap on the profit becomes useless."""
+    values = trial.market.values[:, 0]
+    return replace(trial, market=trial.market.replace(weights=np.where(values == values.max(), 1000, 1)))
+
+
+def _hand_over(function: Any, market: Market) -> list[list[dict[str, Any]]]:
+    trials = _trials(market)
+    return [build_all(function, trials), build_all(function, list(map(_reweighted, trials)))]
+
+
+def _closed_by(program: Program, market: Market) -> float:
+    revenue: dict[Key, float] = {("paid", t): weight for t, weight in zip(market.types, market.weights, strict=True)}
+    return _closed(market, program.maximising(revenue).relaxed().maximum({}))
 
 
 def _corners(market: Market) -> Iterator[tuple[float, dict[Key, float]]]:
@@ -103,7 +123,7 @@ def _corners(market: Market) -> Iterator[tuple[float, dict[Key, float]]]:
             )
 
 
-def _fault(program: Program, trial: Trial) -> str | None:
+def _fault(program: Program, reweighted: Program, trial: Trial) -> str | None:
     """A linear row that holds at every vertex holds at every solution."""
     for price, point in _corners(trial.market):
         if not point.keys() <= set(program.keys):
@@ -114,17 +134,22 @@ def _fault(program: Program, trial: Trial) -> str | None:
             return f"a row is not valid: it cuts off the price of {price:g} with {who} accepting."
     if abs(program.maximum({}) - trial.optimum) > 1e-4 * trial.optimum:
         return "your model's optimum has changed. Keep the objective, the binaries and the rows of weak_model."
-    if (closed := _closed(trial.market, program.relaxed().maximum({}))) < TO_CLOSE:
+    if (closed := _closed_by(program, trial.market)) < TO_CLOSE:
         return f"your rows are valid, but close {max(closed, 0):.0%} of the gap, and the aim is {TO_CLOSE:.0%}."
+    if _closed_by(reweighted, trial.market) < TO_CLOSE:
+        return (
+            "your rows close the gap only because they use the weights. A cap on the profit needs the optimum, which "
+            "is what the solver is there to find. Write rows from the values alone."
+        )
     return None
 
 
 def _judge_model(models: Any, market: Market) -> Verdict:
-    trials, programs = _trials(market), [Program(model) for model in models]
-    faults = [(trial, _fault(program, trial)) for program, trial in zip(programs, trials, strict=True)]
+    trials, (programs, reweighted) = _trials(market), (list(map(Program, each)) for each in models)
+    faults = [(each[-1], _fault(*each)) for each in zip(programs, reweighted, trials, strict=True)]
     faults.sort(key=lambda pair: "are valid" in (pair[1] or ""))  # a wrong row matters more than a weak one
     verdict = summed_up([f"{trial.setting}, {fault}" for trial, fault in faults if fault], len(trials))
-    closed = _closed(market, programs[-1].relaxed().maximum({}))
+    closed = _closed_by(programs[-1], market)
     return Verdict(True, f"Your rows are valid, and close {closed:.0%} of the gap on your market.", verdict.trials)
 
 
@@ -149,26 +174,26 @@ EXERCISES = (
     ),
     Exercise(
         "tight_model",
+        _judge_model,
         (
             "In exercise 1 the relaxation took far more from the pupil than any whole solution could.",
             "What is the most that a type pays if it accepts? And if it refuses?",
             "One row for each type says both, if its right side is that most, times accept[t].",
         ),
-        _judge_model,
         lambda market: (
             f"On your market the weak bound is {_weak_bound(market):.2f}, the optimum is "
             f"{_optimum(market):.2f}, and a row for each type brings the bound to {_capped_bound(market):.2f} or less."
         ),
-        lambda function, market: build_all(function, _trials(market)),
+        _hand_over,
     ),
     Exercise(
         "answer_3",
+        _judge_easy,
         (
             "The relaxation gains by taking a part of the price from types that would refuse it.",
             "So it gains little if few types refuse the best price, and if reaching them would lose much.",
             "Put three values close together, and the fourth far below them.",
         ),
-        _judge_easy,
         lambda _: "One answer is [1, 98, 99, 100].",
     ),
 )

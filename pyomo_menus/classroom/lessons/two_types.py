@@ -117,33 +117,33 @@ def _judge_no_rent(answer: Any, market: Market) -> str:
 EXERCISES = (
     Exercise(
         "answer_1",
+        _judge_menu,
         (
             "Start with a table of what each job is worth to each type. Then write the two IR and two IC rows.",
             "Only one type is tempted by the other's contract. The other type's price is held down by IR alone.",
             "Charge the startup all that quick is worth to it. Work out the enterprise's surplus from that contract, "
             "and leave it the same on thorough.",
         ),
-        _judge_menu,
         lambda market: "quick costs {:.2f}, and thorough {:.2f}.".format(*best_prices(market)),
     ),
     model_exercise(
         "price_model",
+        _trials,
         (
             "The plan is data, so there are no binaries. It is the lesson's first LP with indexed rows.",
             "Write a helper worth(u, t): what the action plan[t] is worth to type u. It is a number.",
             "IR is indexed by types, and IC by pairs (u, t): worth(u, u) - price[u] >= worth(u, t) - price[t]. "
             "Return pyo.Constraint.Skip where u == t.",
         ),
-        _trials,
     ),
     Exercise(
         "answer_3",
+        _judge_no_rent,
         (
             "The rent is the surplus that the enterprise would get from the startup's contract.",
             "Make the quick job worth no more to the enterprise than to the startup, and thorough worth much more.",
             "The two jobs differ most in how often they turn out poor. What if a poor model were useless?",
         ),
-        _judge_no_rent,
         lambda market: f"One answer is [0, {int(market.full_values[0, 0] / market.probabilities[0, 1])}].",
     ),
 )

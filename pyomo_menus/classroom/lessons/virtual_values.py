@@ -157,23 +157,23 @@ EXERCISES = (
     ),
     model_exercise(
         "ladder_model",
+        _trials,
         (
             "Costs belong to actions, so the level can no longer be a free variable.",
             "A type's level is the sum of level[a] * assign[t, a]. Put that where the lesson's LP has y.",
             "Maximise the sum of (phi[t] * level[a] - weight[t] * cost[a]) * assign[t, a], with at most one action "
             "for each type, and levels that never fall.",
         ),
-        _trials,
         _judge_model,
     ),
     Exercise(
         "answer_3",
+        _judge_costs,
         (
             "Think of thorough as quick plus an upgrade, with its own extra level and extra cost.",
             "The upgrade pays for a type if its virtual value times the extra level beats its share of the extra cost.",
             "Keep quick cheap, and make the upgrade pay for the top type but not for the lowest one that you serve.",
         ),
-        _judge_costs,
         lambda market: f"One answer is [0, {_best_cost(market)[1]}].",
     ),
 )

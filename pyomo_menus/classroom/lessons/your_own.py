@@ -209,24 +209,24 @@ EXERCISES = (
     ),
     Exercise(
         "withholding_model",
+        _judge_model,
         (
             "In declare, add a binary withhold[t, a], which can be 1 only if assign[t, a] is.",
             "worth(m, u, t) is the flat worth, less odds times u's value of m.outcomes.last() where it is withheld.",
             "usage_prices(m, t, a) returns {top: None} if withhold[t, a].value is above 0.5, else {}. Add the capacity "
             "row to the model that pm.build returns, with m.weight and m.assign.",
         ),
-        _judge_model,
         lambda market: own_optimum(_trials(market)),
         _hand_over,
     ),
     Exercise(
         "answer_3",
+        _judge_rival,
         (
             "A rival hurts through the IR rows, whether or not it sells anything.",
             "You will keep every buyer if you can match the rival's offer at a profit.",
             "Give it the odds of one of your own actions, and move its price until the loss is in range.",
         ),
-        _judge_rival,
         _quiet_rival,
     ),
 )
