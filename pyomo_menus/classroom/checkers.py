@@ -107,7 +107,7 @@ def check_model(
         trials.append(Trial("on your market", market, optimum, tolerance=CLOSE))
     try:
         flat = _flattened(model, trials)
-        verdict = judge_all(flat, trials, details=lambda *miss: _details(*miss, formulation, own=market))
+        verdict = judge_all(flat, trials, details=lambda trial, found: _details(trial, found, formulation, market))
         if tightest_lp_bound is not None:
             return _by_bound(verdict, Program(flat[-1]).relaxed().maximum({}), tightest_lp_bound)
     except NotYet as fault:

@@ -155,7 +155,7 @@ def judge_all(
                 f"your model has no variable {name}[{', '.join(index)}] on a market that needs it. Use the names "
                 "that the exercise gives, and take the sets from the function's own market."
             )
-    faults = []
+    faults: list[str] = []
     for program, trial in zip(programs, trials, strict=True):
         found = program.maximum(trial.fixed)
         if not math.isclose(found, trial.optimum, rel_tol=trial.tolerance, abs_tol=1e-4):

@@ -100,7 +100,7 @@ def plain(market, without=""):
         }
         for row in (row for name, each in rows.items() if name != without for row in each):
             m.rows.add(row)
-    margin = {t: m.w[t] - (without != "costs") * sum(cost[a] * m.z[t, a] for a in cost) for t in types}
+    margin = {t: m.w[t] - int(without != "costs") * sum(cost[a] * m.z[t, a] for a in cost) for t in types}
     m.o = pyo.Objective(expr=sum(margin[t] * (1 if without == "weights" else weight[t]) for t in types), sense=-1)
     return m
 

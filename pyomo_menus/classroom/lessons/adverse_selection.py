@@ -18,7 +18,7 @@ LEAD = 1.1  # what the flat price must earn in the open exercise, as a multiple 
 PER_TICKET, PER_SUCCESS = 0, 1
 
 
-def _market(weights: ArrayLike, odds: list[float], costs: list[int], values: list[float], **names: Any) -> Market:
+def _market(weights: ArrayLike, odds: list[float], costs: list[int], values: list[int], **names: Any) -> Market:
     """One agent. An account has its own odds of a resolution and its own cost, and values only a resolution."""
     return Market.from_arrays(
         weights,
