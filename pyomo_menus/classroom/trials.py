@@ -34,7 +34,7 @@ class Trial:
     setting: how a message about this trial starts, such as "with two types".
     market: what the student's function is given.
     optimum: the optimum of a right model.
-    too_high, too_low: the advice if the model earns more, or less.
+    too_high, too_low: the advice if the model earns more, or less. By default the advice is general.
     arguments: what the function is given after the market.
     fixed: values at which variables are fixed first, by name and index, as in `{("price", "t0"): 4}`.
     tolerance: how far the optimum may be off, as a share of it.
@@ -43,8 +43,8 @@ class Trial:
     setting: str
     market: Market
     optimum: float
-    too_high: str = ALLOWS
-    too_low: str = CUTS_OFF
+    too_high: str = ""
+    too_low: str = ""
     arguments: tuple[Any, ...] = ()
     fixed: Mapping[Key, float] = field(default_factory=dict)
     tolerance: float = 2e-5
@@ -159,7 +159,7 @@ def judge_all(
     for program, trial in zip(programs, trials, strict=True):
         found = program.maximum(trial.fixed)
         if not math.isclose(found, trial.optimum, rel_tol=trial.tolerance, abs_tol=1e-4):
-            advice = trial.too_high if found > trial.optimum else trial.too_low
+            advice = (trial.too_high or ALLOWS) if found > trial.optimum else (trial.too_low or CUTS_OFF)
             advice += "" if faults else details(trial, found)  # only the first is shown
             faults.append(f"{trial.setting}, your model {_outcome(found, trial.optimum)}: {advice}")
     if faults and flat_models[0].get("minimises"):  # most often the sense was forgotten
