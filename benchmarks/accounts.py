@@ -10,13 +10,10 @@ import argparse
 import resource
 import time
 from collections.abc import Callable
-from typing import TypeVar
 
 import numpy as np
 
 import pyomo_menus as pm
-
-T = TypeVar("T")
 
 
 def tiers(market: pm.Market) -> pm.Menu:
@@ -35,7 +32,7 @@ def tiers(market: pm.Market) -> pm.Menu:
     )
 
 
-def timed(name: str, work: Callable[[], T]) -> T:
+def timed[T](name: str, work: Callable[[], T]) -> T:
     wall, cpu = time.perf_counter(), time.process_time()
     result = work()
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu

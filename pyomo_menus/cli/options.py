@@ -9,15 +9,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import pyomo_menus as pm
 
 from ..errors import InputError
-
-T = TypeVar("T")
 
 
 def loaded(given: Any) -> Any:
@@ -102,7 +100,7 @@ class Options:
     flagged: dict[str, Any]
     named: dict[str, Any]  # by --option
 
-    def call(self, function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> T:
+    def call[T](self, function: Callable[..., T], /, *arguments: Any, **keywords: Any) -> T:
         """With these options too. --option may not contradict a flag, nor take the place of an argument."""
         keywords |= self.flagged
         placed = list(inspect.signature(function).parameters)[: len(arguments)]
@@ -114,7 +112,7 @@ class Options:
         return function(*arguments, **keywords | self.named)
 
 
-def group(*groups: Callable[..., Any]) -> Callable[[Callable[..., T]], Callable[..., T]]:
+def group[T](*groups: Callable[..., Any]) -> Callable[[Callable[..., T]], Callable[..., T]]:
     """Give a command the flags of each function, whose result it gets as the parameter of the same name."""
 
     def decorate(command: Callable[..., T]) -> Callable[..., T]:

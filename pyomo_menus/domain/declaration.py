@@ -3,16 +3,16 @@
 import json
 import re
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar
 
 from ..errors import InputError
 from ..support import checks
 
 # What a rule or a term is handed. A market holds its rules and the audit calls them, so neither can be imported here.
-Market: TypeAlias = Any  # a `pyomo_menus.Market`
-Evaluation: TypeAlias = Any  # a `pyomo_menus.Evaluation`
-Model: TypeAlias = Any  # a Pyomo model or block. Rows are added through its decorators, so Pyomo need not be imported
-Expression: TypeAlias = Any
+type Market = Any  # a `pyomo_menus.Market`
+type Evaluation = Any  # a `pyomo_menus.Evaluation`
+type Model = Any  # a Pyomo model or block. Rows are added through its decorators, so Pyomo need not be imported
+type Expression = Any
 NAME_FIELDS = ("action", "outcome", "type")
 
 

@@ -4,17 +4,16 @@ import json
 import re
 from collections.abc import Mapping
 from dataclasses import MISSING, fields
-from typing import Any, TypeVar
+from typing import Any
 
 from ..errors import InputError
 from ..support import checks
 from .declaration import NAME_FIELDS, Declaration
 
-D = TypeVar("D", bound=Declaration)
 _QUOTES = str.maketrans("\u201c\u201d", '""')  # as spreadsheets and word processors type them
 
 
-def read_declaration(given: Any, base: type[D]) -> D:
+def read_declaration[D: Declaration](given: Any, base: type[D]) -> D:
     if isinstance(given, base):
         return given
     kind = base._kind
@@ -33,7 +32,7 @@ def read_declaration(given: Any, base: type[D]) -> D:
     return cls(**{key: value for key, value in settings.items() if key != kind})
 
 
-def _class_named(name: object, base: type[D]) -> type[D]:
+def _class_named[D: Declaration](name: object, base: type[D]) -> type[D]:
     if (key := re.sub(r"[-\s]+", "_", str(name).strip().casefold())) not in base._known:
         raise checks.unknown(base._kind, name, base._known)
     return base._known[key]

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -27,10 +27,7 @@ class Valued(Protocol):
     def value(self) -> float: ...
 
 
-S = TypeVar("S", bound=Valued)
-
-
-class Best(Generic[S]):
+class Best[S: Valued]:
     """For solutions of any kind, on any thread. Values and bounds are in multiples of `unit`."""
 
     owns_clock = True  # false where two steps may run at once

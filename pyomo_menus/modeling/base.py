@@ -1,7 +1,7 @@
 """The base block that formulations share: a market layer, and an incentive layer on top of it."""
 
 import operator
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,8 +11,8 @@ from ..domain.market import Market
 from .components import MarketData, MenuModel, SchemeRows
 from .own_figures import add_own_figures, fee, volume
 
-Model: TypeAlias = Any  # a pyo.ConcreteModel; Pyomo has no type information
-Expression: TypeAlias = Any
+type Model = Any  # a pyo.ConcreteModel; Pyomo has no type information
+type Expression = Any
 TOTALS = ("payment", "revenue", "profit", "profit_with_terms", "welfare")  # each is built from those before it
 
 

@@ -4,7 +4,7 @@ import inspect
 from abc import ABCMeta
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any, TypeVar
+from typing import Any
 
 from ..domain.market import Market
 from ..domain.rules import Rule
@@ -12,13 +12,12 @@ from ..domain.scheme import Scheme, read_charges
 from ..errors import InputError
 from ..support import checks
 
-R = TypeVar("R", bound=type[Rule])
 DEFAULTS: dict[str, Any] = {"max_contracts": None, "charges": None, "usage": "voluntary", "commitment": True}
 PAPERS_CHARGES = "upfront+usage"
 _added: dict[str, type[Rule]] = {}
 
 
-def register_option(rule: R) -> R:
+def register_option[R: type[Rule]](rule: R) -> R:
     """A class decorator that makes a rule an option of the scheme, as in `solve(market, "big-m", max_actions=2)`.
 
     rule: a subclass of `Rule` with one field. Its `name` is the option's, and the option's value fills that field.

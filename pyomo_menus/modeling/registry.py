@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from copy import copy
 from importlib import metadata
-from typing import Any, TypeVar
+from typing import Any
 
 from ..errors import InputError, MenuError
 from ..support import checks
@@ -15,7 +15,6 @@ from .formulation import Formulation
 from .options import own_parameters, set_options
 from .user_files import run_file
 
-F = TypeVar("F", bound=type[Formulation])
 ENTRY_POINTS = "pyomo_menus.formulations"
 DEFAULT = "two-part"
 BUILT_IN = {
@@ -47,7 +46,7 @@ _registered: dict[str, type[Formulation]] = {}
 _from_files: dict[str, type[Formulation]] = {}  # by the FILE.py:CLASS that the command line gave
 
 
-def register(name: str | F) -> Callable[[F], F] | F:
+def register[F: type[Formulation]](name: str | F) -> Callable[[F], F] | F:
     """A class decorator that lets `solve`, `compare` and `sweep` find a formulation by name.
 
     name: as in `@register("my-name")`. Bare, `@register` uses the class's own `name`.

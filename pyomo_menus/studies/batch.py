@@ -6,7 +6,7 @@ import os
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any, Protocol
 
 import cloudpickle
 
@@ -32,10 +32,7 @@ class Outcome(Protocol):
     def to_dict(self) -> dict[str, Any]: ...
 
 
-T = TypeVar("T", bound=Outcome)
-
-
-class Task(Generic[T]):
+class Task[T: Outcome]:
     """One solve, which can be sent to another process or machine."""
 
     solver: Any
@@ -58,7 +55,7 @@ class Task(Generic[T]):
         vars(self).update(pickle.loads(state))
 
 
-def run_batch(
+def run_batch[T: Outcome](
     kind: str,
     tasks: Sequence[Task[T]],
     read: Callable[[Any], T],
@@ -95,7 +92,7 @@ def run_batch(
     return tuple(done[index] for index in sorted(done)), complete
 
 
-def stored(entries: list[Any], read: Callable[[Any], T], path: Path) -> dict[int, T]:
+def stored[T: Outcome](entries: list[Any], read: Callable[[Any], T], path: Path) -> dict[int, T]:
     """A journal's outcomes by index, in order."""
     try:
         return dict(sorted({entry["index"]: read(entry) for entry in entries}.items()))
@@ -129,7 +126,7 @@ def status_and_reason(error: Exception) -> tuple[str, str]:
     return "not_applicable" if isinstance(error, NotApplicableError) else "error", reason
 
 
-def _journal(output: Path, kind: str, tasks: Sequence[Task[T]], header: Mapping[str, Any]) -> Journal:
+def _journal[T: Outcome](output: Path, kind: str, tasks: Sequence[Task[T]], header: Mapping[str, Any]) -> Journal:
     if suffix_among(output, [".jsonl", *TABLE_SUFFIXES]) != ".jsonl":
         table, output = output, output.with_name(f"{output.name}.jsonl")
         if table.exists() and not output.exists():

@@ -3,11 +3,9 @@
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TypeVar
 
 from .watch import Progress, Watch, is_first_to_explain_ctrl_c
 
-T = TypeVar("T")
 ProgressOption = bool | Callable[[Progress], None]
 LONG = 10.0  # seconds, after which a solve gives its advice; it waits as long again for a gap to show
 
@@ -52,7 +50,7 @@ def reporter(progress: ProgressOption | None, advice: str | None = None) -> Iter
         erase()
 
 
-def with_progress(work: Callable[[], T], progress: ProgressOption) -> T:
+def with_progress[T](work: Callable[[], T], progress: ProgressOption) -> T:
     """Run Python work that `announce`s its stages. Ctrl-C ends it."""
     if not progress:
         return work()

@@ -18,11 +18,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from functools import cache
-from typing import TypeVar
 
 from .display import amount, percent
 
-T = TypeVar("T")
 Stop = Callable[[], bool]  # true once a piece of work should end
 _here = threading.local()
 BUILD_GRACE = 0.25  # seconds past the limit, so that a tiny limit still lets a tiny model finish
@@ -221,7 +219,7 @@ class Watch:
         if bound is not None and math.isfinite(bound) and (self.bound is None or bound < sign * self.bound):
             self.bound = sign * bound
 
-    def unless_expired(self, work: Callable[[], T]) -> T | None:
+    def unless_expired[T](self, work: Callable[[], T]) -> T | None:
         """Run Python code that never looks at the clock, such as a formulation's rules. None if time ran out."""
         thrown_before = self._thrown_at
         try:
@@ -237,7 +235,7 @@ class Watch:
                 raise
             return None
 
-    def supervise(self, work: Callable[[], T], on_progress: Callable[[Progress], None] | None = None) -> T:
+    def supervise[T](self, work: Callable[[], T], on_progress: Callable[[Progress], None] | None = None) -> T:
         """Run `work` to its end. A first Ctrl-C asks it to stop with what it has; a second one is raised."""
         with _sharing(self._ctrl_c):
             future = in_background(work)
@@ -285,7 +283,7 @@ def cores() -> int:
     return int(cpu_count())
 
 
-def in_background(work: Callable[[], T]) -> Future[T]:
+def in_background[T](work: Callable[[], T]) -> Future[T]:
     """Start `work` on a new thread that does not hold up the interpreter's exit."""
     future: Future[T] = Future()
 

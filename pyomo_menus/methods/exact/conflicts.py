@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 import pyomo.environ as pyo
@@ -21,7 +20,6 @@ from ..incumbent import Incumbent
 from ..problem import Problem
 from .proof import Proof
 
-T = TypeVar("T")
 FEASIBILITY = Objective("feasibility")
 
 
@@ -76,7 +74,7 @@ def _conflicting_rules(problem: Problem, model: Model) -> tuple[str, ...]:
     return tuple(_needed([*rules, *options], infeasible_with))
 
 
-def _needed(suspects: Sequence[T], infeasible_with: Callable[[list[T]], bool]) -> list[T]:
+def _needed[T](suspects: Sequence[T], infeasible_with: Callable[[list[T]], bool]) -> list[T]:
     """A deletion filter that drops suspects in ever smaller batches."""
     needed, batch = list(suspects), len(suspects)
     while batch >= 1:
