@@ -247,7 +247,7 @@ class Watch:
             finally:
                 self._dropped |= not future.done()  # work that nobody waits for must not run on
 
-    def _wait(self, future: Future[T], on_progress: Callable[[Progress], None] | None) -> bool:
+    def _wait[T](self, future: Future[T], on_progress: Callable[[Progress], None] | None) -> bool:
         try:
             if not wait([future], timeout=0.1).done and on_progress:
                 on_progress(Progress(self.seconds, self.best, self.bound, stage() if (stage := self.stage) else None))
