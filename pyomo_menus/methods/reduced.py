@@ -9,11 +9,11 @@ import numpy as np
 
 from ..solvers.program import Program
 from ..solvers.request import Answer
-from .incumbent import Best, S
+from .incumbent import Best, Valued
 from .problem import Problem
 
 
-class Reduced(Best[S]):
+class Reduced[S: Valued](Best[S]):
     """Its solutions are arrays. They are audited only once they are turned into a menu of the user's problem."""
 
     owns_clock = False
