@@ -3,25 +3,27 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 
-from ..audit.evaluation import Evaluation, audit, evaluate
+from ..audit.evaluation import WITH_TERMS_NAME, Evaluation, audit, evaluate
 from ..domain.envy import shortest_path_prices
 from ..domain.market import Market, check_market
 from ..domain.menu import Choices, Menu
-from ..domain.scheme import Scheme
 from ..errors import InputError, MenuError, NotApplicableError, silenced
 from ..modeling.base import Model
 from ..modeling.formulation import Formulation
-from ..modeling.registry import DEFAULT, find_formulation
+from ..modeling.registry import DEFAULT, find_formulation, formulation_class
 from ..runner.solve import FormulationLike, solve
 from ..studies.compare import relaxation
 from ..support.display import amount
 from .programs import Program, flatten
-from .trials import Trial, best_objective, build_all, judge_all, standard_trials
+from .trials import Trial, best_objective, build_all, has_standard_trials, judge_all, standard_trials
 from .verdict import NotYet, Verdict
 
 CLOSE = 1e-3  # prices typed by hand may be a rounding short of the best
@@ -40,17 +42,20 @@ def check_menu(
     """
     if not isinstance(menu, Menu | Mapping):
         return Verdict(False, "the answer must be a pm.Menu.")
+    chosen = find_formulation(formulation, **options)
+    scheme = chosen.binding_scheme(market)
     try:
+        menu = evaluate(market, menu).menu
+        if menu.usage != scheme.usage == "voluntary":
+            return Verdict(False, "your menu makes usage mandatory, and here buyers may refuse an outcome.")
+        menu = replace(menu, usage=scheme.usage, commitment=menu.commitment and scheme.commitment)
         mine = audit(market, menu, {})
     except MenuError as error:
         return _objection(error)
-    chosen = find_formulation(formulation, **options)
-    if mine.menu.usage != chosen.usage and chosen.usage == "voluntary":
-        return Verdict(False, "your menu makes usage mandatory, and here buyers may refuse an outcome.")
-    if breach := _breach(mine, chosen.binding_scheme(market)):
-        return Verdict(False, breach)
+    if breach := next(chain(scheme.breaches(menu, market), _extras(mine, chosen)), None):
+        return Verdict(False, f"{breach}.")
     best = solve(market, formulation, gap=0, progress=False, **options)
-    earned, possible = (getattr(each, best.objective) for each in (mine, best))
+    earned, possible = (_achieved(each, best.objective) for each in (mine, best.evaluation))
     if earned >= possible - CLOSE * abs(possible):
         return Verdict(True, f"Your menu's {best.objective} is {amount(earned)}, the most possible.")
     names = {None, *(contract.name for contract in mine.menu)}
@@ -75,7 +80,7 @@ def check_model(
     """Does the model earn what the best menu earns? A miss says what is likely to be wrong.
 
     model: a plain Pyomo model, or a function that builds one from a market, or a model from `pm.build` with the
-        student's edits. A function is tried on the small markets of `standard_trials`, so it is told more.
+        student's edits. A function is also tried on the small markets of `standard_trials`, unless `profit` is given.
     market: the market that a plain model was built for, or one more on which to try a function.
     formulation: a name, class or instance, whose optimum the model should have.
     profit: what the model should earn on its market, in place of that optimum.
@@ -101,13 +106,15 @@ def check_model(
         return Verdict(False, "a plain model can be checked only with its market, as in check_model(model, market).")
     if market is None and (profit, tightest_lp_bound) != (None, None):
         raise InputError("profit and tightest_lp_bound are about one market. Give that market too.")
-    trials = [] if is_model else standard_trials(None, formulation)
+    is_standard = profit is None and has_standard_trials(market)
+    trials = standard_trials(None, formulation) if is_standard and not is_model else []
     if market is not None:
         optimum = best_objective(market, formulation) if profit is None else profit
         trials.append(Trial("on your market", market, optimum, tolerance=CLOSE))
     try:
         flat = _flattened(model, trials)
-        verdict = judge_all(flat, trials, details=lambda trial, found: _details(trial, found, formulation, market))
+        more = " For more advice, give check_model a function that builds your model." * (is_standard and is_model)
+        verdict = judge_all(flat, trials, details=partial(_details, formulation=formulation, own=market, more=more))
         if tightest_lp_bound is not None:
             return _by_bound(verdict, Program(flat[-1]).relaxed().maximum({}), tightest_lp_bound)
     except NotYet as fault:
@@ -124,7 +131,7 @@ def _flattened(model: Any, trials: list[Trial]) -> list[dict[str, Any]]:
         raise NotYet(f"building your model raised {type(error).__name__}: {error}") from error
 
 
-def _details(trial: Trial, found: float, formulation: FormulationLike, own: Market | None) -> str:
+def _details(trial: Trial, found: float, formulation: FormulationLike, own: Market | None, more: str) -> str:
     """Both figures. Then the numbers of a small market, or the mistake that explains the figure on the student's."""
     earned = f"Your model earns {amount(found)}, and a" if math.isfinite(found) else "A"
     text, market = f" {earned} right model earns {amount(trial.optimum)}.", trial.market
@@ -133,7 +140,7 @@ def _details(trial: Trial, found: float, formulation: FormulationLike, own: Mark
         return f"{text} That market is pm.Market.from_arrays({', '.join(str(each.tolist()) for each in arrays)})."
     with silenced():
         mistakes = (why for figure, why in _mistakes(market, formulation) if math.isclose(found, figure, rel_tol=2e-5))
-        return f"{text} {next(mistakes, 'For more advice, give check_model a function that builds your model.')}"
+        return text + next((f" {why}" for why in mistakes), more)
 
 
 def _mistakes(market: Market, formulation: FormulationLike) -> Iterator[tuple[float, str]]:
@@ -149,6 +156,10 @@ def _mistakes(market: Market, formulation: FormulationLike) -> Iterator[tuple[fl
         (even, formulation, 1, "all types have the same weight"),
         (even, formulation, len(market.types), "the objective leaves out the weights"),
         (market, "upfront-only", 1, "there are no usage prices"),
+        (market, "usage-only", 1, "there are no upfront prices"),
+        (market.replace(rules=()), formulation, 1, "the market has no rules"),
+        (market.replace(rivals=()), formulation, 1, "the market has no rivals"),
+        (market.replace(objective=()), formulation, 1, "the objective has no terms besides the profit"),
     ]:
         with suppress(MenuError):
             yield factor * best_objective(changed, chosen), f"Your figure is the optimum if {mistake}."
@@ -197,21 +208,21 @@ def _objection(error: MenuError) -> Verdict:
     return Verdict(False, str(error).removeprefix("The menu failed the audit: "))
 
 
-def _breach(mine: Evaluation, scheme: Scheme) -> str | None:
-    if scheme.max_contracts and len(mine.menu) > scheme.max_contracts:
-        return f"your menu has {len(mine.menu)} contracts, and the limit is {scheme.max_contracts}."
+def _achieved(evaluation: Evaluation, objective: str) -> float:
+    if objective == WITH_TERMS_NAME:
+        return evaluation.objective_value
+    if not hasattr(evaluation, objective):
+        raise InputError(f"check_menu cannot work out a menu's {objective}. Write a checker of your own for it.")
+    return float(getattr(evaluation, objective))
+
+
+def _extras(mine: Evaluation, formulation: Formulation) -> Iterator[str]:
+    """What a menu can hold that the formulation cannot choose."""
     for contract in mine.new_contracts:
-        if contract.mixture:
-            return f"{contract.name} is a lottery, which this exercise does not allow."
+        if contract.mixture and not isinstance(formulation, formulation_class("lottery")):
+            yield f"{contract.name} is a lottery, which this exercise does not allow"
         if conditions := contract.conditions_in_words():
-            return f"{contract.name} has conditions ({conditions}), which this exercise does not allow."
-        if contract.fee and not scheme.fee:
-            return f"{contract.name} has a fee, which this scheme does not allow."
-        if contract.upfront and not scheme.upfront:
-            return f"{contract.name} has an upfront price, which this scheme does not allow."
-        if any(price != 0 for price in contract.usage_prices.values()) and not scheme.usage_prices:
-            return f"{contract.name} prices or bars an outcome, which this scheme does not allow."
-    return None
+            yield f"{contract.name} has conditions ({conditions}), which this exercise does not allow"
 
 
 def _hint(market: Market, mine: Evaluation, best: Evaluation) -> str:

@@ -72,7 +72,8 @@ class Definition:
         cells = [prose(f"# {self.introduction or self.name}"), code(IMPORTS), code(opening)]
         for n, each in enumerate(self.exercises, 1):
             heading = f"### Exercise {n}, for {each.points:g} point{'s' * (each.points != 1)}"
-            cells.append(prose(f"{heading}\n\n{inspect.cleandoc(each.question)}"))
+            hint = f"\n\nFor a hint, run `lesson.hint({n})` in a new cell." * bool(each.hints)
+            cells.append(prose(f"{heading}\n\n{inspect.cleandoc(each.question)}{hint}"))
             cells += [code(f"{each.variable} = None"), code(f"lesson.check({n}, {each.variable})")]
         kernel = {"display_name": "Python 3", "language": "python", "name": "python3"}
         return nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})

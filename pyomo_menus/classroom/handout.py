@@ -41,6 +41,8 @@ def write_handout(
         write_class(students, draft / CLASS_FILE)
         for lesson in definitions_of(lessons).values():
             notebook = lesson.notebook()
+            for code in (cell for cell in notebook.cells if cell.cell_type == "code"):
+                code.outputs, code.execution_count = [], None  # they would show the teacher's market and answers
             cell, (start, end) = _opening(notebook, lesson)
             before, after = cell.source[:start], cell.source[end:]
             if not figures:

@@ -61,8 +61,9 @@ class Mark:
 
     @property
     def trials(self) -> tuple[int, int] | None:
-        """How many of its model's trials passed, and of how many."""
-        return next((verdict.trials for verdict in self.verdicts if verdict.trials), None)
+        """How many of its models' trials passed, and of how many that were run."""
+        tried = [verdict.trials for verdict in self.verdicts if verdict.trials]
+        return (sum(passed for passed, _ in tried), sum(count for _, count in tried)) if tried else None
 
 
 def added(points: Iterable[float]) -> float:
@@ -185,7 +186,9 @@ def _judge(exercise: Exercise, answer: str, market: Market) -> Verdict:
     try:
         return exercise.verdict(answer, market)
     except Exception as error:  # one malformed answer must not stop the marking of a class
-        return Verdict(False, f"the answer could not be checked ({type(error).__name__}); look at it yourself.")
+        return Verdict(
+            False, f"the checker failed, so a teacher must look at the answer. {type(error).__name__}: {error}"
+        )
 
 
 def in_order(marks: Sequence[Mark]) -> list[Mark]:

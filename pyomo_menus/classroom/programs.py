@@ -30,6 +30,8 @@ def flatten(model: Model) -> dict[str, Any]:
         raise NotYet(f"your model has {len(objectives)} objectives, and needs one.")
     minimises = objectives[0].sense != pyo.maximize
     variables = list(model.component_data_objects(pyo.Var))
+    if not variables:
+        raise NotYet("your model has no variables yet.")
     columns = {id(variable): column for column, variable in enumerate(variables)}
 
     def linear(expression: Any, name: str) -> dict[str, Any]:

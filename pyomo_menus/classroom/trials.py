@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..domain.market import Market, check_market
-from ..errors import NotApplicableError
+from ..errors import InputError, NotApplicableError
 from ..modeling.registry import DEFAULT
 from ..runner.solve import FormulationLike, solve
 from .exercise import Exercise
@@ -22,6 +22,7 @@ from .verdict import NotYet, Verdict
 
 CUTS_OFF = "it forbids a menu that it should allow. Look for a row or a bound that is too tight."
 ALLOWS = "it allows a menu that it should forbid. Look for a row that is missing or too loose."
+OUTSIDE_SCHEME = "it may allow a kind of price, or more contracts, than this exercise does."
 EVERY_PAIR = "IC must hold for every pair of types and in both directions, not just for neighbours."
 MINIMISES = "your model minimises. If its objective is the profit, give it sense=pyo.maximize."
 ANY_PRICE = "a price may be any sum of 0 or more. Give it no fixed cap, and do not make it whole."
@@ -76,22 +77,34 @@ def dear_market() -> Market:
 
 def best_objective(market: Market, formulation: FormulationLike) -> float:
     best = solve(market, formulation, gap=0, progress=False)
-    return float(getattr(best, best.objective))
+    if best.objective_value is None:
+        raise InputError(f"This market has no menu to check a model against: {best.why_no_menu()}")
+    return best.objective_value
+
+
+def has_standard_trials(market: Market | None) -> bool:
+    """The small markets have no rules, rivals or terms, so a right model of those may fail on them."""
+    return market is None or not (market.rules or market.rivals or market.objective)
 
 
 def standard_trials(market: Market | None = None, formulation: FormulationLike = DEFAULT) -> list[Trial]:
     """Trials for a model of the whole problem, which chooses each type's action and prices.
 
-    market: the last trial, after small markets that each expose one common mistake.
+    market: the last trial, after small markets that each expose one common mistake. If it has rules, rivals or terms,
+        it is the only trial.
     formulation: a name, class or instance, whose optimum the model should have. Small markets that it declines are
         left out.
     """
-    trials = []
-    for setting, small, too_high, too_low in _small_markets():
-        with suppress(NotApplicableError):
-            trials.append(Trial(setting, small, best_objective(small, formulation), too_high, too_low))
     if market is not None:
         check_market(market)
+    trials = []
+    for setting, small, too_high, too_low in _small_markets() if has_standard_trials(market) else ():
+        with suppress(NotApplicableError):
+            optimum = best_objective(small, formulation)
+            if formulation != DEFAULT and optimum < best_objective(small, DEFAULT) - 1e-6:
+                too_high = OUTSIDE_SCHEME
+            trials.append(Trial(setting, small, optimum, too_high, too_low))
+    if market is not None:
         trials.append(Trial("on your market", market, best_objective(market, formulation)))
     return trials
 
@@ -122,6 +135,12 @@ def _small_markets() -> list[tuple[str, Market, str, str]]:
             small_market([3, 1], [[10, 0], [30, 30]], [[0.5, 0.5]]),
             ALLOWS,
             "a contract may price or bar an outcome, and your model does not make full use of that.",
+        ),
+        (
+            "where an upfront price would help",
+            small_market([1, 1], [[10, 20], [20, 10]], [[0.5, 0.5]]),
+            ALLOWS,
+            "a contract may have an upfront price, and your model does not make full use of that.",
         ),
         (
             "where a mix of two jobs would sell best",
@@ -158,7 +177,8 @@ def judge_all(
     faults: list[str] = []
     for program, trial in zip(programs, trials, strict=True):
         found = program.maximum(trial.fixed)
-        if not math.isclose(found, trial.optimum, rel_tol=trial.tolerance, abs_tol=1e-4):
+        noise = np.clip(1e-4 * trial.market.values.max(), 2e-6, 1e-4)  # HiGHS's own tolerance is 1e-6
+        if not math.isclose(found, trial.optimum, rel_tol=trial.tolerance, abs_tol=noise):
             advice = (trial.too_high or ALLOWS) if found > trial.optimum else (trial.too_low or CUTS_OFF)
             advice += "" if faults else details(trial, found)  # only the first is shown
             faults.append(f"{trial.setting}, your model {_outcome(found, trial.optimum)}: {advice}")

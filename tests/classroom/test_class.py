@@ -16,7 +16,7 @@ from conftest import ROOT
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 from wrong_answers import WRONG, Slip
 
-from pyomo_menus.classroom import Lesson, downloads, handout, kernel, marking, returned
+from pyomo_menus.classroom import Lesson, Verdict, downloads, handout, kernel, marking, returned
 from pyomo_menus.classroom.definition import definition_of
 from pyomo_menus.classroom.kernel import Lost, collect_answers
 from pyomo_menus.classroom.owners import owners_of
@@ -324,10 +324,18 @@ def test_a_teachers_lesson_is_handed_out_and_marked(cli):
     assert not Path("loaded").exists()
 
 
+def test_the_trials_of_two_models_add_up():
+    verdicts = [Verdict(False, "", (2, 5)), Verdict(True, ""), Verdict(True, "", (4, 4))]
+    assert marking.Mark("one", "own", "own.ipynb", verdicts).trials == (6, 9)
+
+
 def test_a_teachers_own_notebook_gets_each_seed(cli):
     Path("own.py").write_text(OWN)
-    write("own.ipynb", "x = dict(seed=0)\nlesson = Lesson('own.py', seed = 7, figures=True)")
+    opening = new_code_cell("x = dict(seed=0)\nlesson = Lesson('own.py', seed = 7, figures=True)")
+    opening.outputs = [nbformat.v4.new_output("stream", text="the teacher's market")]
+    nbformat.write(new_notebook(cells=[opening]), "own.ipynb")
     (student,) = hand_out(cli, ["one"], "--lesson", "own.py", "--no-figures")
+    assert "teacher's market" not in Path("handout/one/own.ipynb").read_text()
     exec(nbformat.read("handout/one/own.ipynb", 4).cells[0].source, names := {"Lesson": Lesson})
     assert (names["x"], names["lesson"].seed, names["lesson"].figures) == ({"seed": 0}, student.seed, False)
     write("own.ipynb", "pass")

@@ -108,6 +108,59 @@ def plain(market, without=""):
 SMALL = pm.Market.from_arrays([3, 1], [1], [[0.5, 0.5]], [[10, 0], [30, 30]])
 
 
+def capped(market):
+    m = plain(market)
+    m.cap = pyo.Constraint(market.types, rule=lambda m, t: m.w[t] <= 8)
+    return m
+
+
+def test_a_model_of_one_markets_rule_is_tried_on_that_market_alone():
+    # Each type pays its worth or the cap: 0.75 * (5 - 1) + 0.25 * (8 - 1).
+    ruled = SMALL.replace(rules=[pm.rules.MaxBill(8)])
+    assert check_model(capped, SMALL, profit=4.75) and check_model(capped, ruled)
+    assert "if the market has no rules" in check_model(plain, ruled).message
+
+
+def test_terms_count_in_the_check_of_a_model_and_of_a_menu():
+    market = SMALL.replace(objective=[pm.terms.FixedCost("a0", 2)])
+    assert "earns 7.75, and a right model earns 5.75" in check_model(plain, market).message
+    assert "with terms is 5.75" in check_menu(market, pm.solve(SMALL).menu).message
+
+
+@pytest.mark.parametrize("formulation", ["usage-only", "two-part(max_contracts=1)"])
+def test_a_model_of_a_wider_scheme_is_told_so(formulation):
+    assert "than this exercise does" in check_model(plain, formulation=formulation).message
+
+
+def test_a_model_without_upfront_prices_is_no_two_part_model():
+    assert "may have an upfront price" in check_model(lambda market: pm.build(market, "usage-only")).message
+
+
+def test_small_units_hide_no_mistake():
+    market = SMALL.replace(values=SMALL.values * 1e-5, costs=[1e-5])
+    assert check_model(plain(market), market) and not check_model(plain(market, "IC"), market)
+
+
+def test_a_model_with_no_variables():
+    m = pyo.ConcreteModel()
+    m.profit = pyo.Objective(expr=0, sense=pyo.maximize)
+    assert "no variables" in check_model(m, SMALL).message
+
+
+@pytest.mark.parametrize("formulation", ["mandatory", "hidden-action"])
+def test_a_menu_is_judged_under_the_exercises_scheme(formulation):
+    market = pm.Market.from_arrays([3, 1], [1, 0], [[0.5, 0.5], [1, 0]], [[4, 0], [10, 50]])
+    best, wider = pm.solve(market, formulation), pm.solve(SMALL if formulation == "mandatory" else market)
+    assert check_menu(market, best.menu, formulation=formulation)
+    assert not check_menu(wider.market, wider.menu, formulation=formulation)
+
+
+def test_a_lottery_is_an_answer_only_to_an_exercise_on_lotteries():
+    market = pm.Market.from_arrays([1, 1], [0, 8], [[1, 0], [0, 1]], [[10, 10], [20, 0]])
+    menu = pm.solve(market, "lottery").menu
+    assert check_menu(market, menu, formulation="lottery") and "is a lottery" in check_menu(market, menu).message
+
+
 def test_a_right_plain_model_passes():
     assert (verdict := check_model(plain, SMALL)), verdict
     assert check_model(plain(SMALL), SMALL) and check_model(plain(SMALL), SMALL, profit=7.75)
