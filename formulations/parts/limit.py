@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo_menus import Formulation, NotApplicableError
+from pyomo_menus import Formulation, Model, NotApplicableError
 from pyomo_menus.support import checks
 
 
@@ -29,3 +29,7 @@ class Limited(Frozen):
             object.__setattr__(self, "max_contracts", fixed)
         if self.max_contracts is not None:
             checks.whole(self.max_contracts, "max_contracts")
+
+    def new_contracts(self, m: Model) -> int:
+        """How many the limit leaves after those that are kept, for a subclass that writes the limit's rows itself."""
+        return (self.max_contracts or 0) - len(m.market.kept)

@@ -1,5 +1,7 @@
 """Puts a model together: the market's data, the formulation, the scheme, and the market's rules and terms."""
 
+import logging
+import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -13,13 +15,16 @@ from .base import Model, latex_of, new_model, note_totals
 from .components import RuleRows, progress_of
 from .edits import AsBuilt, active_objectives
 from .options import with_option_rules
+from .own_figures import guarded
 from .scheme_rows import add_scheme, writer_of
 from .ties import add_ties
 from .vocabulary import Vocabulary
 
 
 def build_model(formulation: Any, market: Market) -> Model:
-    m = new_model(formulation, with_option_rules(market, formulation), writer_of(formulation))
+    logging.getLogger("pyomo.core").addFilter(_is_not_about_a_refusal)
+    market = with_option_rules(market, formulation)
+    m = new_model(formulation, guarded(market), writer_of(formulation))
     announce(lambda: progress_of(m))
     m.writer.formulate(m)
     if not hasattr(m, "noted_totals"):
@@ -27,8 +32,14 @@ def build_model(formulation: Any, market: Market) -> Model:
     add_scheme(m)
     if m.market.declarations or m.market.rivals:
         _add_declarations(m)
+    m.market = market
     m.as_built = AsBuilt(m)
     return m
+
+
+def _is_not_about_a_refusal(_record: logging.LogRecord) -> bool:
+    """Pyomo logs each error that passes through a rule, twice. A refusal is no fault, and is raised to the caller."""
+    return not isinstance(sys.exception(), NotApplicableError)
 
 
 def _add_declarations(m: Model) -> None:

@@ -105,7 +105,8 @@ def refusal(formulation: Any) -> str | None:
     for key, value in chosen_options(formulation).items():
         if key not in fixed and value == PAPERS_CHARGES:  # a formulation that takes no options has just these
             continue
-        if why := f"it always has {key}={fixed[key]}" if key in fixed else reason:
+        why = reason if key in DEFAULTS else formulation.why_no_rules or reason  # an added option is a rule
+        if why := f"it always has {key}={fixed[key]}" if key in fixed else why:
             return f"{formulation.name} cannot take {key}={value}: {why}. Use two-part."
     return None
 

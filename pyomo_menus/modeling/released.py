@@ -5,6 +5,7 @@ parent's model. What a subclass does not state is found by trial: its objective,
 the linear part of a term.
 """
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import wraps
@@ -25,7 +26,7 @@ from .guidance import Guidance
 from .hooks import MOST_TYPES, OptionalHooks
 from .objectives import Objective, objective_of, stated_objective
 from .options import scheme_of
-from .own_figures import NotSharedError
+from .own_figures import NotSharedError, guarded
 from .vocabulary import Vocabulary
 
 PROBED_TYPES = 12
@@ -64,6 +65,10 @@ class ReleasedHooks(OptionalHooks):
             cls.changes_objective = own.get("changes_objective", True)
         for claim in ("shortcut", "start", "allows_any_choice") if cls.has_model else ():
             setattr(cls, claim, own.get(claim, getattr(OptionalHooks, claim)))
+        if inspect.isfunction(shortcut := own.get("shortcut")):  # its bound rests on the figures that it reads
+            cls.shortcut = wraps(shortcut)(
+                lambda self, market, *rest, **keywords: shortcut(self, guarded(market), *rest, **keywords)
+            )
         if "guidance" in own or "scheme" in own or "stand_in" in own:
             cls.guidance = _claiming_for(cls, own.get("guidance", _guidance_from_hooks))
 

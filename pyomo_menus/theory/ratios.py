@@ -11,8 +11,10 @@ from ..support import checks
 def h_mu(weights: Market | ArrayLike) -> float:
     """Definition 4.1. Two-part profit is at most this multiple of upfront-only profit (Proposition 4.2).
 
-    weights: the types' weights, or a market.
+    weights: the types' weights, or a market without accounts.
     """
+    if isinstance(weights, Market):
+        weights.require_alike("Proposition 4.2", "its proof needs a price to cost every buyer the same")
     shares = weights.weights if isinstance(weights, Market) else shares_of(weights)
     rising = np.sort(shares[shares > 0])
     return float((rising / rising.cumsum()).sum())

@@ -110,6 +110,57 @@ def test_a_users_formulation_reads_each_types_own_odds():
         assert pm.solve(each, ReadsOwnOdds(max_contracts=2), gap=0).profit == pytest.approx(best)
 
 
+class ReadsTheMarket(pm.Formulation):
+    def __init__(self, read):
+        self.read_figure = read
+
+    def declare(self, m):
+        self.read_figure(m.market)
+
+    def worth(self, m, u, t):
+        return ReadsOwnOdds.worth(self, m, u, t)
+
+
+class AlgorithmOnSharedCosts(pm.Formulation):
+    has_model = False
+
+    def shortcut(self, market, watch):
+        return pm.Solution(pm.Menu(), {}, market.values.max() - market.costs.min())
+
+
+@pytest.mark.parametrize(
+    ("formulation", "instead"),
+    [
+        (ReadsTheMarket(lambda market: market.probabilities), "odds"),
+        (ReadsTheMarket(lambda market: market.odds_of("a0")), "odds"),
+        (ReadsTheMarket(lambda market: market.present().costs), "job_costs"),
+        (AlgorithmOnSharedCosts(), "job_costs"),
+    ],
+)
+def test_shared_figures_cannot_be_read_from_the_market_either(formulation, instead):
+    market = pm.random_market("accounts", 3, 2, 2).replace(weights=[1, 1, 0])
+    with pytest.raises(pm.NotApplicableError, match=rf"reads market\..* Read market\.{instead},"):
+        pm.solve(market, formulation)
+    assert pm.build(market).market is market
+
+
+def test_a_hook_may_give_the_market_to_the_library():
+    market = KNOWN["two volumes"][0]
+    formulation = ReadsTheMarket(lambda market: pm.evaluate(market.replace(weights=[1, 2]), pm.Menu()))
+    assert pm.solve(market, formulation, gap=0).profit == pytest.approx(65)
+
+
+def test_a_refusal_is_not_logged_by_pyomo_too(caplog):
+    with pytest.raises(pm.NotApplicableError):
+        pm.build(KNOWN["two volumes"][0], ReadsSharedOdds())
+    assert not caplog.records
+
+
+def test_the_bound_on_what_usage_prices_add_declines():
+    with pytest.raises(pm.NotApplicableError, match=r"Proposition 4\.2"):
+        pm.h_mu(KNOWN["two volumes"][0])
+
+
 def test_a_formulation_for_the_papers_market_may_have_its_own_fee_and_volume():
     class WithOwnNames(TwoPart):
         def declare(self, m):

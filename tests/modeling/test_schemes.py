@@ -346,6 +346,7 @@ def test_an_option_of_ones_own_works_on_every_formulation(automl, monkeypatch):
     assert (comparison.best.options, comparison.rows[2].status) == ({"max_actions": 1}, "not_applicable")
     assert pm.solve(pm.build(automl, "big-m(max_actions=1)")).profit == approx(comparison.best.profit, rel=1e-4)
     assert comparison.best.rule_costs().rows == ()
+    assert Lottery.why_no_rules in comparison.rows[2].reason
 
 
 def test_an_option_that_makes_the_rules_infeasible_is_named():
