@@ -11,7 +11,7 @@ from ..files.cells import keyword, quoted, some_of
 from .buyers import Buyers
 from .logs.columns import Log
 from .names import buyer_key, may_name_buyers
-from .shrinkage import MOST_FITTED, own_costs, own_odds, plain_spread
+from .shrinkage import MOST_FITTED, own_costs, own_odds, plain_cost_spread, plain_spread
 
 
 class Tallied(NamedTuple):
@@ -21,6 +21,7 @@ class Tallied(NamedTuple):
     action: np.ndarray
     outcome: np.ndarray
     weight: np.ndarray
+    cost: np.ndarray  # of one run, or NaN where the log does not tell it
 
     def counts(self, account: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
         """[account, action, outcome], given each row's account, or -1 for a row to leave out."""
@@ -59,16 +60,16 @@ class Accounts:
                 f"{some_of(buyers.names[t] for t in absent)}. "
                 f"If they have runs, spell their names as the log's {heading} does."
             )
-        if names:
-            warn(
-                f"{log.source}: runs of accounts that {buyers.source} lacks count only toward everyone's odds and "
-                f"costs {log.tally(strangers)}: {some_of(names)}. To price these accounts, add them to that table."
-            )
-        if (unnamed := used & (self.of_row < 0)).any():
-            warn(
-                f"{log.source}: runs with no {heading} count only toward their action's odds and cost "
-                f"{log.tally(unnamed)}. Fill in that column where you know the account."
-            )
+        log.question(
+            strangers,
+            f"runs of accounts that {buyers.source} lacks count only toward everyone's odds and costs",
+            f"To price {some_of(names)}, give each a row there, with its values.",
+        )
+        log.question(
+            used & (self.of_row < 0),
+            f"runs with no {heading} count only toward their action's odds and cost",
+            "Fill in that column where you know the account.",
+        )
 
     def odds(self, pooled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each buyer's odds, and the runs that they are as sure as. `pooled` counts all runs by action and outcome."""
@@ -113,7 +114,7 @@ def _accounts_in(log: Log, column: int, used: np.ndarray, places: dict[str, int]
 
 
 def question_pooling(log: Log, buyers: Buyers, tallied: Tallied, used: Collection[int], shape: Sequence[int]) -> None:
-    """Warns if some column that is not `used` names the table's buyers, and their rates plainly differ."""
+    """Warns if some column that is not `used` names the table's buyers, and their rates or costs plainly differ."""
     for c, column in log.columns.items():
         if c in used or not may_name_buyers(log.headers[c], column.values, buyers.known_as):
             continue
@@ -122,12 +123,21 @@ def question_pooling(log: Log, buyers: Buyers, tallied: Tallied, used: Collectio
         listed = [place for key, place in places.items() if key in buyers.known_as][: MOST_NUMBERS // np.prod(shape)]
         renumbered = np.full(len(places) + 1, -1)
         renumbered[listed] = range(len(listed))
-        if len(listed) > 1 and (spread := plain_spread(tallied.counts(renumbered[accounts], (len(listed), *shape)))):
+        if len(listed) > 1 and (difference := _difference(tallied, renumbered[accounts], (len(listed), *shape))):
             warn(
-                f"{log.source}: {quoted(log.headers[c])} names {len(listed):,} of the buyers, and their rates plainly "
-                f"differ, by about {100 * spread:.0f} percentage points from the mean. "
-                "All buyers get the pooled odds, so a "
-                "menu may earn far less than it states. To measure each buyer's own odds, "
-                f"give that column as {keyword('by')}."
+                f"{log.source}: {quoted(log.headers[c])} names {len(listed):,} of the buyers, and {difference} from "
+                "the mean. All buyers get the pooled odds and costs, so a menu may earn far less than it states. "
+                f"To measure each buyer's own, give that column as {keyword('by')}."
             )
             return
+
+
+def _difference(tallied: Tallied, account: np.ndarray, shape: tuple[int, ...]) -> str | None:
+    """How accounts plainly differ, if they do. `account` is each row's, or -1."""
+    if spread := plain_spread(tallied.counts(account, shape)):
+        return f"their rates plainly differ, by about {100 * spread:.0f} percentage points"
+    known = (account[tallied.row] >= 0) & np.isfinite(tallied.cost)
+    once = np.flatnonzero(known)[np.unique(tallied.row[known], return_index=True)[1]]
+    if spread := plain_cost_spread(account[tallied.row[once]], tallied.action[once], tallied.cost[once]):
+        return f"their costs plainly differ, by about {spread:.0%}"
+    return None

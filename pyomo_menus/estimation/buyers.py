@@ -4,6 +4,7 @@ import difflib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,8 @@ from ..files.conditions import names_at
 from ..files.sheets import Sheet, read_sheet
 from ..support import checks
 from .answers import CHOSEN_HEADINGS, columns_of_answers
-from .names import buyer_key, is_buyer_heading
+from .decimal_mark import settle_decimal_mark
+from .names import buyer_key, is_buyer_heading, question_spellings
 from .summaries import question_summaries
 from .surveys import below_subheadings, question_outlier, question_price_meter, real_answers
 
@@ -28,6 +30,7 @@ _STRAYS = {
     *("customer", "client", "user", "buyer", "respondent", "account", "seat", "employee"),
 }
 _VOLUMES = {"volume", "jobs", "tickets", "requests", "calls"}
+_COSTS = {"cost", "costs", "cost to serve"}
 _STRAY_HEADINGS = {"#", "%", "no.", "nr", "nr."}
 
 
@@ -105,10 +108,14 @@ def read_buyers(
                 f"{table.source} says in {quoted(table.headers[verdicts[0]])} who bought, so these may be quotes, "
                 "and not what buyers would pay at most. To learn values from quotes, use pm.learn (pyomo-menus learn)."
             )
+    if by and volume is None:
+        _question_unused_volumes(table, table.other_columns(weights, *bands))
     if not bands:
         raise InputError(f"{table.source} has no values; add a column for each band of the score, worst first.")
     if weights is None:
         _question_equal_weights(table, bands)
+    if volumes is not None:
+        settle_decimal_mark(table, [weights, failed, volumes, *bands])
     rows = below_subheadings(table, bands)
     if is_survey := weights is None or names is None or rows != table.rows or len(rows) >= MANY_TYPES:
         rows = real_answers(table, rows, [c for c in (failed, *bands) if c is not None])
@@ -119,7 +126,8 @@ def read_buyers(
     question_summaries(table, np.array(rows), grid[:, 2:], "a buyer")
     if is_survey:
         question_outlier(table, rows, np.ones(len(rows)) if weights is None else grid[:, 0], grid[:, 2:])
-    naming = [c for c, heading in table.headers.items() if c == names or is_buyer_heading(heading)]
+    naming = [c for c in table.headers if c == names or _may_name_buyers(table, rows, c)]
+    named = [(r, c) for c in naming for r in rows if isinstance(table.stored((r, c)), str | Real)]
     return Buyers(
         table.source,
         _names(table, rows, names, may_repeat=weights is None or name is not None),
@@ -130,12 +138,17 @@ def read_buyers(
         weighted=weights is not None,
         rows=list(map(table.row_name, rows)),
         keys=_keys(table, rows, accounts, may_repeat=accounts != names) if by and accounts is not None else [],
-        known_as=frozenset(buyer_key(table.text((r, c))) for c in naming for r in rows if table[r, c] is not None),
+        known_as=frozenset(buyer_key(table.text(cell)) for cell in named),
         volumes=None if volumes is None else _volumes(table, rows, volumes),
-        groups=None
-        if labels is None
-        else [names_at(table, (r, labels)) if table.is_filled((r, labels)) else [] for r in rows],
+        groups=None if labels is None else _groups(table, rows, labels),
     )
+
+
+def _may_name_buyers(table: Sheet, rows: Sequence[int], column: int) -> bool:
+    """By its heading, or since its first cells are words that never repeat."""
+    cells = [table.stored((r, column)) for r in rows[:50]]
+    words = {cell for cell in cells if isinstance(cell, str) and any(map(str.isalpha, cell))}
+    return is_buyer_heading(table.headers[column]) or len(words) == len(cells)
 
 
 def _keys(table: Sheet, rows: Sequence[int], column: int, may_repeat: bool) -> list[str]:
@@ -151,6 +164,12 @@ def _volumes(table: Sheet, rows: Sequence[int], column: int) -> np.ndarray:
     table.advice[column] = "Give the buyer's number of jobs in a period."
     numbers = table.amounts((r, column) for r in rows)
     return np.array([numbers[r, column] for r in rows])
+
+
+def _groups(table: Sheet, rows: Sequence[int], column: int) -> list[list[str]]:
+    groups = [names_at(table, (r, column)) if table.is_filled((r, column)) else [] for r in rows]
+    question_spellings(table.source, (str(label) for own in groups for label in own), "group")
+    return groups
 
 
 def _matrix(table: Sheet, rows: Sequence[int], columns: Sequence[int | None]) -> np.ndarray:
@@ -176,15 +195,25 @@ def _question_columns(table: Sheet, columns: Sequence[int], survey: bool) -> Non
             f"{table.source}: {some_of(volumes)} was read as an outcome's value. "
             f"If it counts jobs, give it as {keyword('volume')}."
         )
+    if costs := [table.headers[c] for c in columns if fold(table.headers[c]) in _COSTS]:
+        warn(f"{table.source}: {some_of(costs)} was read as an outcome's value. Costs come from the log. {remedy}")
     strays = [table.headers[c] for c in columns if _looks_stray(table, c) or (survey and not table.has_numbers(c))]
     if strays and survey and table.rows:
         raise InputError(
             f"{table.source} has no column 'weight', so it is read as a survey, in which {some_of(strays)} may not be "
-            f"values. {remedy} Name any column of weights with {keyword('weight')}. If the log names these buyers "
-            f"too, give its column as {keyword('by')}."
+            f"values. {remedy} Name any column of weights with {keyword('weight')}, and of groups with "
+            f"{keyword('groups')}. If the log names these buyers too, give its column as {keyword('by')}."
         )
     if strays and table.rows:
         warn(f"{table.source}: {some_of(strays)} was read as an outcome's value, but does not look like one. {remedy}")
+
+
+def _question_unused_volumes(table: Sheet, unused: Sequence[int]) -> None:
+    if volumes := [table.headers[c] for c in unused if fold(table.headers[c]) in _VOLUMES]:
+        warn(
+            f"{table.source}: {some_of(volumes)} is not used, so each buyer runs one job. "
+            f"If it counts jobs, give it as {keyword('volume')}."
+        )
 
 
 def _looks_stray(table: Sheet, column: int) -> bool:

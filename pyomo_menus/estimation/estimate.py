@@ -167,7 +167,8 @@ def estimate(
     means, spent = costing.measured(figures, counts, failed_cost)
     sizes = {action: round(own.sum()) for action, own in zip(actions, grid, strict=True)}
     first = 0 if buyers.values_failure or grid[:, 0].any() else 1  # is `failed` an outcome?
-    tallied, own_figures = Tallied(rows, whose, outcomes, weights), {"volumes": buyers.volumes, "groups": buyers.groups}
+    tallied = Tallied(rows, whose, outcomes, weights, (spent / np.where(counts > 0, counts, np.nan))[rows])
+    own_figures = {"volumes": buyers.volumes, "groups": buyers.groups}
     if accounts := Accounts(log, by, buyers, tallied) if by else None:
         odds, own_figures["type_runs"] = accounts.odds(grid)
         own_figures["type_probabilities"] = odds[..., first:]

@@ -1,11 +1,13 @@
-"""Buyers' names, which a log, a buyer table and a table of choices must agree on."""
+"""Names, which a log, a buyer table and a table of choices must agree on."""
 
 import re
 import unicodedata
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
-from ..files.cells import words_in
+from ..errors import warn
+from ..files.cells import fold, quoted, words_in
 
 _BUYERS = {"account", "buyer", "client", "company", "customer", "org", "organisation", "organization", "tenant", "user"}
 _CODE = re.compile(r"(?=.*\d)[\w-]{8,}")  # such as a database's key, in which case matters
@@ -16,6 +18,17 @@ def buyer_key(name: str) -> str:
     return name if _CODE.fullmatch(name) else " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
+def question_spellings(source: str, names: Iterable[str], kind: str) -> None:
+    spellings: dict[str, str] = {}
+    for name in dict.fromkeys(names):
+        if (other := spellings.setdefault(fold(name).rstrip("."), name)) != name:
+            warn(
+                f"{source}: {quoted(other)} and {quoted(name)} look alike, but count as different {kind}s. "
+                f"If they are one {kind}, spell them the same."
+            )
+
+
+@lru_cache(maxsize=4096)
 def is_buyer_heading(heading: str) -> bool:
     """Such as `customer` or `meta.account_id`, but not `user_turns`."""
     words = [word for word in words_in(heading) if word not in ("id", "name", "key", "no", "number")]

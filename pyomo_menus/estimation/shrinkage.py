@@ -4,6 +4,7 @@ How much accounts differ is fitted to the log. So is how far an account's runs o
 """
 
 import numpy as np
+import pandas as pd
 from scipy import optimize, sparse, special
 
 from ..support.optimise import one_blas_thread
@@ -16,6 +17,7 @@ SLOPES_APART, STRENGTHS_APART = 0.3, 1.0  # between actions
 USUAL_STRENGTH = 100
 FALSE_ALARMS = 1e-4
 PLAIN_SPREAD = 0.03  # a standard deviation of accounts' rates, below which pooling does little harm
+PLAIN_COST_SPREAD = 0.2  # the same for their costs, as a share of the mean
 
 
 def own_odds(counts: np.ndarray, pooled: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -173,3 +175,20 @@ def plain_spread(counts: np.ndarray) -> float:
     spread = np.sqrt(excess / partners.sum() / 2)  # what one outcome gains, another loses
     chance = special.chdtrc(2 * mean**2 / variance, (excess + mean) * 2 * mean / variance)
     return float(spread) if chance < FALSE_ALARMS and spread > PLAIN_SPREAD else 0.0
+
+
+def plain_cost_spread(account: np.ndarray, action: np.ndarray, cost: np.ndarray) -> float:
+    """As `plain_spread`, for the costs of runs as shares of their action's mean.
+
+    Costs have long tails, so the test is Kruskal and Wallis's, on each run's rank among those of its action.
+    """
+    by_action, account = pd.Series(cost).groupby(action), pd.factorize(account)[0]
+    ranks = (by_action.rank() - 0.5) / by_action.transform("size") - 0.5
+    if not (len(cost) > len(runs := np.bincount(account)) > 1 and ranks.any()):
+        return 0.0
+    chance = special.chdtrc(len(runs) - 1, (np.bincount(account, ranks) ** 2 / runs).sum() / ranks.var())
+    excess = (cost / by_action.transform("mean") - 1).fillna(0)
+    between = (np.bincount(account, excess) ** 2 / runs).sum()
+    noise = ((excess**2).sum() - between) * (len(runs) - 1) / (len(cost) - len(runs))
+    spread = np.sqrt(max(between - noise, 0) / len(cost))
+    return float(spread) if chance < FALSE_ALARMS and spread > PLAIN_COST_SPREAD else 0.0

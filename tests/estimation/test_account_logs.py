@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import pyomo_menus as pm
 from benchmarks.shrinking import estimates, log_of, table_of, true_market
 from pyomo_menus.cli import app
-from pyomo_menus.estimation.shrinkage import own_odds, plain_spread
+from pyomo_menus.estimation.shrinkage import own_odds, plain_cost_spread, plain_spread
 
 TABLE = pd.DataFrame({"account": ["easy", "hard"], "tickets": [400, 30], "resolved": [10, 10]})
 BY = {"by": "account", "volume": "tickets"}
@@ -101,6 +101,59 @@ def test_buyers_are_found_under_any_heading_but_not_in_a_column_of_counts():
     pm.estimate(turns, pd.DataFrame({"name": [1, 2], "resolved": [10, 10]}))
 
 
+def test_buyers_are_found_under_any_heading_of_the_table():
+    table = TABLE.rename(columns={"account": "shop"})
+    with pytest.warns(pm.MenuWarning, match="'who' names 2 of the buyers"):
+        pm.estimate(LOG.rename(columns={"account": "who"}), table, values=["resolved"])
+
+
+def test_buyers_are_found_in_a_field_that_the_first_records_lack(tmp_path):
+    early = LOG[:300].drop(columns="account").to_json(orient="records", lines=True)
+    (path := tmp_path / "log.jsonl").write_text(early + LOG.to_json(orient="records", lines=True))
+    with pytest.warns(pm.MenuWarning, match="'account' names 2 of the buyers"):
+        pm.estimate(path, TABLE, values=["resolved"])
+
+
+def test_pooling_costs_that_differ_is_warned_of():
+    log = pd.concat([runs("easy", 50, 50), runs("hard", 50, 50, cost=3.0)])  # each is 50% from the mean of 2
+    with pytest.warns(pm.MenuWarning, match="their costs plainly differ, by about 50%.*--by"):
+        pm.estimate(log, TABLE, values=["resolved"])
+
+
+def test_costs_with_a_long_tail_raise_no_alarm():
+    rng = np.random.default_rng(4)
+    for accounts in [2, 20, 200] * 20:
+        account = rng.integers(accounts, size=400)
+        action = (rng.random(400) < account / accounts).astype(int)  # accounts differ only in their mix of actions
+        assert plain_cost_spread(account, action, (1 + 9 * action) * rng.lognormal(0, 2, 400)) == 0
+
+
+@pytest.mark.parametrize(
+    ("log", "table", "options", "message"),
+    [
+        (LOG, TABLE, {"by": "account", "values": ["resolved"]}, "'tickets' is not used.*--volume"),
+        (LOG, TABLE.assign(cost=20), BY, "'cost' was read as an outcome's value.*--values"),
+        (LOG, TABLE.assign(groups=["Student", "student"]), BY, "count as different groups"),
+        (LOG.assign(cost=[-1] + [1] * 1999), TABLE, BY, "row 2.*-1 is negative.*Give 0 or more"),
+        (LOG.assign(cost=["?"] + [1] * 1999), TABLE, BY, "row 2.*no usable number.*Give a number"),
+    ],
+)
+def test_a_doubtful_column_or_cell_gets_a_remedy(log, table, options, message):
+    with pytest.warns(pm.MenuWarning, match=message):
+        pm.estimate(log, table, **options)
+
+
+def test_a_cost_for_failures_is_refused_where_it_would_change_nothing():
+    with pytest.raises(pm.InputError, match="leave out failed_cost"):
+        pm.estimate(LOG, TABLE, costs={"bot": 1}, failed_cost=5, **BY)
+
+
+@pytest.mark.parametrize(("volume", "value"), [("1,200", "2.5"), ("1.200", "2,5")])
+def test_the_values_tell_the_decimal_mark_of_the_volumes(tmp_path, volume, value):
+    TABLE.assign(tickets=[volume, "30"], resolved=value).to_csv(path := tmp_path / "accounts.csv", index=False)
+    assert pm.estimate(LOG, path, **BY).volumes.tolist() == [1200, 30]
+
+
 def test_accounts_on_one_side_only_are_named():
     log = pd.concat([LOG, runs("gone", 1, 1), runs(None, 1, 0), runs("EASY ", 1, 0)], ignore_index=True)
     table = pd.concat([TABLE, TABLE[:1].assign(account="new")])
@@ -108,7 +161,7 @@ def test_accounts_on_one_side_only_are_named():
         warnings.simplefilter("always")
         market = pm.estimate(log, table, **BY)
     absent, stranger, unnamed = (str(each.message) for each in caught)
-    assert "row 4): 'new'" in absent and "row 2002): 'gone'" in stranger and "row 2004" in unnamed
+    assert "row 4): 'new'" in absent and "row 2002). To price 'gone'" in stranger and "row 2004" in unnamed
     assert market.odds[2, 0, 1] == approx(0.5, abs=0.05) and market.type_runs[2, 0] < 10 and market.runs == (2004,)
 
 

@@ -103,5 +103,5 @@ def test_a_whole_number_meant_as_a_starting_score():
 def test_a_word_among_losses_is_not_the_best_of_them():
     assert odds([0.2, 0.9, "failure", 0.8], lower_is_better=True, bands=[0.5]) == [0.25, 0.5, 0.25]
     assert odds(["success", "failure"]) == [0.5, 0.5]
-    with pytest.warns(pm.MenuWarning, match="row 4: 'no' is read as 0"):
+    with pytest.warns(pm.MenuWarning, match="read as 1 and 0.*the first in row 4"):
         odds([0.2, 0.9, "no"], lower_is_better=True)

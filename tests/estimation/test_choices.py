@@ -117,7 +117,14 @@ def test_learn_takes_what_estimate_refuses(name, cli):
 
 @pytest.mark.parametrize(
     ("heading", "first", "second"),
-    [("date", "2026-01-05", "2026-02-05"), ("Sent", "5.1.26", "5.2.26"), ("Quote no", 1, 2)],
+    [
+        ("date", "2026-01-05", "2026-02-05"),
+        ("Sent", "5.1.26", "5.2.26"),
+        ("Sent", "2026/1/5", "2026/2/5"),
+        ("Sent", "5-Jan-26", "5-Feb-26"),
+        ("Sent", "January 5 2026", "February 5 2026"),
+        ("Quote no", 1, 2),
+    ],
 )
 def test_a_column_that_tells_occasions_apart_is_used(heading, first, second):
     text = f"buyer,{heading},price,won\nAcme,{first},20,no\nAcme,{second},10,yes\n"
@@ -126,6 +133,18 @@ def test_a_column_that_tells_occasions_apart_is_used(heading, first, second):
     assert (tasks.buyer.tolist(), tasks.upfront.tolist(), tasks.chosen.tolist()) == ([0, 0], [[20, 10]], [0, 1])
     with quietly():
         assert read(text, action="quick", task="buyer").tasks.upfront.tolist() == [[20], [10]]
+
+
+def test_the_date_of_a_sale_divides_no_task():
+    with quietly():
+        tasks = read("buyer,action,price,won,signed\nA,quick,10,yes,2026-01-05\nA,thorough,20,no,\n").tasks
+    assert (tasks.upfront.tolist(), tasks.chosen.tolist()) == ([[10], [20]], [1])
+
+
+@pytest.mark.parametrize(("volume", "fee"), [('"1,200"', "99.5"), ("1.200", '"99,5"')])
+def test_the_fees_tell_the_decimal_mark_of_the_volumes(volume, fee):
+    tasks = read(f"tickets,fee,won\n{volume},{fee},yes\n", action="quick", volume="tickets").tasks
+    assert (tasks.volume.tolist(), tasks.fee.tolist()) == ([1200], [[99.5]])
 
 
 def test_occasions_that_are_in_doubt_are_asked_about():

@@ -74,7 +74,11 @@ def test_the_right_reading_has_no_warning(log, options, expected):
 @pytest.mark.parametrize(
     ("log", "options", "message"),
     [
-        ("failed_requests.jsonl", LOAD_TEST, r"\(16\) seem to have failed.*--failed-if error_code"),
+        (
+            "failed_requests.jsonl",
+            LOAD_TEST,
+            r"seem to have failed.*\(16, the first in line 5\).*--failed-if error_code",
+        ),
         ("cache_apart.jsonl", prices("prices_plain.csv"), "'usage.cache_creation_input_tokens'.* unpriced"),
         ("cache_within.jsonl", prices("prices_plain.csv"), "unpriced, and cost as much as other input"),
         ("logloss.csv", {"action": "framework", "score": "logloss"}, "sounds like a loss"),

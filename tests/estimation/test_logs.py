@@ -73,7 +73,7 @@ def test_each_shape_on_the_command_line(cli, log, flags, expected):
     run = cli("estimate", INPUTS / log, BUYERS, *words, "--json")
     assert {a["name"]: approx((a["cost"], *a["probabilities"])) for a in run.json["actions"]} == expected
     assert run.json["description"] in run.err
-    assert ("in progress are left out (1 of 5)" in run.err) == (log == "tracker_runs.csv")
+    assert ("in progress are left out (1, the first in row 6)" in run.err) == (log == "tracker_runs.csv")
 
 
 def test_the_command_shows_how_it_read_the_log(cli):
@@ -332,7 +332,7 @@ def test_a_column_for_each_model(file):
     with pytest.warns(pm.MenuWarning, match="in progress"):
         market = estimate(file(table.format("error")), costs=costs)
     assert market.probabilities == approx(np.array([[0, 0.25, 0.75], [1 / 3, 2 / 3, 0]]))
-    with pytest.warns(pm.MenuWarning, match="'b' is empty in 1 of its rows"):
+    with pytest.warns(pm.MenuWarning, match="empty cells of 'b' count as failed .1, the first in row 2"):
         assert estimate(file("task,a,b\n1,1,\n2,0,1\n"), costs=costs).probabilities[1].tolist() == [0.5, 0, 0.5]
     with pytest.raises(pm.InputError, match=r"row 4, column A .*averages"):
         estimate(file("task,a,b\n1,1,0\n2,0,1\nAverage,0.5,0.5\n"), costs=costs)

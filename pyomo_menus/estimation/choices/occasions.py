@@ -12,7 +12,9 @@ from ..names import buyer_key
 _OCCASIONS = {"date", "datetime", "timestamp", "time", "day", "week", "month", "quarter", "year"}
 _OCCASIONS |= {"round", "wave", "visit", "session", "occasion", "quote", "opportunity", "deal", "question"}
 _BESIDE_THEM = {"id", "no", "nr", "number", "of", "at", "on", "created", "sent", "quoted"}
-_DATE = re.compile(r"\d{4}-\d\d|\d{1,4}([-/.])\d\d?\1\d{2,4}\b")
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_IN_FIGURES = r"\d{4}-\d\d|\d{4}/\d\d?/\d|\d{1,4}([-/.])\d\d?\1\d{2,4}\b"
+_DATE = re.compile(rf"{_IN_FIGURES}|(\d\d?\W+{_MONTH}|{_MONTH}\W+\d\d?)\W+\d{{2,4}}\b")
 
 
 def one_spelling(source: str, names: Sequence[str | None]) -> list[str | None]:
@@ -50,5 +52,9 @@ def occasion_column(sheet: Sheet, buyer: int, others: Sequence[int]) -> int | No
 
 
 def _tells_of_occasions(sheet: Sheet, column: int) -> bool:
-    words, first = set(words_in(sheet.headers[column])) - _BESIDE_THEM, sheet.stored((sheet.rows[0], column))
-    return bool(words and words <= _OCCASIONS) or isinstance(first, datetime.date) or bool(_DATE.match(fold(first)))
+    cells = [cell for r in sheet.rows if (cell := sheet.stored((r, column))) is not None]
+    if 2 * len(cells) <= len(sheet.rows):  # such as the date of a sale, which only the chosen rows have
+        return False
+    words = set(words_in(sheet.headers[column])) - _BESIDE_THEM
+    is_dated = isinstance(cells[0], datetime.date) or _DATE.match(fold(cells[0]))
+    return bool(is_dated or (words and words <= _OCCASIONS))

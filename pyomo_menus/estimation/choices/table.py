@@ -18,6 +18,7 @@ from ...files.price_lists import BARRED, PREFIX, PRICE_WORDS
 from ...files.sheets import Sheet, read_sheet
 from ...support import checks
 from ..answers import CHOSEN_HEADINGS, answer_in, columns_of_answers, prices_in, speaks_of_price
+from ..decimal_mark import settle_decimal_mark
 from .occasions import occasion_column, one_spelling
 from .respondents import check_known, tells_types_apart, type_column, types_of, volumes_of
 from .tasks import Tasks
@@ -117,6 +118,8 @@ class _Reader:
         if (buyer := self.columns["buyer"]) is not None and self.columns["task"] is None and not self.asked:
             self.columns["task"] = occasion_column(sheet, buyer, self._other_columns())
         self._check_columns()
+        figures = [self.columns[role] for role in ("upfront", "count", *PERIOD_ROLES)]
+        settle_decimal_mark(sheet, [*figures, *self.outcomes, *self.conditions.columns])
         if layout.action and given["action"] is None and (c := self.columns["action"]) is not None:
             problem = f"this column names the actions, so leave out {keyword('action')}, or remove the column."
             raise sheet.error((sheet.header_row, c), problem)
@@ -389,6 +392,7 @@ class _Reader:
         if column is None and not self.conditions.columns:
             return fee, included, cap
         rows = {offer: self.offers[offer][0] for offer in np.flatnonzero(is_contract).tolist()}
+        sheet.advice |= {} if column is None else {column: "Give the price for a period, or 0."}
         has_other_prices = self.columns["upfront"] is not None or self.outcomes or self.asked
         no_fee = ("free", "none") if has_other_prices else ("free",)  # an empty cell folds to "none"
         fees = [(r, column) for r in rows.values() if column is not None and fold(sheet[r, column]) not in no_fee]

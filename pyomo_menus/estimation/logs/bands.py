@@ -19,6 +19,7 @@ _LOSS = re.compile(
     r"err|n?r?msl?e|m(ed)?ae|mase|crps|nll|xent|brier|deviance|ppl|bpb|bpc|wer|cer|eer|fid|ttft|duration|runtime"
     r"|regret|failures?|hallucinations?|toxicity)\d*"
 )
+_TIED = f"Many runs have the same score, so {{}}. Set the bands yourself with {keyword('bands')}."
 _SETTLE = (
     "If lower scores are better, give lower_is_better=True (--lower-is-better); "
     "if not, lower_is_better=False (--higher-is-better)."
@@ -93,10 +94,7 @@ def _equally_full(merits: np.ndarray, names: list[str]) -> np.ndarray:
     steps = np.arange(1, count)
     cuts = np.quantile(merits, steps / count)
     if len(distinct) < count:
-        warn(
-            "Many runs have the same score, so some quantile bands are empty. "
-            f"Set the bands yourself with {keyword('bands')}."
-        )
+        warn(_TIED.format("some quantile bands are empty"))
         return cuts
     # Band k starts at one of the distinct scores: past band k-1's start, and leaving a score for each later band.
     starts = np.searchsorted(distinct, cuts)
@@ -104,10 +102,7 @@ def _equally_full(merits: np.ndarray, names: list[str]) -> np.ndarray:
     if len(distinct) == count:
         return distinct[1:]
     if (apart != starts).any():
-        warn(
-            "Many runs have the same score, so the bands are not equally full. "
-            f"Set the bands yourself with {keyword('bands')}."
-        )
+        warn(_TIED.format("the bands are not equally full"))
     return np.where(apart == starts, cuts, distinct[apart])
 
 

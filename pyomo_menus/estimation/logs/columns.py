@@ -64,7 +64,7 @@ class Column:
             values = pa.array(np.asarray(distinct, np.float32)).cast(pa.string()).cast(pa.float64()).to_pylist()
         else:
             values = list(map(tidy, distinct.tolist()))
-        return cls(codes, [*values, None])  # an empty cell has the code -1
+        return cls(np.where(codes < 0, len(values), codes), [*values, None])
 
     @cached_property
     def _words(self) -> dict[int, str]:
@@ -81,9 +81,7 @@ class Column:
 
     def says(self, words: Collection[str]) -> np.ndarray:
         """[run]: whether the cell is one of these words."""
-        found = np.zeros(len(self.values), dtype=bool)
-        found[[code for code, word in self._words.items() if word in words]] = True
-        return found[self.codes]
+        return np.isin(self.codes, [code for code, word in self._words.items() if word in words])
 
     def where(self, holds: Callable[[Any], object]) -> np.ndarray:
         """[run]: whether this holds of the cell."""
@@ -109,7 +107,7 @@ class Gatherer:
     def extend(self, cells: Sequence[Any], start: int) -> None:
         """Any runs that were skipped before `start` have empty cells."""
         cells = [*[None] * (start - len(self._codes) - len(self._rest)), *cells]
-        if len(self._code_of) > MOST_SHARED:
+        if self.is_varied:
             self._rest.extend(cells)
             return
         try:
@@ -118,8 +116,8 @@ class Gatherer:
             self.extend([_hashable(cell) for cell in cells], 0)
 
     @property
-    def variety(self) -> int:
-        return len(self._code_of)
+    def is_varied(self) -> bool:
+        return len(self._code_of) > MOST_SHARED
 
     def column(self, runs: int) -> Column:
         self.extend([], runs)
@@ -168,8 +166,10 @@ class Log(Cells):
         offset, name = self.files[bisect_right(self.files, place - 1, key=lambda each: each[0]) - 1]
         return f"{name}, {self.unit} {place - offset}"
 
-    def tally(self, rows: np.ndarray) -> str:
-        return f"({rows.sum():,}, the first in {self.row_name(int(rows.argmax()))})"
+    def question(self, runs: np.ndarray, problem: str, remedy: str) -> None:
+        """Warns if any row has such `runs`, with their number and the place of the first."""
+        if len(rows := np.flatnonzero(runs)):
+            warn(f"{self.source}: {problem} ({runs.sum():,}, the first in {self.row_name(int(rows[0]))}). {remedy}")
 
     def add_column(self, heading: str, column: Column) -> None:
         c = max(self.headers, default=-1) + 1
@@ -223,19 +223,20 @@ class Log(Cells):
             if 0 < len(rows) <= MOST_BAD * len(self):  # of more, `numbers` tells what is wrong
                 cells -= {(r, c) for r in bad}
                 cell = self[bad[0], c]
-                self.tolerate(rows, c, "the cell is empty" if cell is None else f"{quoted(cell)} is no usable number")
+                problem = "the cell is empty" if cell is None else f"{quoted(cell)} is no usable number"
+                self.tolerate(rows, c, problem, "Give a number.")
         read = self.numbers(sorted(cells))
         figures = {c: np.full(len(self), np.nan) for c in wanted}
         for c, sample in samples.items():
             figures[c][wanted[c]] = sample.spread([read.get((r, c), np.nan) for r in sample.runs_to_read])
         return figures
 
-    def tolerate(self, rows: np.ndarray, column: int, problem: str, remedy: str = "", effect: str = _UNREAD) -> None:
+    def tolerate(self, rows: np.ndarray, column: int, problem: str, remedy: str, effect: str = _UNREAD) -> None:
         """Faulty cells in a few rows get a warning, and in more an error. `problem` is that of the first."""
         cell, count = (int(rows[0]), column), len(rows)
         if count > MOST_BAD * len(self):
-            raise self.error(cell, problem + remedy)
-        warn(str(self.error(cell, f"{problem} ({count:,} such cell{'s' * (count > 1)}). {effect}")))
+            raise self.error(cell, f"{problem}. {remedy}")
+        warn(str(self.error(cell, f"{problem} ({count:,} such cell{'s' * (count > 1)}). {remedy} {effect}")))
 
 
 def _is_finite(value: Any) -> bool:

@@ -93,10 +93,12 @@ class Costing:
         """
         log, meter, runs, means = self.log, self.meter, self.runs, dict(self.stated)
         if not self.cells:
+            if if_failed is not None:
+                raise InputError(f"{keyword('costs')} gives every cost, so leave out {keyword('failed_cost')}.")
             return means, np.full(len(log), np.nan)
         for c in self.cells:
             if len(negative := np.flatnonzero(figures[c] < 0)):
-                log.tolerate(negative, c, f"{figures[c][negative[0]]:g} is negative", "; give 0 or more.")
+                log.tolerate(negative, c, f"{figures[c][negative[0]]:g} is negative", "Give 0 or more.")
                 figures[c][negative] = np.nan
         spent = meter.spent(log, runs, figures) * (counts if is_average_heading(meter.heading) else 1)
         unread = runs.metered & np.isnan(spent) & ~runs.scored

@@ -26,11 +26,10 @@ _UNITS = {  # each one's seconds and spellings
     "nanosecond": (1e-9, "nanoseconds?|nanos|ns"),
 }
 SECONDS_IN = {unit: seconds for unit, (seconds, _) in _UNITS.items()}
-_SPELLINGS = {unit: names for unit, (_, names) in _UNITS.items()}
 _FIGURE = r"\d{1,15}(?:\.\d*)?|\.\d+"
 # Each group is named after its unit.
 _CLOCK = r"(?:(?P<day>\d{1,9})(?: days?,? |[.-]))?(?P<hour>\d{1,9}):(?P<minute>[0-5]?\d):(?P<second>[0-5]?\d(?:\.\d+)?)"
-_WITH_UNITS = "p?" + "".join(rf"t?(?:(?P<{unit}>{_FIGURE}) ?(?:{names}),? ?)?" for unit, names in _SPELLINGS.items())
+_WITH_UNITS = "p?" + "".join(rf"t?(?:(?P<{unit}>{_FIGURE}) ?(?:{names}),? ?)?" for unit, (_, names) in _UNITS.items())
 _SHORT_CLOCK = r"(?P<{}>\d{{1,9}}):(?P<{}>[0-5]\d(?:\.\d+)?)"
 
 
@@ -46,7 +45,7 @@ def unit_in(heading: str) -> str | None:
 
 
 def _unit(word: str) -> str | None:
-    return next((unit for unit, names in _SPELLINGS.items() if re.fullmatch(names, word)), None)
+    return next((unit for unit, (_, names) in _UNITS.items() if re.fullmatch(names, word)), None)
 
 
 def seconds_in(log: Log, column: int, runs: np.ndarray, unit: str | None) -> np.ndarray:

@@ -60,21 +60,17 @@ class Failures:
         failed = np.zeros(len(log), bool)
         for heading in self.failed_if:
             if (errors := _errors_in(log, log.column(heading))).all():
-                remedy = f"If it holds states, give it as {keyword('status')}."
-                raise InputError(
-                    f"{log.source}: every run has something in {quoted(heading)}, so all would fail. {remedy}"
-                )
+                problem = f"every run has something in {quoted(heading)}, so all would fail"
+                raise InputError(f"{log.source}: {problem}. If it holds states, give it as {keyword('status')}.")
             failed |= errors
         if self.status:
             state = log.column(self.status)
             failed |= _stops_in(log, state)
             is_sound = log.columns[state].where(lambda x: fold(x) in _PASS - {"c"}) | ~_errors_in(log, state)
-            if (unknown := scored & ~failed & ~is_sound).any():
-                warn(
-                    f"{log.source}: runs whose {log.headers[state]} is "
-                    f"{some_of(log.texts(state, np.flatnonzero(unknown))[0])} count at their score. "
-                    f"If they should fail, give the column as {keyword('failed_if')}."
-                )
+            unknown = scored & ~failed & ~is_sound
+            states = some_of(log.texts(state, np.flatnonzero(unknown))[0])
+            remedy = f"If they should fail, give the column as {keyword('failed_if')}."
+            log.question(unknown, f"runs whose {log.headers[state]} is {states} count at their score", remedy)
         return failed
 
     def question_unused(self, log: Log, score: int, sound: np.ndarray, used: Sequence[int]) -> None:
@@ -85,10 +81,8 @@ class Failures:
         for c in sorted(log.columns.keys() - {*used, log.find(self.status or "")}):
             for option, flagged in [each for each in _suspects(log, c, sound) if each[1].any()][:1]:
                 heading, flag = log.headers[c], option.replace("_", "-")
-                warn(
-                    f"{log.source}: some runs ({flagged.sum():,}) seem to have failed, by their {heading}, yet "
-                    f"count at their score. To fail them, give {option}={heading!r} (--{flag} {heading})."
-                )
+                problem = f"some runs seem to have failed, by their {heading}, yet count at their score"
+                log.question(flagged, problem, f"To fail them, give {option}={heading!r} (--{flag} {heading}).")
 
 
 def _suspects(log: Log, c: int, sound: np.ndarray) -> Iterator[tuple[str, np.ndarray]]:
@@ -113,8 +107,7 @@ def question_missing_scores(log: Log, score: int, finished: np.ndarray, labels: 
     for c, column in sorted(log.columns.items(), key=lambda pair: pair[0] not in labels):
         if c == score or is_error_heading(log.headers[c]) or is_status_heading(log.headers[c]):
             continue
-        codes = column.codes % len(column.values)
-        sizes, lacking = (np.bincount(codes[rows], minlength=len(column.values)) for rows in (finished, missing))
+        sizes, lacking = (np.bincount(column.codes, rows) for rows in (finished, missing))
         for code in np.flatnonzero((sizes == lacking) & (sizes >= FEWEST_IN_GROUP)).tolist():
             value, size = column.values[code], int(sizes[code])
             by_chance = ((missing.sum() - size + 1) / (finished.sum() - size + 2)) ** size * np.count_nonzero(sizes)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import InputError, warn
 from ...files.cells import AVERAGES, TOTALS, as_label, fold, keyword, quoted, some_of
+from ..names import question_spellings
 from ..summaries import question_summaries
 from .columns import MOST_BAD, Log
 from .failures import EMPTY, IN_PROGRESS, INFINITE, MISSES, NO_SCORE, PASSES, Failures, question_missing_scores
@@ -48,11 +49,8 @@ def runs_in(
         finished = ~cells.says(IN_PROGRESS) & ~in_progress
         if not finished.any():
             raise InputError(f"{log.source}: every run is still in progress.")
-        if (diverged := cells.says(INFINITE)).any():
-            warn(
-                f"{log.source}: runs with an infinite score count as failed {log.tally(diverged)}. "
-                "Correct the score of any that did not fail."
-            )
+        diverged = cells.says(INFINITE)
+        log.question(diverged, "runs with an infinite score count as failed", "Correct any that did not fail.")
         scored = finished & ~cells.says(NO_SCORE) & ~diverged
         stopped = failures.of(log, scored)
         if labels and not is_summed:  # otherwise a row is several runs, of which an error is about some
@@ -62,30 +60,23 @@ def runs_in(
         if labels:
             question_missing_scores(log, c, finished & ~stopped, label_columns)
             _question_repeats(log, action, used)
-        elif empty := int((finished & cells.says(EMPTY)).sum()):
-            warn(
-                f"{log.source}: {quoted(log.headers[c])} is empty in {empty:,} of its rows, which count as failed. "
-                "Write 'failed' there for a run that failed, or 'pending' for a run that was never made."
-            )
-    if unfinished := sum(int((~runs.finished).sum()) for runs in found):
-        warn(
-            f"{log.source}: runs still in progress are left out ({unfinished:,} of {len(log) * len(found):,}). "
-            "To count them, export the log again when they have finished."
-        )
-        log.left_out["in progress"] += unfinished
+        else:
+            remedy = "Write 'failed' there for a run that failed, or 'pending' for a run that was never made."
+            log.question(finished & cells.says(EMPTY), f"empty cells of {quoted(actions[0])} count as failed", remedy)
+    unfinished = np.sum([~runs.finished for runs in found], axis=0)
+    log.question(unfinished, "runs still in progress are left out", "To count them, export the log again later.")
+    log.left_out["in progress"] += int(unfinished.sum())
     return found
 
 
 def _leave_out_unlabelled(log: Log, labels: Sequence[int]) -> None:
     """Such as the parent of a search's runs."""
     for c in labels:
-        if (empty := log.columns[c].says({""})).all():
-            raise InputError(f"{log.source}: {quoted(log.headers[c])} is empty throughout, so it names no action.")
+        heading, empty = quoted(log.headers[c]), log.columns[c].says({""})
+        if empty.all():
+            raise InputError(f"{log.source}: {heading} is empty throughout, so it names no action.")
         if empty.any():
-            warn(
-                f"{log.source}: rows with no {quoted(log.headers[c])} are left out {log.tally(empty)}. "
-                "Fill in that column if they should count."
-            )
+            log.question(empty, f"rows with no {heading} are left out", "Fill in that column if they should count.")
             log.keep(~empty, "with no action")
 
 
@@ -128,13 +119,7 @@ def _actions(log: Log, labels: Sequence[int], finished: np.ndarray) -> tuple[lis
     firsts = np.unique(combination, return_index=True)[1]
     spelt = [unicodedata.normalize("NFC", JOINER.join(texts[own[r]] for texts, own in parts)) for r in firsts]
     place_of = {name: place for place, name in enumerate(dict.fromkeys(spelt))}
-    spellings: dict[str, str] = {}
-    for name in place_of:
-        if (other := spellings.setdefault(fold(name).rstrip("."), name)) != name:
-            warn(
-                f"{log.source}: {quoted(other)} and {quoted(name)} look alike, but count as different actions. "
-                "If they are one action, spell them the same."
-            )
+    question_spellings(log.source, place_of, "action")
     action = np.zeros(len(log), dtype=int)
     action[rows] = np.array([place_of[name] for name in spelt])[combination]
     return list(place_of), action
@@ -163,13 +148,10 @@ def scores_of(log: Log, found: Sequence[Runs], figures: Mapping[int, np.ndarray]
 
 def _question_mixed_verdicts(log: Log, runs: Runs, scores: np.ndarray) -> None:
     """Among losses, a "no" read as 0 would be the best run of all."""
-    worded = np.flatnonzero(runs.scored & log.columns[runs.column].says(PASSES | MISSES))
-    if len(worded) and not np.isin(scores[runs.scored], (0, 1)).all():
-        first = int(worded[0])
-        warn(
-            f"{log.source}, {log.row_name(first)}: {quoted(log[first, runs.column])} is read as {scores[first]:g}, "
-            "though other scores are neither 0 nor 1. Write its number, or 'error' for a run with no score."
-        )
+    if not np.isin(scores[runs.scored], (0, 1)).all():
+        worded = runs.scored & log.columns[runs.column].says(PASSES | MISSES)
+        problem = "words for yes and no are read as 1 and 0, though other scores are neither"
+        log.question(worded, problem, "Write the number, or 'error' for a run with no score.")
 
 
 def named_outcomes(log: Log, found: Sequence[Runs], names: Sequence[str]) -> np.ndarray:
@@ -181,7 +163,7 @@ def named_outcomes(log: Log, found: Sequence[Runs], names: Sequence[str]) -> np.
         texts, places = log.texts(runs.column, rows)
         if len(odd := rows[np.array([fold(text) not in known for text in texts], bool)[places]]):
             problem = f"the buyer table has no values for {quoted(log.text((int(odd[0]), runs.column)))}"
-            log.tolerate(odd, runs.column, f"{problem}, only for {some_of(names)}", ". Add a column.")
+            log.tolerate(odd, runs.column, f"{problem}, only for {some_of(names)}", "Add a column.")
         own = np.zeros(len(log), dtype=int)
         own[rows] = np.array([known.get(fold(text), 0) for text in texts], dtype=int)[places]
         outcomes.append(own[runs.finished])

@@ -65,8 +65,6 @@ class TimeMeter(Meter):
         super().__init__(heading)
         self.factor, self.per = _rate(rate)
         self.unit = unit and unit_named(unit)
-        if self.unit and not self.per:
-            self.per = "second"
         self.bare_unit: str | None = None  # as which the plain numbers were read
 
     def cells(self, log: Log, runs: Runs) -> dict[int, np.ndarray]:
@@ -80,7 +78,7 @@ class TimeMeter(Meter):
         bare = super().spent(log, runs, figures)
         if self.unit is None and fold(self.heading) in ("duration", "elapsed", "elapsed time", "timedelta"):
             _question_pandas_units(log, bare[~np.isnan(bare)])
-        if self.per is None and np.isnan(self.seconds).all():
+        if not (self.per or self.unit) and np.isnan(self.seconds).all():
             return bare
         self.per, unit = self.per or "second", self.unit or unit_in(self.heading) or "second"
         self.bare_unit = None if np.isnan(bare).all() else unit

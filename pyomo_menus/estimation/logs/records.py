@@ -108,9 +108,7 @@ def _runs_in(document: Any, path: Path) -> list[Any]:
     if len(parts) > bool(lists) and all(isinstance(part, dict) and part.keys() == parts[0].keys() for part in parts):
         return [{name: column[row] for name, column in document.items()} for row in parts[0]]
     if lists:
-        raise InputError(
-            f"{path} has several lists: {some_of(lists)}. Name that of the runs with {keyword('records')}."
-        )
+        raise InputError(f"{path} has several lists: {some_of(lists)}. Choose one with {keyword('records')}.")
     return [document]
 
 

@@ -39,10 +39,8 @@ def read_log(source: Any, wanted: Wanted, dialect: Dialect, records: str | None)
         # A folder such as `model=small` holds a column that its files leave out.
         constants = dict(unquote(part).split("=", 1) for part in path.parts[:-1] if "=" in part and path not in given)
         own = {heading: remedy for heading, remedy in wanted.required.items() if heading not in constants}
-        log = from_file(
-            path, replace(wanted, required=own, optional=[*wanted.required, *wanted.optional]), dialect, records
-        )
-        logs.append(log.checked(own))
+        of_file = replace(wanted, required=own, optional=[*wanted.required, *wanted.optional])
+        logs.append(log := from_file(path, of_file, dialect, records).checked(own))
         for heading, value in [*constants.items(), (FILE_NAME, name)]:
             if log.find(heading) is None:
                 log.add_column(heading, Column(np.zeros(len(log), np.int32), [None if value == _NO_VALUE else value]))

@@ -18,7 +18,7 @@ from ...files.disk import encoding_of, reading
 from ...files.grids import HEADER_WITHIN, best_header, frame_rows
 from ...files.sheets import Sheet, rows_in
 from ..names import may_name_buyers
-from .columns import MOST_SHARED, Column, Gatherer, Log
+from .columns import Column, Gatherer, Log
 from .headings import count_in, folded, is_error_heading, is_id_heading, is_status_heading
 from .records import BATCH, Placed, Record, fields_in, json_records, looks_like_json
 
@@ -50,10 +50,8 @@ class Wanted:
         telling = (c for c in first if _is_grouping(first[c]) or is_id_heading(headers[c]))
         others = (c for c in telling if not self.needs(headers[c]))
         needed = (c for c, heading in headers.items() if self.needs(heading))
-        return list(dict.fromkeys([*needed, *islice(others, MOST_GROUPINGS), *self.naming(headers, first)]))
-
-    def naming(self, headers: Mapping[int, str], first: Mapping[int, Sequence[Any]]) -> list[int]:
-        return [c for c in first if may_name_buyers(headers[c], first[c], self.buyers)]
+        naming = (c for c, heading in headers.items() if may_name_buyers(heading, first.get(c, ()), self.buyers))
+        return list(dict.fromkeys([*needed, *islice(others, MOST_GROUPINGS), *naming]))
 
 
 def _is_grouping(cells: Sequence[Any]) -> bool:
@@ -69,9 +67,8 @@ def from_file(path: Path, wanted: Wanted, dialect: Dialect, records: str | None)
             log = Log(str(path), unit, "", dialect.decimal)
             return _gather(log, _fields_of_records(log, _objects(log, runs), wanted), wanted)
         if suffix in (".yml", ".yaml", ".tar", ".tgz"):
-            raise InputError(
-                f"{path} is {'YAML. Save it as JSON' if 'm' in suffix else 'an archive. Unpack it'} first."
-            )
+            problem = "YAML. Save it as JSON" if suffix in (".yml", ".yaml") else "an archive. Unpack it"
+            raise InputError(f"{path} is {problem} first.")
         if records is not None:
             raise InputError(f"{keyword('records')} is for JSON, and {path} is not that.")
         is_parquet = suffix == ".parquet" or start.startswith(b"PAR1\x15")
@@ -94,17 +91,15 @@ def _from_rows(log: Log, rows: Iterator[Sequence[Any]], wanted: Wanted) -> Log:
 
 
 def _gather(log: Log, batches: Iterable[Mapping[int, Sequence[Any]]], wanted: Wanted) -> Log:
-    """Keeps the wanted columns of each batch of runs. A column that proves to hold many values is no grouping."""
-    gathered, naming, before = dict[int, Gatherer](), list[int](), 0
+    """Keeps the wanted columns of each batch of runs. An unused one is dropped if it has very many values."""
+    gathered, before = dict[int, Gatherer](), 0
     for fields in batches:
         new = {c: log.headers[c] for c in fields.keys() & log.headers.keys() if c not in gathered}
         first = {} if before else {c: fields[c] for c in sorted(new)}
         gathered |= {c: Gatherer() for c in wanted.among(new, first)}
-        naming += wanted.naming(new, first)
         for c in gathered.keys() & fields.keys():
             gathered[c].extend(fields[c], before)
-            most = MOST_SHARED if c in naming or is_id_heading(log.headers[c]) else MOST_GROUPS
-            if gathered[c].variety > most and not wanted.needs(log.headers[c]):
+            if gathered[c].is_varied and not wanted.needs(log.headers[c]):
                 del gathered[c]
         check_cells(log, (before := len(log)) * sum(wanted.needs(log.headers[c]) for c in gathered))
     log.columns = {c: gatherer.column(len(log)) for c, gatherer in gathered.items()}

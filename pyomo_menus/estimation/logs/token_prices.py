@@ -75,9 +75,8 @@ class TokenPrices:
         cells = {kind: cell for kind, cell in cells.items() if kind in MAIN_KINDS or fold(table[cell]) not in EMPTY}
         numbers = table.amounts(cells.values())
         prices = {kind: numbers[cell] / self.columns[kind][1] for kind, cell in cells.items()}
-        return prices | {
-            "reasoning": prices.get("reasoning") or prices.get("output", np.nan)
-        }  # 0 is no rate of its own
+        prices["reasoning"] = prices.get("reasoning") or prices.get("output", np.nan)  # 0 is no rate of its own
+        return prices
 
     def names_for(self, action: str) -> list[str]:
         """An action of several columns is priced by any one of them. Either side may put a provider before a name."""
@@ -107,10 +106,8 @@ def _table(source: Any, dialect: Dialect) -> tuple[Sheet, bool]:
     models = dict(_models_in(document, ""))
     is_typed = not is_path(source) and models.keys() == source.keys()  # by hand, where we can ask for the unit
     headings = list(dict.fromkeys(heading for prices in models.values() for heading in prices))
-    grid: list[list[Any]] = [
-        ["model", *headings],
-        *([model, *map(prices.get, headings)] for model, prices in models.items()),
-    ]
+    grid: list[list[Any]] = [["model", *headings]]
+    grid += [[model, *map(prices.get, headings)] for model, prices in models.items()]
     return sheet_among({name: grid}, [], Dialect(decimal=dialect.decimal or "."), ["model"]), not is_typed
 
 

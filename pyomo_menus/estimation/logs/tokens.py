@@ -97,7 +97,7 @@ class TokenMeter(Meter):
                 f"{log.source}: no total shows whether the input and output counts include {some_of(unknown)}. "
                 f"Tools differ, so list the columns that they leave out with {keyword('tokens_beside')}, or say 'none'."
             )
-        is_missing = [np.isnan([figures[c] for c in own]).all(axis=0) for own in self.required]
+        is_missing = [np.isnan(np.stack([figures[c] for c in own])).all(axis=0) for own in self.required]
         return np.where(np.any(is_missing, axis=0), np.nan, spent)
 
     def _charge(self, model: str, log: Log, runs: Runs, figures: Mapping[int, np.ndarray]) -> np.ndarray:

@@ -18,7 +18,7 @@ def counts_of(log: Log, column: int, figures: Mapping[int, np.ndarray], finished
     counts = figures[column]
     if len(bad := np.flatnonzero(finished & ~((counts >= 1) & (counts % 1 == 0)))):
         given = "an empty cell" if (cell := log[int(bad[0]), column]) is None else quoted(cell)
-        remedy, effect = "; give a whole one, 1 or more.", "Rows with no count are left out."
+        remedy, effect = "Give a whole one, 1 or more.", "Rows with no count are left out."
         log.tolerate(bad, column, f"{given} is no number of runs", remedy, effect)
         log.left_out["with no count"], counts[bad] = len(bad), 0
     return np.nan_to_num(counts)
@@ -34,9 +34,7 @@ def passes_and_misses(
     whole = 100 if (scores > 1).any() or any(1 < min(each.values(), default=0) <= 100 for each in unused) else 1
     cells = [(r, runs.column) for runs in found for r in np.flatnonzero(runs.finished).tolist()]
     for k in np.flatnonzero((scores < 0) | (scores > whole))[:1].tolist():
-        raise log.error(
-            cells[k], f"{scores[k]:g} is no share. With a count, the score is the share of runs that passed."
-        )
+        raise log.error(cells[k], f"{scores[k]:g} is no share. With a count, the score is the share that passed.")
     stopped = np.concatenate([runs.stopped[runs.finished] for runs in found])
     for k in np.flatnonzero(np.isnan(scores) & ~stopped & (counts > 0))[:1].tolist():
         problem = f"there is no score, so all {counts[k]:,.0f} runs count as failed. Remove the row if it is not so."
