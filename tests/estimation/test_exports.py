@@ -240,7 +240,7 @@ def test_a_parent_and_a_diverged_run():
 )
 def test_one_bad_row_does_not_reject_the_log(name, line, odds):
     text = RUNS.to_csv(index=False) if name == "a.csv" else RUNS.to_json(orient="records", lines=True)
-    Path(name).write_text(text + line)
+    Path(name).write_text(text + line, newline="")  # on Windows, pandas has already ended the lines with \r\n
     with pytest.warns(pm.MenuWarning, match="row 42|line 41"):
         assert estimate(name)["a"] == approx((1, *odds))
 
