@@ -102,6 +102,14 @@ def strictly(m, u, t):
     return m.surplus[u] >= m.writer.worth(m, u, t) - m.upfront[t] + 0.001 * m.ceiling[u] * buys(m, t)
 
 
+def top_type_buys(m, t):
+    return buys(m, t) >= int(m.ceiling[t] == max(m.ceiling[:]))
+
+
+def covers_its_cost(m, t):
+    return m.payment[t] >= sum(m.cost[a] * m.assign[t, a] for a in m.actions)
+
+
 def one_type_each(m, a):
     return sum(m.assign[t, a] for t in m.types) <= 1
 
@@ -111,9 +119,8 @@ def sorted_prices(m, t):
 
 
 def shared_odds(self, m, u, t):
-    odds = m.market.probabilities
-    cells = [(a, q, odds[i, j]) for i, a in enumerate(m.actions) for j, q in enumerate(m.outcomes)]
-    return sum(p * m.value[u, q] * m.assign[t, a] for a, q, p in cells)
+    odds, first = m.type_probability, m.types.first()
+    return sum(odds[first, a, q] * m.value[u, q] * m.assign[t, a] for a, q in m.actions * m.outcomes)
 
 
 def only_if(condition, change):
@@ -131,6 +138,9 @@ WRONG = [
         {},
     ),
     (changed("NoOptOut", Plain, rows(lambda m, t: buys(m, t) == 1, "types")), CUTS, {}),
+    (changed("TopTypeBuys", Plain, rows(top_type_buys, "types")), CUTS, {}),
+    (changed("FourToAnAction", Plain, rows(lambda m, a: sum(m.assign[:, a]) <= 4, "actions")), CUTS, {}),
+    (changed("NoLoss", Plain, rows(covers_its_cost, "types")), CUTS, {}),  # wrong only with terms or rules
     (changed("NoRent", Plain, rows(lambda m, t: m.surplus[t] <= 0, "types")), CUTS, {}),
     (changed("StrictIC", Plain, rows(strictly, "types", "types")), CUTS, {}),
     (changed("OneTypeEach", Plain, rows(one_type_each, "actions")), CUTS, {}),
@@ -171,7 +181,7 @@ WRONG = [
     (subclass("NegativeValues", Plain, value=raw_value), ADMITS, {}),
     (subclass("ForgetsBars", Plain, usage_prices=lambda self, m, t, a: dict.fromkeys(m.outcomes, 0)), ADMITS, {}),
     (subclass("Shirks", HiddenAction, declare=BigM.declare, usage_payment=lambda *_: None), ADMITS, {}),
-    (subclass("SharedOdds", UpfrontOnly, worth=shared_odds, barred=lambda *_: 0), CUTS, {}),
+    (subclass("SharedOdds", UpfrontOnly, worth=shared_odds, barred=lambda *_: 0), ADMITS, {}),
     (changed("NoRival", TwoPart, only_if(lambda market: market.rivals, without_ir)), ADMITS, {}),
     (subclass("HidesBars", Plain, barred=lambda *_: 0), ADMITS, {}),  # from always_free and must_serve
     (TwoPart, ADMITS, {"like": "upfront-only"}),

@@ -1,9 +1,10 @@
 """The small markets that a formulation is checked on, and the ways to make one smaller still."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import count, cycle
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -45,10 +46,10 @@ def _negative_values(random: Random) -> Market:
     return market.replace(values=np.where(random.random(values.shape) < 0.35, -values, values))
 
 
-def _high_costs(random: Random) -> Market:
-    """Some types are not worth serving, and now and then none is."""
-    market = _measured(random)
-    return market.replace(costs=(market.job_values.max(axis=0) * random.uniform(0.5, 1.1, market.shape[1])).round(2))
+def _high_costs(random: Random) -> list[Market]:
+    """Some types are not worth serving; then none is."""
+    most = (market := _measured(random)).job_values.max(axis=0)
+    return [market.replace(costs=(most * share).round(2)) for share in (random.uniform(0.5, 1.1, len(most)), 1.1)]
 
 
 def _in_units(unit: float) -> Callable[[Random], Market]:
@@ -79,11 +80,12 @@ def _one_of_something(random: Random) -> Market:
     return market
 
 
-def _more_types(random: Random) -> Market:
-    """Each wants one or two outcomes of four."""
+def _more_types(random: Random) -> list[Market]:
+    """Each wants one or two outcomes of four; then all are so alike that all should buy the cheap action."""
     values = random.integers(10, 100, (6, 4)) * (random.random((6, 4)) < 0.45)
     odds = _as_odds(random.integers(1, 6, (2, 4)))
-    return Market.from_arrays(random.integers(1, 4, 6), random.integers(0, 5, 2), odds, values)
+    market = Market.from_arrays(random.integers(1, 4, 6), random.integers(0, 5, 2), odds, values)
+    return [market, market.replace(values=100 + values // 10, costs=[0, 20])]
 
 
 def _accounts(random: Random) -> Market:
@@ -102,25 +104,27 @@ def _rivals(random: Random) -> Market:
     return market.replace(rivals=[Rival("rival", price, market.probabilities[0].tolist())])
 
 
-def _rules(random: Random) -> Market:
+def _rules(random: Random) -> list[Market]:
     market = _measured(random)
     price, action = round(float(np.median(market.job_values) * random.uniform(0.6, 1.1)), 2), market.actions[0]
+    poorest = market.types[market.job_values.max(axis=1).argmin()]
     choices = [
-        *(rules.MaxUpfront(price), rules.MinUpfront(price), rules.MaxBill(price), rules.AlwaysFree(market.outcomes[0])),
-        *(rules.MinGrossMargin(0.7), rules.Capacity(action, 0.4), rules.MustServe(market.types[0])),
-        rules.Keep(Contract("kept", action, price)),
+        *(rules.MaxUpfront(price), rules.MustServe(poorest), rules.AlwaysFree(market.outcomes[0])),
+        *(rules.MaxBill(price), rules.Keep(Contract("kept", action, price)), rules.Capacity(action, 0.4)),
+        *(rules.MinGrossMargin(0.7), rules.MinUpfront(price)),
     ]
-    return market.replace(rules=[choices[random.integers(len(choices))]])
+    return [market.replace(rules=[rule]) for rule in choices]
 
 
-def _terms(random: Random) -> Market:
-    market = _measured(random)
-    choices = [terms.FixedCost(market.actions[0], 3), terms.CustomerValue(10), terms.SurplusWeight(0.3)]
-    return market.replace(objective=[choices[random.integers(len(choices))]])
+def _terms(random: Random) -> list[Market]:
+    """At costs that leave some type out, since a term then changes who is served."""
+    market = _high_costs(random)[0]
+    choices = [terms.CustomerValue(30), terms.FixedCost(market.actions[0], 3), terms.SurplusWeight(0.3)]
+    return [market.replace(objective=[term]) for term in choices]
 
 
-# In the order in which they are tried.
-KINDS: dict[str, Callable[[Random], Market]] = {
+# In the order in which they are tried. A kind's variants take turns, so that chance leaves none of them out.
+KINDS: dict[str, Callable[[Random], Market | list[Market]]] = {
     "measured numbers": _measured,
     "ties": _ties,
     "high costs": _high_costs,
@@ -142,8 +146,11 @@ _ROUND = (*KINDS, "rules", "accounts", "rules")  # these have the most variants
 
 def small_markets(seed: int) -> Iterator[tuple[str, Market]]:
     """Without end, each with its kind."""
-    for place, kind in zip(count(), cycle(_ROUND)):
-        yield kind, KINDS[kind](np.random.default_rng([seed, place]))
+    turns: Counter[str] = Counter()
+    for place, kind in enumerate(cycle(_ROUND)):
+        made = KINDS[kind](np.random.default_rng([seed, place]))
+        yield kind, made if isinstance(made, Market) else made[turns[kind] % len(made)]
+        turns[kind] += 1
 
 
 def simpler(market: Market) -> Iterator[Market]:
@@ -170,7 +177,7 @@ def simpler(market: Market) -> Iterator[Market]:
 def _plainer_numbers(market: Market) -> Iterator[dict[str, Any]]:
     yield {"weights": np.ones(len(market.types))}
     yield {"costs": 0 * market.costs}
-    for unit in (1e-3, 0.1) if market.largest_value > 100 else (1e3, 10) if market.largest_value < 0.1 else ():
+    for unit in (1e-3, 0.1) if market.largest_value > 100 else (1e3, 10) if 0 < market.largest_value < 0.1 else ():
         yield {"values": (unit * market.values).round(9), "costs": (unit * market.costs).round(9)}
     yield {"probabilities": _as_odds(np.ones_like(market.probabilities))}
     if not np.allclose(market.probabilities, market.probabilities[0, 0]):

@@ -1,4 +1,5 @@
 import sys
+from itertools import islice
 
 import pytest
 from wrong_formulations import ADMITS, CUTS, RIGHT, WRONG, Plain, changed, name_of, rows, subclass, without
@@ -8,9 +9,9 @@ from formulations import BigM, TwoPart
 from pyomo_menus.solvers.request import Answer
 from pyomo_menus.solvers.solver import BUILT_IN, Solver
 from pyomo_menus.studies import checking
-from pyomo_menus.studies.small_markets import KINDS, small_markets
+from pyomo_menus.studies.small_markets import KINDS, simpler, small_markets
 
-LATE = ("NegativeValues", "HidesBars")  # these take dozens of markets, so only the whole trial has them
+LATE = ("NegativeValues", "FourToAnAction")  # these take dozens of markets, so only the whole trial has them
 NoIC = changed("NoIC", Plain, without("incentive_compatibility"))
 
 
@@ -49,6 +50,18 @@ def test_the_market_is_small_and_shows_the_fault():
         AssertionError, match=r"NoIC admits a bad menu\. On a market with 2 types, .* would rather take"
     ):
         assert verdict  # as pytest shows it
+
+
+def test_a_market_whose_values_are_all_zero_keeps_its_units():
+    market = pm.Market.from_arrays([1], [50], [[1]], [[0]])
+    assert max(each.costs.max() for each in simpler(market)) == 0
+
+
+def test_every_built_in_rule_of_a_job_and_every_term_has_a_turn():
+    tried = {type(each) for _, market in islice(small_markets(1), 54) for each in market.declarations}
+    offered = {getattr(module, name) for module in (pm.rules, pm.terms) for name in module.__all__}
+    kinds = {each for each in offered if isinstance(each, type) and issubclass(each, pm.Rule | pm.Term)}
+    assert tried == kinds - {pm.Rule, pm.Term, pm.rules.MaxFee}
 
 
 def test_neither_the_search_nor_a_shortcut_hides_a_fault():
