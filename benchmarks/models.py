@@ -20,6 +20,7 @@ MARK = "<!-- formulations -->"
 SEEDS = (101, 102)  # of the markets
 SHAPES = [(6, 3, 6), (10, 4, 10)]
 MODELS = {"big-m-textbook": "`big-m-textbook`", "big-m": "`big-m`", "two-part": "Program 5.1 (`two-part`)"}
+MEASURED = ("optimal", "time_limit", "approximate")  # a large M can end so, and then counts as not proved
 HEADER = ["size", "model", "proved optimal", "seconds", "nodes", "root gap", "final gap"]
 
 
@@ -31,7 +32,7 @@ def rows_for(shape: tuple[int, int, int], time_limit: float, seeds: tuple[int, .
     size = "x".join(map(str, shape))
     markets = {f"{family} {seed}": pm.random_market(family, *shape, seed) for family in FAMILIES for seed in seeds}
     study = pm.benchmark(markets, list(MODELS), time_limit=time_limit, progress=True)
-    if failed := [run for run in study.runs if run.status not in ("optimal", "time_limit")] or study.disagreements:
+    if failed := [run for run in study.runs if run.status not in MEASURED] or study.disagreements:
         raise SystemExit(f"The page was left as it is: {failed[0]}")
     if not study.complete:
         raise SystemExit("The page was left as it is.")
@@ -46,7 +47,11 @@ def rows_for(shape: tuple[int, int, int], time_limit: float, seeds: tuple[int, .
         for row in study.to_dict()["summary"]
     ]
     pm.solve(pm.known_market("4.2"))  # imports
-    results = [pm.solve(market, time_limit=time_limit, threads=1) for market in markets.values()]
+    results = []
+    for market in markets.values():
+        results.append(pm.solve(market, time_limit=time_limit, threads=1))
+        if results[-1].status not in MEASURED:  # as after Ctrl-C
+            raise SystemExit("The page was left as it is.")
     proved = [result.status == "optimal" for result in results]
     times = [result.seconds if is_proved else time_limit for result, is_proved in zip(results, proved, strict=True)]
     seconds, gap = shifted_geometric_mean(times, SECONDS_SHIFT), fmean(result.gap for result in results)

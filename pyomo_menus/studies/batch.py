@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import cloudpickle
 
-from ..domain.market import Market
+from ..domain.market import Market, check_market
 from ..errors import InputError, MenuError, NotApplicableError, warn
 from ..files.disk import PathLike, as_path, suffix_among
 from ..files.journal import Journal
@@ -106,6 +106,8 @@ def write_if_table(output: PathLike | None, table: Callable[[], Table]) -> None:
 
 
 def named_markets(markets: Any, kind: str) -> dict[str, Market]:
+    if isinstance(getattr(markets, "market", None), Market):  # a model or a result
+        check_market(markets)
     if isinstance(markets, Market | str | os.PathLike):
         markets = [markets]
     if not isinstance(markets, Mapping):

@@ -1,13 +1,11 @@
 """Times formulations on solvers, each model as written. `study.py` has what is made of the runs."""
 
-import inspect
 import math
 import sys
 from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -19,7 +17,6 @@ from ..files.disk import PathLike
 from ..methods.findings import Candidate
 from ..modeling.formulation import Formulation
 from ..modeling.options import option_rules, scheme_of
-from ..modeling.user_files import OUR_PACKAGES, digest_of
 from ..runner.result import Size
 from ..solvers.interfaces import held_options
 from ..solvers.program import Program
@@ -30,6 +27,7 @@ from ..support.watch import Watch
 from .as_written import AsWritten, Claim
 from .batch import Task, named_markets, run_batch, status_and_reason, write_if_table
 from .compare import plan
+from .fingerprint import fingerprint
 from .machine import machine, solver_version
 from .study import Run, Study
 
@@ -81,10 +79,11 @@ def benchmark(
     if executor is None and scheduler is None:
         workers = 1 if workers is None else checks.whole(workers, "workers")
     solver_labels = _distinct(map(solver_name, solver_list))
+    code = fingerprint([*chosen, *(market.declarations for market in named.values())]) if output else ""
     tasks = [
         RunTask(
             Run(name, label, solver_label, seed, "error", environment={"workers": workers or "an executor's"}),
-            *(market, formulation, solver, replace(settings, seed=seed), limit, log),
+            *(market, formulation, solver, replace(settings, seed=seed), limit, log, code),
             finds_lp_bound=(solver_label, seed) == (solver_labels[0], seed_list[0]),
         )
         for name, market in named.items()
@@ -117,6 +116,7 @@ class RunTask(Task[Run]):
     settings: Settings
     time_limit: float
     log: bool
+    code: str  # a fingerprint of the study's formulations, rules and terms
     finds_lp_bound: bool  # one run of each model does
 
     def __call__(self) -> Run:
@@ -138,7 +138,7 @@ class RunTask(Task[Run]):
             known["lp_bound"] = model.lp_bound(self.time_limit) if self.finds_lp_bound else None
 
         model.use(solver := find_solver(self.solver))
-        known["environment"][solver.quirks.name] = solver_version(solver.quirks.name)
+        known["environment"][self.blank.solver] = solver_version(solver)
         if "seed" not in solver.quirks.words and not self.settings.seed:  # its one way to run will do for the first
             model.problem.settings = replace(self.settings, seed=None)
         _warm_up(solver, model.problem.settings)
@@ -160,7 +160,7 @@ class RunTask(Task[Run]):
         names, settings = self.blank.names, self.settings
         held = {} if isinstance(self.solver, str) else dict(held_options(self.solver))
         limits = self.time_limit, float(settings.gap), settings.threads, dict(settings.options), held
-        return names, self.market.to_dict(), _code_of(type(self.formulation)), limits
+        return names, self.market.to_dict(), self.code, limits
 
 
 def _warm_up(solver: Solver, settings: Settings) -> None:
@@ -195,17 +195,6 @@ def _problem(model: AsWritten, found: Candidate | None) -> str | None:
     parts = [problem.objective.name, scheme.charges, scheme.usage, "" if scheme.commitment else "no commitment"]
     parts += [f"{scheme.max_contracts} contracts" if scheme.max_contracts else ""]
     return ", ".join(filter(None, [*parts, *(rule.label for rule in option_rules(problem.formulation))]))
-
-
-@cache
-def _code_of(cls: type) -> list[str]:
-    """As much of a user's code as can be had, so that a study does not resume with the times of an earlier draft."""
-    code = []
-    for each in cls.__mro__:
-        if issubclass(each, Formulation) and each.__module__.partition(".")[0] not in OUR_PACKAGES:
-            with suppress(OSError, TypeError):
-                code.append(digest_of(each) or inspect.getsource(each))
-    return code
 
 
 def _seeds(seeds: Any) -> list[int]:

@@ -2,17 +2,17 @@
 
 import platform
 import re
-import shutil
 import subprocess
 from contextlib import suppress
 from functools import cache
-from importlib import metadata
+from importlib import import_module, metadata
 from pathlib import Path
 
 import psutil
 
 from .. import __version__
-from ..solvers.quirks import FAMILIES
+from ..solvers.quirks import SOLVERS
+from ..solvers.solver import Solver
 from ..support.watch import cores
 
 _VERSION_FLAGS = {"cbc": "-quit", "glpk": "--version"}
@@ -31,18 +31,24 @@ def machine() -> dict[str, str | int]:
     }
 
 
-@cache
-def solver_version(name: str) -> str:
-    """That of its Python package, or what its program prints."""
-    with suppress(KeyError, TypeError, OSError, metadata.PackageNotFoundError, subprocess.SubprocessError):
-        if module := FAMILIES[name].module:
-            version = metadata.version(module)
-            return f"{version} of pyscipopt" if name == "scip" else version  # SCIP has numbers of its own
-        command = [shutil.which(FAMILIES[name].program[0]) or "", _VERSION_FLAGS[name]]
-        printed = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, text=True, timeout=10).stdout
-        if found := re.search(r"\d+(\.\d+)+", printed):
-            return found[0]
+def solver_version(solver: Solver) -> str:
+    """A Pyomo object says its own, since it may run another copy than the one that its name would find."""
+    with suppress(Exception):  # each solver has exceptions of its own
+        return _installed(solver.name) if solver.instance is None else ".".join(map(str, solver.instance.version()))
     return "unknown"
+
+
+@cache
+def _installed(name: str) -> str:
+    """That of its Python package, or what its program prints."""
+    if name == "scip":  # which is numbered apart from its package
+        model = import_module("pyscipopt").Model()
+        return f"{model.getMajorVersion()}.{model.getMinorVersion()}.{model.getTechVersion()}"
+    if module := SOLVERS[name].module:
+        return metadata.version(module)
+    command = [SOLVERS[name].program[0], _VERSION_FLAGS[name]]
+    printed = subprocess.run(command, capture_output=True, stdin=subprocess.DEVNULL, text=True, timeout=10).stdout
+    return re.findall(r"\d+(?:\.\d+)+", printed)[0]
 
 
 def _processor() -> str:

@@ -224,7 +224,8 @@ class Study(Tabular):
         has_run = any(run.solve_seconds is not None for run in runs)
         seconds = [run.solve_seconds if run.is_solved else self.settings["time_limit"] for run in runs]
         nodes = [run.nodes for run in runs if run.nodes is not None]
-        root_gaps = {row["market"]: row["root_gap"] for row in records if row["root_gap"] is not None}
+        sound = [row for row in records if not row["disagrees"]]  # an LP that cuts off the best menu is no stronger
+        root_gaps = {row["market"]: row["root_gap"] for row in sound if row["root_gap"] is not None}
         return {
             "formulation": runs[0].formulation,
             "solver": runs[0].solver,

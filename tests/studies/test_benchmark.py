@@ -1,6 +1,8 @@
 import json
 import math
+import sys
 from concurrent.futures import ThreadPoolExecutor
+from importlib import metadata
 
 import matplotlib.pyplot as plt
 import pyomo.environ as pyo
@@ -52,6 +54,7 @@ def test_failures_are_rows_and_disagreements_are_flagged():
     assert frame.status.tolist() == [*["optimal"] * 3, *["not_applicable"] * 2, "error", "failed_audit", "optimal"]
     assert frame.disagrees.tolist() == [False] * 6 + [True] * 2 and "ZeroDivisionError" in frame.reason[5]
     assert study.summary().solved.tolist() == [1, 1, 1, 0, 0, 0, 0, 0]
+    assert frame.root_gap.iloc[-1] < 0 and math.isnan(study.summary().root_gap.iloc[-1])
     assert study.profile()["Half", "highs"] == [INF]
     assert r"Half$^\dagger$ & highs & 0 of 1" in study.to_latex()
 
@@ -62,6 +65,17 @@ def test_a_solver_that_cannot_take_a_model_is_a_row():
     assert [run.status for run in study.runs] == ["optimal", "optimal", "not_applicable", "not_applicable"]
     assert study.to_frame().lp_bound.notna().tolist() == [True, True, False, False] and study.runs[0].reason is None
     assert study.environment["glpk"][0].isdigit() and study.environment["pyomo"] == pyomo.version.version
+
+
+def test_each_solver_is_recorded_with_its_own_version():
+    need("scip" in pm.installed_solvers(), "scip")
+    import pyscipopt
+
+    held = pyo.SolverFactory("highs")
+    held.version = lambda: (0, 1)  # as if it were another copy
+    recorded = benchmark(SMALL, "two-part", ["scip", "highs", held]).environment
+    assert recorded["scip"].split(".")[0] == str(int(pyscipopt.Model().version()))
+    assert (recorded["highs"], recorded["highs #2"]) == (metadata.version("highspy"), "0.1")
 
 
 def made_up():
@@ -105,10 +119,56 @@ def test_a_study_resumes_and_refuses_other_inputs(tmp_path):
     assert json.loads((tmp_path / "study.json").read_text())["environment"]["seeds"] == [0, 1]
 
 
+DRAFT = """
+import dataclasses, pyomo.environ as pyo, pyomo_menus as pm, settings
+from wrong_formulations import Plain
+BIG_M = 100
+def most(m, t):
+    return BIG_M * settings.FACTOR * m.ceiling[t]
+class Draft(Plain):
+    def __init__(self, slack):
+        self._slack = slack
+    def declare(self, m):
+        super().declare(m)
+        m.cap = pyo.Constraint(m.types, rule=lambda m, t: m.upfront[t] <= most(m, t) + self._slack)
+@dataclasses.dataclass(frozen=True)
+class Cap(pm.Rule):
+    def constrain(self, m, rows):
+        rows.cap = pyo.Constraint(expr=m.revenue <= 999)
+    def excess(self, evaluation):
+        return 0
+formulation, rule = Draft(7), Cap()
+"""
+
+
+def test_a_study_resumes_only_with_the_same_code_and_constants(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "settings", settings := type(sys)("settings"))
+
+    def study(script, factor=2):
+        settings.FACTOR = factor
+        exec(script, names := {"__name__": __name__})  # as in a notebook, which has no source file
+        return benchmark(SMALL.replace(rules=[names["rule"]]), names["formulation"], output=tmp_path / "study.jsonl")
+
+    first = study(DRAFT)
+    assert first.runs[0].status == "optimal" and study(f"# a comment\ntypes = 3{DRAFT}") == first
+    for old, new in [
+        ("= 100", "= 10"),
+        ("Draft(7)", "Draft(8)"),
+        (") + self", ") - self"),
+        ("M * s", "M / s"),
+        ("99", "9"),
+    ]:
+        with pytest.raises(pm.InputError, match="other inputs"):
+            study(DRAFT.replace(old, new))
+    with pytest.raises(pm.InputError, match="other inputs"):
+        study(DRAFT, factor=3)
+
+
 @pytest.mark.parametrize(
     ("markets", "keywords", "message"),
     [
         ([], {}, "no markets to benchmark"),
+        (pm.build(SMALL), {}, "Pass its .market"),
         (SMALL, {"seeds": 0}, "seeds"),
         (SMALL, {"seeds": [1, 1]}, "different seeds"),
         (SMALL, {"seed": 1}, "Give seeds"),
