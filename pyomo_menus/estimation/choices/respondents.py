@@ -64,12 +64,10 @@ def check_known(
     sheet: Sheet, market: Market, rows: Sequence[int], types: np.ndarray, lacks_volume: np.ndarray, answered: bool
 ) -> None:
     """Refuses tasks whose choice depends on something that is not known of the buyer."""
-    name_it = "Name the buyer as the market names its type, or give that in a column 'type'"
+    name_it = f"Give the buyer's type in a column 'type', or as its name in the column given as {keyword('buyer')}"
     if lacks_volume.any():
-        first, or_name_it = (
-            sheet.row_name(rows[int(lacks_volume.argmax())]),
-            f" {name_it}." * (market.volumes is not None),
-        )
+        first = sheet.row_name(rows[int(lacks_volume.argmax())])
+        or_name_it = f" {name_it}." * (market.volumes is not None)
         raise InputError(
             f"{sheet.source}, {first}: this buyer's volume is not known, and "
             f"the choice depends on it, through a fee, an allowance or a cap. Give it in a column, as "
@@ -83,7 +81,7 @@ def check_known(
     if market.odds_differ and unknown.all() and answered:
         raise InputError(
             f"{sheet.source}: the market's types have odds of their own, and no buyer here is one of them, so what an "
-            f"offer was worth is not known. {name_it}. Name the column of buyers with {keyword('buyer')}."
+            f"offer was worth is not known. {name_it}."
         )
     if market.odds_differ:
         warn(
