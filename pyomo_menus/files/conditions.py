@@ -12,6 +12,7 @@ from .cells import Cell, fold, unquoted, with_padding_kept
 from .sheets import Sheet
 
 KEYS = {"fee": "fee", "max jobs": "max_jobs", "open to": "open_to"}  # by heading
+CONDITION_HEADINGS = (*KEYS, "included: OUTCOME")
 _NO_CAP = ("unlimited", "none", "no limit")
 
 

@@ -17,7 +17,15 @@ from ..errors import warn
 from ..support import checks
 from ..support.display import Cell as Value, Table
 from .cells import Cell, fold, with_padding_kept
-from .conditions import ConditionColumns, conditions_by_heading, is_condition, names_as_text, names_at, outcome_after
+from .conditions import (
+    CONDITION_HEADINGS,
+    ConditionColumns,
+    conditions_by_heading,
+    is_condition,
+    names_as_text,
+    names_at,
+    outcome_after,
+)
 from .documents import errors_in
 from .numbers import read_number
 from .price_lists import BARRED, PREFIX, PRICE_WORDS
@@ -104,6 +112,7 @@ class _MarketTable:
         check_size(*shape)
         if any(map(self._has_odds, self.rows["own"])):
             check_own_odds_size(*shape)
+        self._refuse_unknown_headings()
         self._refuse_stray_cells()
         self.numbers = self._numbers()
 
@@ -120,6 +129,17 @@ class _MarketTable:
 
     def _has_odds(self, r: int) -> bool:
         return any(self.sheet.is_filled((r, c)) for c in self.outcomes)
+
+    def _refuse_unknown_headings(self) -> None:
+        """Advice to fill in the actions' cells would turn a column of volumes under another name into an outcome."""
+        sheet, actions = self.sheet, self.rows["action"]
+        for c in (c for c in self.outcomes if actions and not any(sheet.is_filled((r, c)) for r in actions)):
+            known = checks.listed([*_NEWER, "runs", f"{PREFIX}OUTCOME", *CONDITION_HEADINGS])
+            raise sheet.error(
+                (sheet.header_row, c),
+                f"no action has a probability in this column. If it is an outcome, give each action one. "
+                f"If it is not, remove it, or head it with one of {known}.",
+            )
 
     def _refuse_stray_cells(self) -> None:
         parts = {c: heading for heading, c in self.column.items() if heading not in ("kind", "name")}

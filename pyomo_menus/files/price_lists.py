@@ -14,6 +14,7 @@ from ..support import checks
 from ..support.display import Cell as Value, Table, letters
 from .cells import TOTALS, Cell, fold, quoted, some_of, with_padding_kept
 from .conditions import (
+    CONDITION_HEADINGS,
     ConditionColumns,
     condition_headings,
     conditions_by_heading,
@@ -191,7 +192,11 @@ class _PriceList:
         return any(self.sheet[r, c] is not None for c in terms if c is not None)
 
     def _numbers(self, rows: Sequence[int]) -> dict[Cell, float]:
-        sheet, advice = self.sheet, f"Give a usage price, 0 or {BARRED!r}, or remove the column if it is no outcome."
+        sheet = self.sheet
+        advice = (
+            f"Give a usage price, 0 or {BARRED!r}, or remove the column if it is no outcome. "
+            f"A fee or a condition needs one of the headings {some_of(CONDITION_HEADINGS)}."
+        )
         sheet.advice |= dict.fromkeys(self.outcomes, advice)
         prices = [(r, c) for r in rows for c in self.outcomes]
         for cell in (cell for cell in prices if sheet[cell] is None):

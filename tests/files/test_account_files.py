@@ -275,3 +275,10 @@ def test_accounts_on_the_command_line(cli, file):
     assert pm.read_market("random.xlsx") == pm.random_market("accounts", 3, 2, 2, 5)
     solved = json.loads(cli("solve", "random.xlsx", "--charges", "fee", "--rule", "max_fee(5)", "--json").out)
     assert {(c["fee"] <= 5, c["upfront"]) for c in solved["menu"]["contracts"]} == {(True, 0)}
+
+
+@pytest.mark.parametrize(("ours", "theirs"), [("volume", "tickets"), ("groups", "segment"), ("max jobs", "cap")])
+def test_a_column_under_another_name_is_not_taken_for_an_outcome(tmp_path, ours, theirs):
+    (path := tmp_path / "m.csv").write_text(TABLE.replace(ours, theirs), encoding="utf-8")
+    with pytest.raises(pm.InputError, match=rf"row 1, column . \({theirs}\): no action has a probability.*'{ours}'"):
+        pm.read_market(path)
