@@ -130,7 +130,7 @@ def publish(
             stressed(given.menu),
         )
 
-    notes = [*_edits_dropped(menu), *_why_empty(market, original, result, terms)]
+    notes = [*_edits_dropped(menu), *_why_empty(market, original, result, terms), *(tested.warnings if tested else ())]
     if is_uncertain and result.is_cut_off:
         notes.append(
             "The search for prices that allow for errors was cut off, so these prices may be far from the best. "
@@ -163,7 +163,7 @@ def _under_scheme(market: Market, menu: Menu, seller: Formulation, margin: float
     if margin and not (scheme.upfront or scheme.fee) and menu.usage == "voluntary":
         raise InputError(
             "A margin needs a small upfront price, or a buyer who would use nothing is torn between buying and not. "
-            "Drop the margin, or charges=usage."
+            "Drop the margin, or allow an upfront price or a fee."
         )
     return menu
 

@@ -9,7 +9,7 @@ A scenario has one such buyer of each type, and one draw of each action's odds. 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -102,7 +102,7 @@ class Scenarios(Buyers):
     @classmethod
     def draw(
         cls, market: Market, error: float, buyers: int, rng: np.random.Generator, volume_error: float = 0.0
-    ) -> "Scenarios":
+    ) -> Self:
         """Enough scenarios for about this many buyers in all, or as many as memory allows."""
         present = np.flatnonzero(market.weights)
         each = min(len(present), MOST_BUYERS)
@@ -128,7 +128,7 @@ class Scenarios(Buyers):
         error: float,
         volume_error: float,
         rng: np.random.Generator,
-    ) -> "Scenarios":
+    ) -> Self:
         values = draw_values(market.values[types], error, rng)
         odds = draw_type_odds(market, types, draw_odds(market, len(types), rng), rng)
         return cls(market, types, weights, values, odds, draw_volumes(market, types, volume_error, rng))

@@ -25,6 +25,7 @@ FEWEST_RESPONDENTS = 10  # types of equal weight that are taken for a survey; tw
 LEARNED = "Buyers' values were learned from"  # how the description of a fitted market begins
 MOST_INPUTS_SHOWN = 8
 MOST_RULE_SCENARIOS = 400
+FEWEST_TIED = 0.01  # the share of buyers from which ties with a rival are worth a warning
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,17 @@ class Stress(Tabular):
     earnings: Earnings | None = field(default=None, compare=False)  # the profit and each term, in every scenario
     shifted_objectives: Mapping[float, float] = field(default_factory=dict)  # as `shifted_profits`, with any terms
     volume_error: float = 0.0  # the typical share by which volumes were off
+    tied_with_rivals: float = 0.0  # the share of buyers who are counted as ours, but like a rival exactly as much
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What the figures take for granted. No error in the estimates breaks a tie with a rival's equal offer."""
+        if self.tied_with_rivals < FEWEST_TIED:
+            return ()
+        return (
+            f"About {self.tied_with_rivals:.0%} of buyers like a rival's offer exactly as much as ours. "
+            "The figures assume that they all choose us. To be sure of them, charge a little less than the rival.",
+        )
 
     @property
     def errors(self) -> str:
@@ -94,6 +106,8 @@ class Stress(Tabular):
         sampling = [self.range_with_sampling] if self.range_with_sampling else []
         if self.expected_objective is not None:
             totals |= {"expected with terms": self.expected_objective, "with terms if exact": self.stated_objective}
+        if self.warnings:
+            totals["tied with a rival"] = self.tied_with_rivals
         moves = [(m.who, m.contract or "(none)", m.stays, m.switches, m.leaves, m.mostly_to) for m in self.movements]
         shifts = [(f"{shift:+.0%}", profit) for shift, profit in self.shifted_profits.items()]
         tables = [
@@ -101,7 +115,7 @@ class Stress(Tabular):
             Table("How often each rule breaks", ["rule", "scenarios"], list(self.rule_breaks.items()), [1]),
             Table("If all values are lower or higher too", ["values", "expected profit"], shifts),
             Table("What to measure next", ["input", "swing if only this is wrong"], self.inputs[:MOST_INPUTS_SHOWN]),
-            Table.of_records(f"An estimate, with {self.errors}", [totals], ["share kept"]),
+            Table.of_records(f"An estimate, with {self.errors}", [totals], ["share kept", "tied with a rival"]),
             Table("Taking the types as a sample of respondents, too", ["range from", "range to"], sampling),
         ]
         return [table for table in tables if table.rows]
@@ -115,6 +129,7 @@ class Stress(Tabular):
         rows += [[key, m.who, getattr(m, key)] for m in self.movements for key in ("stays", "switches", "leaves")]
         rows += [["rule_breaks", rule, often] for rule, often in self.rule_breaks.items()]
         rows += [["shifted_profit", shift, profit] for shift, profit in self.shifted_profits.items()]
+        rows += [["tied_with_rivals", None, self.tied_with_rivals]] * bool(self.tied_with_rivals)
         rows += [["swing", name, swing] for name, swing in self.inputs]
         return Table("stress", ["figure", "of", "value"], rows)
 
@@ -136,6 +151,7 @@ class Stress(Tabular):
             **{key: getattr(self, key) for key in figures},
             **self._ranges,
             "shares": dict(self.shares),
+            **({"tied_with_rivals": self.tied_with_rivals} if self.tied_with_rivals else {}),
             "movements": [asdict(movement) for movement in self.movements],
             "rule_breaks": dict(self.rule_breaks),
             "shifted_profits": [{"shift": shift, "profit": profit} for shift, profit in self.shifted_profits.items()],
@@ -194,6 +210,9 @@ def stress(
     for shift in SHIFTS:
         moved = Earnings.of(replace(few, values=(1 + shift) * few.values), menu)
         shifted[shift] = (moved.profit - level.profit).mean, (moved.objective - level.objective).mean
+    taken, chosen = scenarios.choices(menu)
+    rival = scenarios.outside.utility
+    is_tied = (taken.ravel() > 0) & (rival > scenarios.tolerance) & (chosen.utility <= rival + scenarios.tolerance)
     return Stress(
         menu=menu,
         value_error=error,
@@ -203,7 +222,7 @@ def stress(
         expected_profit=profit.mean,
         standard_error=profit.standard_error,
         range=profit.range(),
-        movements=_movements(stated, scenarios, scenarios.choices(menu)[0]),
+        movements=_movements(stated, scenarios, taken),
         rule_breaks=_rule_breaks(market, stated, whole),
         shifted_profits={shift: profit.mean + change for shift, (change, _) in shifted.items()},
         inputs=_inputs(stated, few.first(min(1, 5 / len(market.outcomes)))),
@@ -215,6 +234,7 @@ def stress(
         earnings=earnings,
         shifted_objectives={shift: objective.mean + change for shift, (_, change) in shifted.items()},
         volume_error=volume_error,
+        tied_with_rivals=float(scenarios.shares @ is_tied),
     )
 
 

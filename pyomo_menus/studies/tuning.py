@@ -7,11 +7,13 @@ gives up the same share of its margin, so that a buyer who switches to a poorer 
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 from itertools import takewhile
 from typing import Any
 
 import numpy as np
 
+from ..domain.buyers import Option
 from ..domain.market import Market
 from ..domain.menu import Contract, Menu
 from ..domain.scheme import Scheme
@@ -29,11 +31,21 @@ DISCOUNTS = (0, *np.geomspace(0.0005, 0.6, 22).tolist())
 USUAL_DISCOUNT = 0.1  # those nearest to it are tried first, in case time runs out
 COARSE = 0.002  # of first-best welfare; a larger step makes it matter which way prices are rounded
 RARE = 1e-4  # a contract that a smaller share of drawn buyers take is withdrawn
+RIVALS_LEAD = 1000  # times the tolerance of a tie, so that rounding a price cannot hide it
 MOST_ACCOUNTS = 25  # for the model; with more, the search finds better prices, and far sooner
 
 
 def suits_the_model(market: Market) -> bool:
     return len(market.types) <= (MOST_ACCOUNTS if market.has_accounts else MOST_TYPES)
+
+
+class _LoyalToRivals(Scenarios):
+    """Buyers who leave a rival only for a better offer. No error breaks the tie with a price that copies a rival's."""
+
+    @cached_property
+    def outside(self) -> Option:
+        plain = super().outside
+        return plain._replace(utility=plain.utility + (plain.utility > 0) * RIVALS_LEAD * self.tolerance)
 
 
 class Tuning:
@@ -47,13 +59,11 @@ class Tuning:
         new = [contract for contract in menu if not market.is_kept(contract)]
         upfront, fee = (any(terms.allows(contract, kind) for contract in new) for kind in LUMP_KINDS)
         scheme = Scheme(upfront, usage_prices=False, usage=menu.usage, commitment=menu.commitment, fee=fee)
-        self.fitted, self.unseen = (
-            Pricing(buyers, scheme, terms.step, only_reprices=True)
+        samples = (
+            Scenarios.of(market) if error is None else _LoyalToRivals.draw(market, error, DRAWS, stream, volume_error)
             for stream in streams[:2]
-            for buyers in [
-                Scenarios.of(market) if error is None else Scenarios.draw(market, error, DRAWS, stream, volume_error)
-            ]
         )
+        self.fitted, self.unseen = (Pricing(buyers, scheme, terms.step, only_reprices=True) for buyers in samples)
         self.fitted.fee_step, self.fitted.limits = terms.step_of("fee") or last_digit(market, "fee"), terms.limits
         self.fitted.checks += [terms.close_calls] * bool(terms.margin)
         self.terms = replace(terms, step=self.fitted.step, fee_step=self.fitted.fee_step)

@@ -24,13 +24,12 @@ from .units import Units
 
 SIDE_SECONDS = 30  # for each solve but the first, if the report has no time limit
 NEAR = 0.01  # a simpler menu that loses no more than this share is as good
-_HOLD_ALL_SIMPLER = ("two-part", "big-m", "big-m-textbook", "disjunctive", "lottery")
+_GENERAL = ("two-part", "big-m", "big-m-textbook", "disjunctive", "mandatory", "hidden-action")
 _SCHEMES = {
     "upfront-only": "Upfront prices only",
     "usage-only": "Usage prices only",
-    "mandatory": "Mandatory usage prices",
     "lottery": "Lotteries",
-} | dict.fromkeys(_HOLD_ALL_SIMPLER[:-1], "Upfront and usage prices")
+} | dict.fromkeys(_GENERAL, "Upfront and usage prices")
 _OPTIONS = {
     "usage=mandatory": "with every result paid for",
     "commitment=False": "where buyers cannot see which action we run",
@@ -103,11 +102,11 @@ def _charges(result: Result) -> list[str]:
 
 def own_title(solved: Result, priced: Result | Published, units: Units) -> str:
     others, name = _restrictions(solved), solved.formulation
-    if others.get("charges") in ("upfront", "usage") and name in _HOLD_ALL_SIMPLER:
+    if others.get("charges") in ("upfront", "usage") and name in _GENERAL:
         name = f"{others.pop('charges')}-only"
     title, kinds = _SCHEMES.get(name, f"The formulation {name}"), _charges(solved)
     has_accounts = solved.market is not None and solved.market.has_accounts
-    if (has_accounts or "fee" in kinds) and name in _SCHEMES.keys() - {"mandatory", "lottery"}:
+    if (has_accounts or "fee" in kinds) and name in _SCHEMES.keys() - {"lottery"}:
         title, others = _charges_title(kinds, units), {key: others[key] for key in others if key != "charges"}
     notes = [_option_in_words(key, value, units) for key, value in others.items()]
     if name == "usage-only" and any(contract.upfront for contract in priced.printed.new_contracts):
@@ -116,8 +115,10 @@ def own_title(solved: Result, priced: Result | Published, units: Units) -> str:
 
 
 def _restrictions(result: Result) -> dict[str, Any]:
-    """The options of its scheme, other than the menu's size."""
-    return {key: value for key, value in asked_scheme(result).items() if key != "max_contracts"}
+    """The options of its scheme, given or fixed by its formulation, that differ from the default. Size is not one."""
+    options = asked_scheme(result) | {key: getattr(result.menu, key) for key in ("usage", "commitment")}
+    usual = {"usage": "voluntary", "commitment": True, "charges": scheme_of(Formulation(), result.market).charges}
+    return {key: value for key, value in options.items() if key != "max_contracts" and value != usual.get(key)}
 
 
 def _priced(title: str, basis: Basis, solved: Result, budget: Budget) -> Option:
@@ -131,7 +132,7 @@ def _attempt(title: str, basis: Basis, formulation: str, options: dict[str, Any]
     if ctrl_c_pressed():
         return Option(title, reason="The report was stopped by Ctrl-C before it looked for one.")
     if not budget.allows(basis.pricing_seconds):
-        return Option(title, reason="There was no time left to look for one.")
+        return Option(title, reason="There was no time left to look for one. Give the report a longer time limit.")
     try:
         return _priced(title, basis, solve(basis.market, formulation, **options, **budget.take(1)), budget)
     except MenuError as error:
@@ -140,7 +141,7 @@ def _attempt(title: str, basis: Basis, formulation: str, options: dict[str, Any]
 
 def holds_all_simpler(result: Result) -> bool:
     """Whether every simpler menu is one of this formulation's too."""
-    return result.formulation in _HOLD_ALL_SIMPLER
+    return result.formulation in (*_GENERAL, "lottery")
 
 
 def _simpler(market: Market, result: Result, units: Units) -> list[tuple[str, str, dict[str, Any]]]:
@@ -148,15 +149,15 @@ def _simpler(market: Market, result: Result, units: Units) -> list[tuple[str, st
     size = result.options.get("max_contracts")
     if size is None and len(market.present().types) > MOST_TYPES:  # a survey takes only a menu of limited size
         size = max(len(result.menu), 1)
-    limit, kinds = f"(max_contracts={size})" * bool(size), _charges(result)
-    asked = _restrictions(result) | ({} if result.menu.commitment else {"commitment": False})
+    limit, kinds, asked = f"(max_contracts={size})" * bool(size), _charges(result), _restrictions(result)
 
     def noted(title: str, *unsaid: str) -> str:
         return ", ".join([title, *(_option_in_words(key, asked[key], units) for key in asked if key not in unsaid)])
 
     single = []
-    if result.formulation != "two-part" or result.options.get("max_contracts") != len(market.kept) + 1:
+    if result.formulation not in _GENERAL or result.options.get("max_contracts") != len(market.kept) + 1:
         title = noted("A single contract" + " beside those kept" * bool(market.kept))
+        title += ", with any kind of price" * (len(kinds) == 1 and "charges" not in asked)
         single = [(title, f"two-part(max_contracts={len(market.kept) + 1})", asked)]
     if market.has_accounts or "fee" in kinds:
         return [
@@ -190,8 +191,8 @@ def simpler_schemes(basis: Basis, result: Result, budget: Budget, units: Units |
     return [replace(each, most=max(min(each.most, result.bound), each.value or -math.inf)) for each in options]
 
 
-def rule_costs(basis: Basis, own: Option, budget: Budget) -> list[RuleCost | None]:
-    """None where there is no answer. At exact values, prices are not rounded first."""
+def costs_on_basis(basis: Basis, own: Option, budget: Budget) -> list[RuleCost | None]:
+    """Each rule's `rule_cost`, or None. For expected figures, the menu without the rule is priced for errors first."""
 
     def cost_of(rule: Rule) -> RuleCost | None:
         assert own.solved and own.value is not None

@@ -17,7 +17,7 @@ from ..modeling.options import option_rules, scheme_of, with_option_rules
 from ..runner.result import Result
 from ..studies.earnings import Earnings
 from ..studies.scenarios import Scenarios
-from ..studies.stress import DRAWS
+from ..studies.stress import DRAWS, Stress
 from ..support.display import Cell, Table
 from .alternatives import NEAR
 from .basis import Basis, Figures
@@ -137,10 +137,10 @@ def doubts(basis: Basis, menu: Menu) -> list[str]:
     return [*basis.fit.warnings, *forecast.warnings] if basis.fit and forecast else untried_prices(basis.market, menu)
 
 
-def solver_warnings(market: Market, *results: Result | None) -> list[str]:
-    """Without those about prices that were not tried, since the page may show other prices."""
+def solver_warnings(market: Market, *results: Result | None, but: Stress | None) -> list[str]:
+    """Without those about untried prices, and those of this stress test. The page has its own, for its own prices."""
     said = (w for each in results if each for w in each.warnings if w not in untried_prices(market, each.menu))
-    return list(dict.fromkeys(said))
+    return [warning for warning in dict.fromkeys(said) if not (but and warning in but.warnings)]
 
 
 def takers(market: Market, printed: Evaluation) -> list[tuple[Buyer, float]]:

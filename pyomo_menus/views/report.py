@@ -181,7 +181,7 @@ def _contents(
     if solved and not solved.edited and solved.is_for_the_market:
         own = lead = near = Option.of(alternatives.own_title(solved, subject, units), basis, solved, subject)
         simpler = alternatives.simpler_schemes(basis, solved, budget, units) if sells else []
-        rule_costs = alternatives.rule_costs(basis, own, budget) if solved.solved_as else []
+        rule_costs = alternatives.costs_on_basis(basis, own, budget) if solved.solved_as else []
         near = alternatives.simplest(own, simpler) if alternatives.holds_all_simpler(solved) else own
         lead = near if may_simplify else own
     assert lead.priced
@@ -198,7 +198,7 @@ def _contents(
         "solved": solved,
         "published": published,
         "doubts": findings.doubts(basis, printed.menu),
-        "warnings": findings.solver_warnings(market, solved, final),
+        "warnings": findings.solver_warnings(market, solved, final, but=published.stress if published else None),
         "printed": printed,
         "figures": basis.figures(printed),
         "exact": Figures.exact(printed),
@@ -232,7 +232,7 @@ def _fragility(basis: Basis, units: Units, subject: Result | Published, today: E
 
     menus = {"the new prices": subject.printed.menu}
     if isinstance(subject, Published) and subject.original is not None:
-        menus["the exact prices, best if the estimates are right"] = subject.original.menu
+        menus["the prices before publishing"] = subject.original.menu
     if today is not None:
         menus["today's prices"] = today.menu
     errors = sorted({*charts.ERRORS, basis.error, min(1.5 * basis.error, 1)})

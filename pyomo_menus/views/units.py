@@ -92,8 +92,9 @@ class Units:
         """So many of all buyers. Real accounts are counted."""
         if not (self.is_census and self.count):
             return f"{100 * share:.3g}% of {self.buyers}"
-        number = f"{share * self.count:,.1f}".removesuffix(".0")
-        return f"{number} {self.buyer if number == '1' else self.buyers}"
+        number = f"{share * self.count:,.{0 if share * self.count >= 10 else 1}f}".removesuffix(".0")
+        is_mean = abs(share * self.count - round(share * self.count)) > 1e-6
+        return f"{'about ' * is_mean}{number} {self.buyer if number == '1' else self.buyers}"
 
     def describe(self, declared: Rule | Term) -> str:
         """A rule or a term in these words. Its own description knows neither them nor the market."""

@@ -135,3 +135,16 @@ def test_a_volume_error_needs_volumes_and_must_be_a_fraction():
             call(pm.known_market("A.6"), pm.Menu(), volume_error=0.1)
         with pytest.raises(pm.InputError, match="volume_error is 20; give a fraction"):
             call(accounts(), MENU, volume_error=20)
+
+
+def test_a_price_that_copies_a_rivals_is_flagged_and_publish_undercuts_it():
+    rival = pm.Rival("R", like="a0", usage_prices={"q1": 0.99}, open_to=["t0", "t1"])
+    market = market_of([1, 2, 1], [0.1], [[0.5, 0.5]], [[0, 3], [0, 4], [0, 1.5]], volumes=[10, 50, 1], rivals=[rival])
+    copied = pm.Menu([pm.Contract("A", "a0", 0, {"q1": 0.99})])
+    assert pm.stress(market, copied, draws=3000).tied_with_rivals == pytest.approx(0.75)
+    published = pm.publish(market, pm.Menu([pm.Contract("A", "a0", 0, {"q1": 0.985})]), step=0.01, value_error=0.05)
+    assert published.menu["A"].usage_prices["q1"] == pytest.approx(0.98) and not published.stress.tied_with_rivals
+    with pytest.warns(pm.MenuWarning, match="About 75% of buyers like a rival's offer exactly as much"):
+        published = pm.publish(market, copied, step=0.01, value_error=0.05)  # it is on the step, and earns more
+    page = pm.report(market, result=published, simulator=False)
+    assert "exactly as good as ours for 75% of accounts" in page and "exactly as much" not in page

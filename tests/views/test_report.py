@@ -21,6 +21,7 @@ from pyomo_menus.domain.tried_prices import tried_in_words
 from pyomo_menus.support.watch import one_ctrl_c
 from pyomo_menus.views import alternatives
 from pyomo_menus.views.basis import Basis
+from pyomo_menus.views.units import Units
 
 TODAY = pm.Menu([pm.Contract("Basic", "quick", 29), pm.Contract("Pro", "exhaustive", 250)])
 
@@ -186,6 +187,25 @@ def test_the_simpler_menus_keep_the_options(options):
     market = pm.Market.from_arrays([1, 1], [1, 4], [[0.8, 0.2], [0.1, 0.9]], [[3, 20], [5, 8]])
     simpler = alternatives.simpler_schemes(Basis(market), pm.solve(market, **options), alternatives.Budget({}, 3, 0))
     assert simpler and all(options.items() <= each.solved.options.items() for each in simpler)
+
+
+@pytest.mark.parametrize(
+    ("spelt", "same"),
+    [
+        ("mandatory", "two-part(usage=mandatory)"),
+        ("hidden-action", "two-part(commitment=False)"),
+        ("two-part(charges=usage+upfront)", "two-part"),
+    ],
+)
+def test_one_scheme_is_compared_with_the_same_simpler_ones_however_it_is_spelt(spelt, same):
+    market = pm.Market.from_arrays([1, 1], [1, 4], [[0.8, 0.2], [0.1, 0.9]], [[3, 20], [5, 8]])
+
+    def rows(formulation):
+        result = pm.solve(market, formulation)
+        simpler = alternatives.simpler_schemes(Basis(market), result, alternatives.Budget({}, 3, 0))
+        return alternatives.own_title(result, result, Units()), [(each.title, round(each.value, 4)) for each in simpler]
+
+    assert rows(spelt) == rows(same) and len(rows(spelt)[1]) == 3
 
 
 def test_todays_prices_are_not_kept_against_an_option():

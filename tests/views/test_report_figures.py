@@ -42,7 +42,11 @@ def scale_of(market):
 
 def how_many(market):
     """The pattern of a number of buyers, and the figure that stands for all."""
-    return ("# accounts?", len(market.types)) if is_census(market) else ("#%(?: of (?:buyers|accounts))?", 100)
+    return (
+        ("(?:[Aa]bout )?# accounts?", len(market.types))
+        if is_census(market)
+        else ("#%(?: of (?:buyers|accounts))?", 100)
+    )
 
 
 def described(market, declared):
@@ -216,6 +220,10 @@ def check_headline(text, market, menu, error):
     text.says("precise to about #", (0, 4 * drawn.value.std() / SCENARIOS**0.5))
     for shift, words in ((-0.05, "than we think, expect a profit(?: with terms)? of #"), (0.05, "higher, expect #")):
         text.says(words, replay(market, menu, ERROR, shift).value, slack=0.02 * drawn.value.std())
+    best_rival = drawn.utilities[: 1 + len(market.rivals)].max(axis=0)
+    is_tied = (drawn.jobs > 0) & (best_rival > 1e-9) & np.isclose(drawn.keeps, best_rival, rtol=1e-8, atol=0)
+    tied, (some, everyone) = is_tied @ market.weights, how_many(market)
+    text.says(f"exactly as good as ours for {some}", everyone * tied, needed=tied.mean() > 0.02)
     count, in_all = count_of(market), count_of(market) / scale_of(market)
     text.says("from all # ", count, needed=market.has_accounts)
     text.says("From (?:all )?# (?:potential|accounts).*? Customers #", count, count * new.customers)
@@ -301,9 +309,10 @@ def check_bills(text, market, menu, today):
             text.says(rf"Would {title} _[a-z% ]+ _ _ \+?_ \+?#%", 100 * sums[2] / sums[0])
         for t in np.flatnonzero(group * ("same" not in title)):
             row = f"Would {title} (?:Type|Account) .*?{market.types[t]} # jobs "
-            row += rf"# {old.takes[0, t]} # {new.takes[0, t]} \+?#"
+            row += rf"{'# ' * int(had[t])}{old.takes[0, t]} {'# ' * int(has[t])}{new.takes[0, t]} \+?#"
+            bills = [before[t]] * int(had[t]) + [after[t]] * int(has[t])  # what it pays a rival is not our bill
             growth = [100 * (after[t] / before[t] - 1)] if before[t] and has[t] else []
-            text.says(row + r" \+?#%" * len(growth), market.jobs[t], before[t], after[t], after[t] - before[t], *growth)
+            text.says(row + r" \+?#%" * len(growth), market.jobs[t], *bills, after[t] - before[t], *growth)
     for prices, each in (("today's prices", old), ("the new prices", new)):
         loss = each.costs[0] - each.pays[0]
         dear = loss > 1e-9 * each.costs[0]
@@ -351,7 +360,7 @@ def check_alternatives(text, market, menu, error):
 
     own, solved = replay(market, menu, error).value, pm.solve(market)
     text.says(
-        "above #, and the best found.*? has #", scale_of(market) * solved.bound, replay(market, solved.menu).value
+        "above #. The best menu that we found has #", scale_of(market) * solved.bound, replay(market, solved.menu).value
     )
     text.says(r"(?:Upfront and usage prices|and a price for each result) \([a-z ]+\) #", own)
     schemes = {"single contract(?: beside those kept)?": f"two-part(max_contracts={len(market.kept) + 1})"}
