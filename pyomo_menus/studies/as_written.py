@@ -5,6 +5,8 @@ import time
 from dataclasses import dataclass
 from typing import TextIO
 
+import pyomo.environ as pyo
+
 from ..audit.evaluation import scheme_objections
 from ..domain.market import Market
 from ..errors import AuditError, NotApplicableError
@@ -13,8 +15,9 @@ from ..methods.exact.steps import build_model
 from ..methods.findings import Candidate
 from ..methods.incumbent import Incumbent
 from ..methods.problem import Problem
+from ..modeling.edits import Edits
 from ..modeling.formulation import Formulation
-from ..modeling.objectives import stated_objective
+from ..modeling.objectives import Objective, objective_of, stated_objective
 from ..modeling.options import with_option_rules
 from ..runner.solve import check_solver
 from ..solvers.program import Program
@@ -48,6 +51,14 @@ class AsWritten:
         if self.incumbent.points is None:
             raise KeyboardInterrupt
         self.points, self.compiled = self.incumbent.points, self.incumbent.points.compiled
+
+    def shared_objective(self) -> tuple[Objective, int]:
+        """The objective, and the factor that puts the model's figures in its terms: -1 if it minimises minus profit."""
+        if self.compiled.sign < 0:
+            (opposite := pyo.Objective(expr=-self.compiled.objective.expr, sense=pyo.maximize)).construct()
+            if (known := objective_of(self.points.model, opposite, Edits())).score:
+                return known, -1
+        return self.problem.objective, 1
 
     def use(self, solver: Solver) -> None:
         """It raises if the solver cannot take the model's indicators, and warns of priorities that it would drop."""

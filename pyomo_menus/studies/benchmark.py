@@ -15,7 +15,9 @@ from ..domain.market import Market
 from ..errors import AuditError, InputError, SolverError, warn
 from ..files.disk import PathLike
 from ..methods.findings import Candidate
+from ..methods.problem import Problem
 from ..modeling.formulation import Formulation
+from ..modeling.objectives import Objective, stated_objective
 from ..modeling.options import option_rules, scheme_of
 from ..runner.result import Size
 from ..solvers.interfaces import held_options
@@ -133,9 +135,11 @@ class RunTask(Task[Run]):
         """Adds each figure to `known` as it comes, so that a failure keeps the earlier ones."""
         model = AsWritten(self.market, self.formulation, self.settings, watch)
         known.update(vars(Size.of(model.points.program)), build_seconds=model.incumbent.findings.build_seconds)
-        known["objective"] = model.problem.objective.name
+        objective, factor = model.shared_objective()
+        known["objective"] = objective.name
         with suppress(SolverError):
-            known["lp_bound"] = model.lp_bound(self.time_limit) if self.finds_lp_bound else None
+            lp_bound = model.lp_bound(self.time_limit) if self.finds_lp_bound else None
+            known["lp_bound"] = lp_bound and factor * lp_bound
 
         model.use(solver := find_solver(self.solver))
         known["environment"][self.blank.solver] = solver_version(solver)
@@ -143,15 +147,19 @@ class RunTask(Task[Run]):
             model.problem.settings = replace(self.settings, seed=None)
         _warm_up(solver, model.problem.settings)
         claim = model.solve(self.time_limit, sys.stderr if self.log else None)
-        known.update(bound=claim.bound, nodes=claim.answer.nodes, solve_seconds=claim.seconds)
+        known.update(bound=claim.bound and factor * claim.bound, nodes=claim.answer.nodes, solve_seconds=claim.seconds)
 
         found = model.audited(claim)
         known["status"], reason = _status(model, claim, found)
         notes = [reason, self.formulation.caveat(self.market), *claim.answer.warnings, *watch.warnings]
+        if objective.name != (stated := stated_objective(self.formulation, self.market).name):
+            notes.append(
+                f"Its objective is not {stated} as the audit computes it, so no run for {stated} can check it."
+            )
         known["reason"] = " ".join(filter(None, notes)) or None
-        known["problem"] = _problem(model, found)
+        known["problem"] = _problem(model.problem, objective, found)
         if found:
-            known.update(profit=found.evaluation.profit, objective_value=found.value)
+            known.update(profit=found.evaluation.profit, objective_value=factor * found.value)
 
     def failed(self, reason: str) -> Run:
         return replace(self.blank, reason=reason)
@@ -186,13 +194,12 @@ def _status(model: AsWritten, claim: Claim, found: Candidate | None) -> tuple[st
     return "approximate", "The solver's point holds only within its tolerances. An M may be too large."
 
 
-def _problem(model: AsWritten, found: Candidate | None) -> str | None:
+def _problem(problem: Problem, objective: Objective, found: Candidate | None) -> str | None:
     """Runs with the same text must agree. Lotteries, and an objective of the formulation's own, stand apart."""
-    problem = model.problem
     scheme = scheme_of(problem.formulation, problem.market)
-    if problem.objective.score is None or (found and not scheme.allows(found.evaluation.menu, problem.market)):
-        return problem.formulation.label if problem.objective.sign > 0 else None
-    parts = [problem.objective.name, scheme.charges, scheme.usage, "" if scheme.commitment else "no commitment"]
+    if objective.score is None or (found and not scheme.allows(found.evaluation.menu, problem.market)):
+        return problem.formulation.label if objective.sign > 0 else None
+    parts = [objective.name, scheme.charges, scheme.usage, "" if scheme.commitment else "no commitment"]
     parts += [f"{scheme.max_contracts} contracts" if scheme.max_contracts else ""]
     return ", ".join(filter(None, [*parts, *(rule.label for rule in option_rules(problem.formulation))]))
 

@@ -10,7 +10,7 @@ import pyomo.version
 import pytest
 from conftest import need
 from pytest import approx
-from wrong_formulations import Plain, changed, rows, subclass
+from wrong_formulations import Plain, changed, maximising, rows, subclass
 
 import pyomo_menus as pm
 
@@ -57,6 +57,18 @@ def test_failures_are_rows_and_disagreements_are_flagged():
     assert frame.root_gap.iloc[-1] < 0 and math.isnan(study.summary().root_gap.iloc[-1])
     assert study.profile()["Half", "highs"] == [INF]
     assert r"Half$^\dagger$ & highs & 0 of 1" in study.to_latex()
+
+
+def test_minimising_minus_profit_is_compared_and_another_objective_is_named():
+    minimises = changed("Minimises", Plain, maximising(lambda m: -m.profit, pyo.minimize))
+    capped = changed("Capped", minimises, rows(lambda m, t: m.upfront[t] <= m.ceiling[t] / 2, "types"))
+    doubles = changed("Doubles", Plain, maximising(lambda m: 2 * m.profit))
+    with pytest.warns(pm.MenuWarning, match="Capped on highs proves that profit is at most"):
+        frame = benchmark(SMALL, [Plain, minimises, capped, doubles]).to_frame()
+    figures = frame[["objective_value", "bound", "lp_bound", "root_gap"]].to_numpy()
+    assert figures[1] == approx(figures[0]) and figures[1, 0] == approx(11 / 6)
+    assert frame.disagrees.tolist() == [False, False, True, False]
+    assert frame.reason[:3].isna().all() and "objective is not profit" in frame.reason[3]
 
 
 def test_a_solver_that_cannot_take_a_model_is_a_row():
