@@ -20,6 +20,7 @@ signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background
 
 ROOT = Path(__file__).parents[1]
 SOLVERS = ["highs", "gurobi", "cplex", "xpress", "scip", "cbc", "glpk"]
+collect_ignore = [] if os.name == "posix" else ["test_benchmarks.py"]  # they measure memory with `resource`
 
 
 def pytest_addoption(parser):

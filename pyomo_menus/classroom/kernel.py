@@ -9,6 +9,7 @@ import subprocess
 import tempfile
 import threading
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -28,6 +29,9 @@ INSTALLS = re.compile(
     r"^([ \t]*)[%!][ \t]*(?:pip3?|conda|mamba|uv|(?:python3?|\{sys\.executable\}) -m pip)\b(?:.*\\\r?\n)*.*$",
     re.MULTILINE,
 )
+
+# On Windows, zmq says that it starts one more thread. A teacher need do nothing about that.
+warnings.filterwarnings("ignore", "Proactor event loop", RuntimeWarning)
 
 
 class Lost(Exception):
