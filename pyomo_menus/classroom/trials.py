@@ -78,7 +78,7 @@ def dear_market() -> Market:
 def best_objective(market: Market, formulation: FormulationLike) -> float:
     best = solve(market, formulation, gap=0, progress=False)
     if best.objective_value is None:
-        raise InputError(f"This market has no menu to check a model against: {best.why_no_menu()}")
+        raise InputError(f"This market has no menu to check a model against: {best.why_no_menu}")
     return best.objective_value
 
 

@@ -2,6 +2,7 @@
 
 import pyomo.environ as pyo
 import pytest
+from conftest import quietly
 
 import pyomo_menus as pm
 from pyomo_menus.classroom import check_menu, check_model, data_of
@@ -119,6 +120,12 @@ def test_a_model_of_one_markets_rule_is_tried_on_that_market_alone():
     ruled = SMALL.replace(rules=[pm.rules.MaxBill(8)])
     assert check_model(capped, SMALL, profit=4.75) and check_model(capped, ruled)
     assert "if the market has no rules" in check_model(plain, ruled).message
+
+
+def test_a_market_with_no_menu_is_the_teachers_fault():
+    market = SMALL.replace(rules=["must_serve(type=t0)", "min_upfront(100)"])
+    with quietly(), pytest.raises(pm.InputError, match="no menu to check a model against: it is infeasible"):
+        check_model(plain, market)
 
 
 def test_terms_count_in_the_check_of_a_model_and_of_a_menu():
