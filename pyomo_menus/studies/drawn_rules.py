@@ -44,11 +44,12 @@ class DrawnRules:
         """For each rule, by how much it is broken beyond what is tolerated. That is 0 or more."""
         if not self.rules:
             return np.zeros(0)
-        evaluation, violations = evaluate(self.drawn, menu), []
+        evaluation, violations = evaluate(self.drawn, menu), list[float]()
         for rule in self.rules:
             if name := rule.settings.get("type"):
                 each = (replace(rule, **{"type": f"{copy} {name}"}) for copy in range(self.copies))
-                violations.append(np.mean([one.check(evaluation, self.drawn) is not None for one in each]) - TOLERATED)
+                failures = sum(one.check(evaluation, self.drawn) is not None for one in each)
+                violations.append(failures / self.copies - TOLERATED)
             elif (broken := rule.check(evaluation, self.drawn)) and broken.where[0] in self.weights:
                 violations.append(sum(self.weights[buyer] for buyer in broken.where) - TOLERATED)
             else:

@@ -122,7 +122,7 @@ class Earnings:
             by_scenario.append([line.by_scenario.copy() for line in (batch.profit, *batch.terms)])
             by_buyer = by_buyer + np.array([line.by_buyer for line in (batch.profit, *batch.terms)])
             means.append([batch.revenue, batch.jobs, *batch.shares.values()])
-        lines = zip(np.hstack(by_scenario), by_buyer / len(means), strict=True)
+        lines: Iterable[tuple[Any, Any]] = zip(np.hstack(by_scenario), by_buyer / len(means), strict=True)
         profit, *added = (Estimate(*line, batch.profit.weights) for line in lines)
         revenue, jobs, *shares = np.mean(means, axis=0).tolist()
         return cls(profit, tuple(added), dict(zip(batch.shares, shares, strict=True)), revenue, jobs)
