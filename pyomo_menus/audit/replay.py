@@ -61,7 +61,8 @@ class Replay:
     def sale(self, contract: Contract) -> tuple[Any, Any, Any]:
         """By type, the value of what it would use, its payment, and the seller's cost."""
         market, jobs = self.market, self.jobs(contract)
-        value, payment, cost = 0.0, contract.fee + jobs * contract.upfront, 0.0
+        value: float | np.ndarray = 0.0
+        payment, cost = contract.fee + jobs * contract.upfront, 0.0
         for draw in contract.draws:
             action, used, charged = self.usage(contract, draw, only_possible=True)
             values = market.values[:, _possible(market, action)]

@@ -116,7 +116,8 @@ def _checked(key: str, value: Any) -> Any:
         return value if isinstance(value, Rule) else _added[key](value)  # type: ignore[call-arg]
     if key == "charges":
         return read_charges(value)
-    value = value.strip().casefold() if isinstance(value, str) else value.item() if hasattr(value, "item") else value
+    value = value.item() if getattr(value, "shape", None) == () else value  # a NumPy scalar
+    value = value.strip().casefold() if isinstance(value, str) else value
     return getattr(Scheme(**{key: value}), key)
 
 

@@ -155,7 +155,7 @@ def _best_priced(
             profits = sum(market.weights[takers[k]].sum() * margins[k] for k in takers)
             profits = np.where(feasible & np.all([margin >= 0 for margin in margins.values()], axis=0), profits, 0)
             if profits[row := int(profits.argmax())] > best.profit:
-                offers = {str(k): _contract(market, line_up[k], picks[k][row], prices[k][row]) for k in takers}
+                offers = {str(k): _contract(market, line_up[k], int(picks[k][row]), prices[k][row]) for k in takers}
                 best = _Best(float(profits[row]), direct_menu(offers)[0])
     return best
 
