@@ -144,7 +144,8 @@ def _best_priced(
     for first in range(0, math.prod(sizes), BATCH):
         picks = np.unravel_index(np.arange(first, min(first + BATCH, math.prod(sizes))), sizes)
         worths = np.array([states.worths[pick].T for states, pick in zip(line_up, picks, strict=True)])
-        costs = np.array([market.costs[states.actions[pick]] for states, pick in zip(line_up, picks, strict=True)])
+        actions: np.ndarray = np.array([states.actions[pick] for states, pick in zip(line_up, picks, strict=True)])
+        costs = market.costs[actions]
         for pattern in patterns:
             if stop():
                 return best
