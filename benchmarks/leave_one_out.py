@@ -37,6 +37,7 @@ HUGE = [("1000x6x20; default; uniform 101", 20), ("1000x6x20; default; niche 101
 FLAT = [(f"{VARIED}; upfront-only; training", 8), (f"{VARIED}; upfront-only; niche", 8)]
 RULED = [(f"{VARIED}; max_bill; uniform", 12), (f"{VARIED}; capacity; training", 12)]
 TWO_ACTIONS = [(f"{VARIED}; own rule: two actions; {family}", 12) for family in ("uniform", "niche")]
+ACCOUNTS = [("20x3x3, accounts; default; 101", 6), ("50x3x3, accounts; default; 101", 10)]
 SURVEY = [("3000x4x10; upfront-only, to 0.1%; uniform", 8), ("100000x2x10; upfront-only, to 0.01%; niche", 8)]
 ITEMS, MANY_ITEMS = [("envy_free_large, 100", 8)], [("envy_free_large, 500", 12)]
 CASES = {
@@ -62,7 +63,11 @@ CASES = {
     "bound without rules": [("1000x6x20; 6 contracts, 20 s; uniform 101", 8)],
     "bound by groups": [("300x3x3, accounts; max_contracts=3; 101", 10)],
     "place the start": RULED,
-    "neighbourhoods": RULED,
+    "split LP and dive": RULED + ACCOUNTS,
+    "neighbourhoods, beside the LP": RULED,
+    "split proof": RULED[:1] + ACCOUNTS,
+    "neighbourhoods, beside the split proof": RULED,
+    "neighbourhoods": [("12x4x8; two-part(max_contracts=3); uniform", 6)],
 }
 
 

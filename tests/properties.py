@@ -23,8 +23,8 @@ from rule_oracle import profit_of, profits, terms_of
 
 import pyomo_menus as pm
 from pyomo_menus import rules, terms
-from pyomo_menus.methods import account_bound
-from pyomo_menus.methods.exact import steps as exact
+from pyomo_menus.methods import account_bound, problem
+from pyomo_menus.methods.exact import split_steps, steps as exact
 from pyomo_menus.methods.flat import boxes
 
 # The option that each formulation fixes, if any.
@@ -276,7 +276,8 @@ def the_search_changes_nothing(case, result, rng):
 
 
 def boxes_and_neighbourhoods_change_nothing(case, result, rng):
-    """Both are for larger markets, and are let in here. So is the bound by groups."""
+    """Both are for larger markets, and are let in here. So are the bound by groups and the split model."""
+    the_split_model_changes_nothing(case, result)
     if case.market.has_accounts and not case.market.objective:
         scheme = pm.build(case.market, case.formulation, **case.options).formulation.scheme(case.market)
         with patch.object(account_bound, "FIRST_SIZE", 1):
@@ -289,6 +290,18 @@ def boxes_and_neighbourhoods_change_nothing(case, result, rng):
         bare = case.market.replace(rules=[], objective=[])
         flat = replace(case, market=bare, formulation="upfront-only", options=options)
         assert_same(best(flat.solve(accelerate=True)), best(flat.solve(accelerate=False)), case.slack)
+
+
+def the_split_model_changes_nothing(case, result):
+    """Each bound that it gives is checked, though a later one may be tighter."""
+    bounds, tighten = [], split_steps._tighten
+    with (
+        patch.object(problem, "WORTH_A_START", 0),
+        patch.object(split_steps, "_tighten", lambda it, bound: (bounds.append(bound), tighten(it, bound))),
+    ):
+        assert_same(best(replace(case, solver="highs").solve(accelerate=True)), best(result), case.slack)
+    assert all(bound >= best(result) - case.slack for bound in bounds)
+    return len(bounds)
 
 
 def a_wider_scheme_earns_no_less(case, result, rng):

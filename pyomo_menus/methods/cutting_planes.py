@@ -30,6 +30,11 @@ def rows_from(width: int, blocks: Sequence[Entries], lower: ArrayLike = -np.inf,
     return matrix, np.full(count, lower, float), np.full(count, upper, float)
 
 
+def stacked(*blocks: Rows) -> Rows:
+    matrices, lower, upper = zip(*blocks, strict=True)
+    return sparse.vstack(matrices, format="csr"), np.concatenate(lower), np.concatenate(upper)
+
+
 class CuttingPlanes:
     def __init__(self, program: Program, violated: Callable[[np.ndarray], Rows | None], stop: Stop) -> None:
         self.program, self.violated, self.stop = program, violated, stop
@@ -93,3 +98,23 @@ class CuttingPlanes:
                 return self.solve()
             self.lp.bound(columns, self.program.lower[columns], self.program.upper[columns])
             columns, targets = columns[: len(columns) // 3 or 1], targets[: len(columns) // 3 or 1]
+
+
+def surest_actions(assign: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For a dive: the column of each undecided type's likeliest action, and whether to take it. The surest come first.
+
+    `assign` has the columns, by type and action.
+    """
+    assigned = np.append(x, 0)[assign]
+    likeliest, unserved = assigned.max(axis=1), 1 - assigned.sum(axis=1)
+    sureness = np.maximum(likeliest, unserved)
+    torn = np.flatnonzero((sureness < 1 - WHOLE) & (likeliest > WHOLE))
+    torn = torn[np.argsort(-sureness[torn])]
+    return assign[torn, assigned[torn].argmax(axis=1)], (likeliest >= unserved)[torn].astype(float)
+
+
+def worst_pairs(excess: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Of the [envier, owner] pairs with an excess, each type's worst envy and each contract's two worst enviers."""
+    excess = np.where(np.eye(len(excess), dtype=bool), 0, excess)
+    worst = (excess >= np.sort(excess, axis=0)[-2:].min(axis=0)) | (excess >= excess.max(axis=1, keepdims=True))
+    return np.nonzero(worst & (excess > 0))

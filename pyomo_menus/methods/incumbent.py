@@ -16,6 +16,7 @@ from ..solvers.request import Answer, Hooks, Request, Settings
 from .answers.points import Points
 from .findings import SEARCH, Candidate, Findings
 from .problem import Problem
+from .split.model import SplitRelaxation
 from .steps import StepRun, credit
 from .tidy import tidy
 
@@ -96,6 +97,8 @@ class Incumbent(Best[Any]):
         self.is_last_feasible = False  # whether the last of them is
         self.points: Points | None = None  # the model, once it is built
         self.point: np.ndarray | None = None  # its best point, which may not be cleaned and audited yet
+        self.split: SplitRelaxation | None = None  # the LP of the split model, once it is solved
+        self.guide: np.ndarray | None = None  # that LP's optimum, as a point of the model
         self.has_search_bound = False
         self.tie_costs = [0.0]  # of making ties strict, where the best value is a supremum that no menu attains
         self.expects_proof = False  # whether a gap that is left needs a warning

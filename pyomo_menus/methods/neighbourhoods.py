@@ -67,3 +67,15 @@ def nearest(centre: int, distance: np.ndarray, count: int, noise: float, random:
     distance = distance + random.exponential(noise * distance.std() + 1e-9, len(distance))
     distance[centre] = -np.inf
     return distance.argsort().argsort() < count
+
+
+def near_envy(slack: np.ndarray, count: int, random: np.random.Generator) -> np.ndarray:
+    """A mask of a random type, and of those that come closest to envying it or to being envied by it.
+
+    `slack[u, t]` is by how much u prefers its choice to t's contract, and is infinite where that means nothing.
+    """
+    centre = int(random.integers(len(slack)))
+    distance = np.minimum(slack[centre], slack[:, centre])
+    known = distance[np.isfinite(distance)]
+    distance = np.where(np.isfinite(distance), distance, np.median(known) if len(known) else 0)
+    return nearest(centre, distance, count, 0.5, random)

@@ -10,7 +10,7 @@ from functools import partial
 from ..support.watch import Stop
 from . import given_start, reductions, starts
 from .direct import proof, steps as direct
-from .exact import neighbourhoods, steps as exact
+from .exact import neighbourhoods, split_steps as split, steps as exact
 from .flat import steps as flat
 from .incumbent import Incumbent
 from .problem import Problem
@@ -80,6 +80,9 @@ FLAT = (
     replace(_REGIONS, when=flat.has_time_to_use, beside=_on_spare_thread(_REGIONS, "regions, second thread")),
 )
 
+_NEIGHBOURHOODS = Step(
+    "neighbourhoods", neighbourhoods.improve, exact.has_neighbourhoods, 0.5, delay=exact.solver_head_start
+)
 PLAN = (
     Step("read the model", exact.read_model, exact.has_users_model, always=True),
     Step("your start", given_start.take_start, given_start.has_start, always=True),
@@ -121,13 +124,19 @@ PLAN = (
     Step("build the model", exact.build_model, exact.needs_building, always=True),
     Step("place the start", exact.place_start, exact.has_start, 0.4, starts.seconds_to_place_start, always=True),
     Step(
-        "solve the model",
-        exact.solve_model,
-        when=exact.is_built,
-        always=True,
-        beside=Step(
-            "neighbourhoods", neighbourhoods.improve, exact.has_neighbourhoods, 0.5, delay=exact.solver_head_start
-        ),
+        "split LP and dive",
+        split.lp_and_dive,
+        when=split.suits_splitting,
+        share=0.7,
+        beside=_on_spare_thread(_NEIGHBOURHOODS, "neighbourhoods, beside the LP"),
     ),
+    Step(
+        "split proof",
+        split.prove,
+        when=split.suits_split_proof,
+        most_seconds=split.seconds_for_split_proof,
+        beside=replace(_NEIGHBOURHOODS, name="neighbourhoods, beside the split proof"),
+    ),
+    Step("solve the model", exact.solve_model, exact.needs_the_solver, always=True, beside=_NEIGHBOURHOODS),
     Step("load the menu", exact.load_best, exact.has_menu_to_load, always=True),
 )

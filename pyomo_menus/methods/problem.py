@@ -22,6 +22,7 @@ from ..support.watch import Watch, cores
 WORTH_A_START = 12  # types; a smaller model finds its own menus at once
 WORTH_BUILDING = 300_000  # of `size` for each second left; a larger model would not be built and solved in time
 MANY_ACCOUNTS = 60  # from here, a model in which accounts share a few contracts adds little to the search
+MOST_TO_SPLIT = 2_000_000  # types squared x actions x outcomes; past this the split model's LP is too slow
 SHARING_COST = 100  # such a model counts as this many times its size
 
 
@@ -88,7 +89,7 @@ class Problem:
 
     @property
     def has_copies(self) -> bool:
-        return len(self.merged.types) < (self.market.weights > 0).sum()
+        return len(self.merged.types) < int((self.market.weights > 0).sum())
 
     @property
     def merges_exactly(self) -> bool:
@@ -112,6 +113,15 @@ class Problem:
         if market.has_accounts and len(market.types) >= MANY_ACCOUNTS and not self.wants_the_solver:
             size *= SHARING_COST if scheme.max_contracts or scheme.has_one_price_per_action(market) else 1
         return not self.size_refusal and size <= WORTH_BUILDING * self.watch.remaining
+
+    @cached_property
+    def may_split(self) -> bool:
+        """Whether the model will get the steps of `split/`, which make a long search before it needless."""
+        (types, actions, outcomes), guidance = self.market.shape, self.formulation.guidance(self.market)
+        if not (self.accelerate and guidance and self.has_model and types >= WORTH_A_START):
+            return False
+        is_by_type = guidance.scheme.usage == "voluntary" and not guidance.scheme.max_contracts
+        return is_by_type and types**2 * actions * outcomes <= MOST_TO_SPLIT
 
     @property
     def search_is_exact(self) -> bool:

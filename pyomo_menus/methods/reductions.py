@@ -31,6 +31,7 @@ from .steps import Step, run_plan
 
 Solve = Callable[[Problem], Incumbent]
 FIRST_CHECK = 0.25  # of the time left, before a search without the rules looks whether its menu keeps them
+EARLY_CHECK = 0.05  # in place of that, where the split model will give a bound that knows the rules
 SAMPLE_TYPES, SAMPLE_SECONDS = 8, 5.0  # of a sample for a model
 MOST_FOR_BOXES = 200_000  # types
 
@@ -68,7 +69,7 @@ def bare_market(guidance: Guidance) -> Market:
     if scheme.usage == "mandatory" and (market.values < 0).any():
         # Lemma 4.6: flat prices lose nothing. So each offer can be one certain outcome, worth its expected value.
         offers = np.column_stack([market.values @ market.probabilities.T, market.outside])
-        certain, rival = np.eye(len(market.actions) + 1)[:-1], Rival("best", 0, np.eye(len(market.actions) + 1)[-1])
+        certain, rival = np.eye(len(market.actions) + 1)[:-1], Rival("best", 0, [0] * len(market.actions) + [1])
         market = market.replace(outcomes=None, probabilities=certain, values=offers, rivals=[rival], rules=())
     if not (scheme.commitment or scheme.usage_prices):  # nothing rewards the seller for more than its cheapest action
         market = _with_actions(market, market.costs == market.costs.min())
@@ -98,7 +99,8 @@ def can_solve_directly(guidance: Guidance) -> bool:
         return False
     if not flat:
         return fits_arrays(market)
-    return (types <= MOST_TYPES or actions > FEW_ACTIONS) and (market.full_values > market.costs).sum() <= MOST_BIDS
+    bids = int((market.full_values > market.costs).sum())
+    return (types <= MOST_TYPES or actions > FEW_ACTIONS) and bids <= MOST_BIDS
 
 
 def suits_direct(incumbent: Incumbent) -> bool:
@@ -112,7 +114,7 @@ def has_spare_actions(incumbent: Incumbent) -> bool:
     """Rules or terms may call for fewer actions, and the best contracts for those alone are then worth finding."""
     problem, market, best = incumbent.problem, incumbent.problem.market, incumbent.best
     is_wanted = market.limits or market.objective or (problem.has_checks and not problem.has_model)
-    if not (best and incumbent.proposals and is_wanted and len(market.types) >= 2 * SAMPLE_TYPES):
+    if problem.may_split or not (best and incumbent.proposals and is_wanted and len(market.types) >= 2 * SAMPLE_TYPES):
         return False
     on_sale = {contract.action for contract in best.evaluation.menu}
     return bool(on_sale) and any(c.action not in on_sale for c in incumbent.proposals[0]) and suits_direct(incumbent)
@@ -152,7 +154,7 @@ def without_rules(
         return is_feasible and (not points or bool(points.place(evaluate(problem.market, incumbent.proposals[-1]))))
 
     if problem.has_checks or incumbent.points:
-        wait = min(FIRST_CHECK * watch.remaining, math.prod(market.shape) / 100)
+        wait = min((EARLY_CHECK if problem.may_split else FIRST_CHECK) * watch.remaining, math.prod(market.shape) / 100)
         found.check_now_and_then(is_accepted, after=wait)
     with incumbent.searching(), one_blas_thread():
         run_plan((flat_plan if flat else direct_plan) if market.first_best else (), found)

@@ -98,7 +98,7 @@ def can_bound(incumbent: Incumbent) -> bool:
     if not (problem.guidance and problem.guidance.within_two_part and problem.objective is PROFIT):
         return False
     is_suited = len(market.types) >= BOUND_FROM and not market.kept and market.first_best > 0 and fits_arrays(market)
-    return is_suited and not (incumbent.has_search_bound or market.has_accounts)
+    return is_suited and not (incumbent.has_search_bound or market.has_accounts or problem.may_split)
 
 
 def lagrangian_bound(incumbent: Incumbent, stop: Stop) -> None:
@@ -113,7 +113,8 @@ def lagrangian_bound(incumbent: Incumbent, stop: Stop) -> None:
 
 def has_many_accounts(incumbent: Incumbent) -> bool:
     problem, market = incumbent.problem, incumbent.problem.market
-    is_suited = market.has_accounts and (len(market.types) >= MANY_ACCOUNTS or not problem.has_model)
+    is_large = len(market.types) >= MANY_ACCOUNTS or not problem.has_model
+    is_suited = market.has_accounts and is_large and not problem.may_split
     return bool(is_suited and problem.guidance and problem.guidance.bounds and problem.objective is PROFIT)
 
 
@@ -128,13 +129,16 @@ def bound_by_groups(incumbent: Incumbent, stop: Stop) -> None:
 def share_for_bare_model(incumbent: Incumbent) -> float:
     """All of the time, unless a later step will need some."""
     problem = incumbent.problem
+    if problem.may_split and problem.market.objective:
+        return 0.1
     has_more_to_do = problem.has_model or problem.has_checks or problem.market.objective
     return 0.6 if not problem.search_is_exact and has_more_to_do else 1.0
 
 
 def share_for_local_search(incumbent: Incumbent) -> float:
-    has_bound = can_bound(incumbent) or has_many_accounts(incumbent)
-    return 0.3 if incumbent.problem.has_model else 0.8 if has_bound else 0.93
+    if incumbent.problem.has_model:
+        return 0.1 if incumbent.problem.may_split else 0.3
+    return 0.8 if can_bound(incumbent) or has_many_accounts(incumbent) else 0.93
 
 
 def share_for_bound(incumbent: Incumbent) -> float:
@@ -143,7 +147,9 @@ def share_for_bound(incumbent: Incumbent) -> float:
 
 def seconds_before_model(incumbent: Incumbent) -> float:
     """The solver must get its turn even when there is no time limit."""
-    return math.prod(incumbent.problem.market.shape) / CELLS_A_SECOND if incumbent.problem.has_model else math.inf
+    problem = incumbent.problem
+    seconds = math.prod(problem.market.shape) / CELLS_A_SECOND if problem.has_model else math.inf
+    return seconds / 10 if problem.may_split and problem.market.has_accounts else seconds
 
 
 def seconds_for_bare_model(incumbent: Incumbent) -> float:

@@ -4,7 +4,7 @@ import math
 import threading
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from ..support.watch import Stop, either, in_background
@@ -76,7 +76,7 @@ def _run_together(step: Step, helper: Step, incumbent: Any) -> None:
     def assist() -> None:
         _here.run = outer
         if not ended.wait(_amount(helper.delay, incumbent)):
-            _run(replace(helper, share=1.0), incumbent, either(ended.is_set, stop))
+            _run(helper, incumbent, either(ended.is_set, stop), owns_clock=False)
 
     helping = in_background(assist)
     try:
@@ -86,14 +86,14 @@ def _run_together(step: Step, helper: Step, incumbent: Any) -> None:
         helping.result()
 
 
-def _run(step: Step, incumbent: Any, stop: Stop) -> None:
+def _run(step: Step, incumbent: Any, stop: Stop, owns_clock: bool = True) -> None:
     watch, outer = incumbent.watch, getattr(_here, "run", None)
     _here.run = run = StepRun(step.name, outer.depth + 1 if outer else 0, watch.seconds)
     incumbent.steps.append(run)
     share, seconds = _amount(step.share, incumbent), _amount(step.most_seconds, incumbent)
     try:
-        # A step that shares the clock with no other thread may shorten it, for all that it calls.
-        with watch.at_most(share, seconds) if incumbent.owns_clock else nullcontext():
+        # The main step shortens the clock for all that it calls, and for the step beside it.
+        with watch.at_most(share, seconds) if owns_clock and incumbent.owns_clock else nullcontext():
             step.run(incumbent, stop)
     finally:
         _here.run, run.seconds = outer, watch.seconds - run.started

@@ -25,6 +25,7 @@ PROOF_ONLY = {
     "mip_allow_restart": False,
     "mip_find_analytic_centre": False,
 }
+DEVEX = 1
 _DOUBTFUL = (Status.kInfeasible, Status.kUnknown, Status.kSolveError, Status.kPostsolveError)
 _LIMITS = (
     Status.kTimeLimit,
@@ -198,6 +199,8 @@ class IncrementalLp:
             self._highs.clearSolver()
         if self._highs.getModelStatus() != Status.kOptimal:
             return None
+        # Steepest-edge weights are worked out afresh after each change, which takes longer than most re-solves.
+        self._highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         solution = self._highs.getSolution()
         self.duals = -np.array(solution.row_dual)
         return np.array(solution.col_value)

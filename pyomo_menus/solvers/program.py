@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -46,7 +47,7 @@ class Program:
             row_upper=np.concatenate([self.row_upper, upper]),
         )
 
-    def with_columns(self, gains: np.ndarray, lower: float, upper: float, integer: bool = False) -> "Program":
+    def with_columns(self, gains: np.ndarray, lower: float, upper: Any, integer: bool = False) -> "Program":
         """With more columns, in no row yet."""
         ones, empty = np.ones(len(gains)), sparse.csr_array((len(self.row_lower), len(gains)))
         return replace(
@@ -56,7 +57,7 @@ class Program:
             lower=np.append(self.lower, lower * ones),
             upper=np.append(self.upper, upper * ones),
             integer=np.append(self.integer, np.full(len(gains), integer)),
-            sizes=None if self.sizes is None else np.append(self.sizes, max(-lower, upper) * ones),
+            sizes=None if self.sizes is None else np.append(self.sizes, np.maximum(-lower, upper) * ones),
         )
 
     def holding(self, columns: np.ndarray, x: np.ndarray) -> "Program":
@@ -81,6 +82,26 @@ class Program:
         matrix.eliminate_zeros()
         lower, upper = np.where(dropped, -np.inf, self.row_lower), np.where(dropped, np.inf, self.row_upper)
         return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)
+
+    def part(self, rows: np.ndarray, columns: np.ndarray) -> "Program":
+        """Only the marked rows and columns. The other columns count at their lower bounds."""
+        matrix = self.matrix[np.flatnonzero(rows)]
+        held = matrix @ np.where(columns, 0, self.lower)
+        return Program(
+            self.gains[columns],
+            matrix[:, np.flatnonzero(columns)],
+            self.row_lower[rows] - held,
+            self.row_upper[rows] - held,
+            self.lower[columns],
+            self.upper[columns],
+            self.integer[columns],
+            None if self.sizes is None else self.sizes[columns],
+        )
+
+    def without_fixed(self) -> tuple["Program", np.ndarray]:
+        """The columns that can move and the rows that they are in, with a mask of those columns."""
+        free = self.lower < self.upper
+        return self.part(abs(self.matrix) @ free > 0, free), free
 
     def side_sizes(self) -> np.ndarray:
         return np.maximum(*(np.where(np.isfinite(side), abs(side), 0) for side in (self.row_lower, self.row_upper)))

@@ -28,6 +28,7 @@ from ..findings import Candidate
 from ..problem import Problem
 from ..tidy import straying, tidy, without_copies, without_rounding_errors
 from .indifference import disputed_ties, in_order_of_preference
+from .layout import Layout
 from .ties import Disputes
 
 MOST_TIE_COST = 1e-5  # of the largest expected value: making ties strict may cost this much without leaving a gap
@@ -79,6 +80,7 @@ class Points:
     def __post_init__(self) -> None:
         self.program, self.loose = sized_program(self.compiled, self.model)
         self.watch, self.writer = self.problem.watch, self.model.writer
+        self.layout = Layout(self.model, self.compiled)
         self.is_direct = self.model.has_incentive_layer  # one contract for each type
         if self.edits.names and (ties := self.model.component("ties")) is not None:
             # An edit may split identical types, which gets a warning and must not make the model infeasible.

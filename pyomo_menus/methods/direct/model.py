@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ...solvers.program import Program
-from ..cutting_planes import ABSENT, Entries, Rows, rows_from
+from ..cutting_planes import ABSENT, Entries, Rows, rows_from, stacked
 from .arrays import NOBODY, Allocation, Arrays, Domain, Guide
 
 
@@ -71,17 +71,8 @@ class LeanModel:
         covers_cost = [(self.share[t, a], 1), (self.accept[t, a], -arrays.gains[t, a])]
         blocks.append(self._rows([*covers_cost, (self.assign[t, a], arrays.costs[a])]))
 
-        matrices, lower, upper = zip(*blocks, strict=True)
         gains, column_upper, integer = (np.concatenate(part) for part in zip(*self._columns, strict=True))
-        self.base = Program(
-            gains,
-            sparse.vstack(matrices, format="csr"),
-            np.concatenate(lower),
-            np.concatenate(upper),
-            np.zeros(self.width),
-            column_upper,
-            integer.astype(bool),
-        )
+        self.base = Program(gains, *stacked(*blocks), np.zeros(self.width), column_upper, integer.astype(bool))
 
     def _add(self, present: np.ndarray, gain: ArrayLike, upper: ArrayLike, integer: bool = False) -> np.ndarray:
         columns = np.full(present.shape, ABSENT)
@@ -131,10 +122,3 @@ class LeanModel:
         x[self.accept[t, a][allocation.opened[t]]] = x[self.assign[t, a]] = 1
         x[self.surplus[t]] = x[self.share[t, a]] = allocation.surplus[t]
         return np.clip(x[:-1], 0, self.base.upper)
-
-
-def worst_pairs(excess: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Of the [envier, owner] pairs with an excess, each type's worst envy and each contract's two worst enviers."""
-    excess = np.where(np.eye(len(excess), dtype=bool), 0, excess)
-    worst = (excess >= np.sort(excess, axis=0)[-2:].min(axis=0)) | (excess >= excess.max(axis=1, keepdims=True))
-    return np.nonzero(worst & (excess > 0))

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...support.watch import Watch
-from ..neighbourhoods import Kind, NeighbourhoodSearch, Subproblem, nearest
+from ..neighbourhoods import Kind, NeighbourhoodSearch, Subproblem, near_envy
 from .arrays import MANY_TYPES, NOBODY, SMALL_NUDGES, Allocation, Arrays, Domain, Guide
 from .model import Cuts, LeanModel
 
@@ -28,7 +28,7 @@ class RelatedTypes:
     def _subproblem(self, free: Callable[..., None], allocation: Allocation, size: int) -> Subproblem:
         """`free` widens the domain of the chosen types, which begins as their present contracts."""
         arrays, slack = self.arrays, self.arrays.slack(allocation)
-        freed = self._related(slack, size)
+        freed = near_envy(slack, size, self.random)
         opened = np.repeat(allocation.opened[:, None], arrays.actions, axis=1)
         taken = allocation.actions[:, None] == np.arange(arrays.actions)
         domain = Domain(taken, opened, opened.copy(), (allocation.actions != NOBODY) & ~freed)
@@ -42,14 +42,6 @@ class RelatedTypes:
             return found if found.value > allocation.value + 1e-9 else None
 
         return Subproblem(model.program(Cuts.for_pairs(arrays, pairs)), model.point(allocation), improvement)
-
-    def _related(self, slack: np.ndarray, count: int) -> np.ndarray:
-        """A random type, and those that come closest to envying it or to being envied by it."""
-        centre = int(self.random.integers(len(slack)))
-        distance = np.minimum(slack[centre], slack[:, centre])
-        known = distance[np.isfinite(distance)]
-        distance = np.where(np.isfinite(distance), distance, np.median(known) if len(known) else 0)
-        return nearest(centre, distance, count, 0.5, self.random)
 
     def _outcomes(self, domain: Domain, _allocation: Allocation, freed: np.ndarray) -> None:
         domain.must_open[freed], domain.may_open[freed] = self.whole.must_open[freed], self.whole.may_open[freed]

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...support.watch import Stop, Watch
-from ..cutting_planes import WHOLE, CuttingPlanes, Rows
+from ..cutting_planes import WHOLE, CuttingPlanes, Rows, surest_actions, worst_pairs
 from .arrays import Allocation
-from .model import Cuts, LeanModel, worst_pairs
+from .model import Cuts, LeanModel
 
 VIOLATION = 1e-5
 
@@ -32,16 +32,7 @@ class Relaxation(CuttingPlanes):
             yield self.model.arrays.round(self.model.guide(x))
 
     def _undecided(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return actions if len((actions := self._next_actions(x))[0]) else self._next_outcomes(x)
-
-    def _next_actions(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For each undecided type its likeliest action, and whether to take it. The surest come first."""
-        assigned = self.model.guide(x).assigned
-        likeliest, unserved = assigned.max(axis=1), 1 - assigned.sum(axis=1)
-        sureness = np.maximum(likeliest, unserved)
-        torn = np.flatnonzero((sureness < 1 - WHOLE) & (likeliest > WHOLE))
-        torn = torn[np.argsort(-sureness[torn])]
-        return self.model.assign[torn, assigned[torn].argmax(axis=1)], (likeliest >= unserved)[torn].astype(float)
+        return actions if len((actions := surest_actions(self.model.assign, x))[0]) else self._next_outcomes(x)
 
     def _next_outcomes(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         columns = self.model.accept[self.model.in_doubt]

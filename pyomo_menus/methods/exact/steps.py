@@ -42,6 +42,12 @@ def is_built(incumbent: Incumbent) -> bool:
     return incumbent.points is not None
 
 
+def needs_the_solver(incumbent: Incumbent) -> bool:
+    """Unless the split model has given the proof, or its branch and bound has used up the time."""
+    is_settled = incumbent.split and (incumbent.is_proved() or incumbent.stopped)
+    return is_built(incumbent) and (not is_settled or incumbent.problem.wants_the_solver)
+
+
 def has_start(incumbent: Incumbent) -> bool:
     return is_built(incumbent) and (bool(incumbent.proposals) or incumbent.findings.menu_from == START)
 

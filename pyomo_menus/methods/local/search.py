@@ -113,7 +113,10 @@ class LocalSearch:
             usages = [*some, *(0.7 * some), *np.where(some > 0, some, np.inf)]
         if self.scheme.usage_prices and not self.scheme.commitment:
             actions = actions[:FEW_ACTIONS]
-            usages += [0 * values[0], *(row for a in actions for row in incentive_prices(pricing.buyers, a, random))]
+            usages += [
+                0 * values[0],
+                *(row for a in actions.tolist() for row in incentive_prices(pricing.buyers, a, random)),
+            ]
         kind = any_lump_kind(pricing, random)
         return best_tariff(pricing, actions, np.array(usages), pricing.outcome(others), kind)[1]
 
