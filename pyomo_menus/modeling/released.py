@@ -63,12 +63,12 @@ class ReleasedHooks(OptionalHooks):
         cls._is_guided |= "guidance" in own
         if "formulate" in own:
             cls.changes_objective = own.get("changes_objective", True)
-        for claim in ("shortcut", "start", "allows_any_choice") if cls.has_model else ():
-            setattr(cls, claim, own.get(claim, getattr(OptionalHooks, claim)))
         if inspect.isfunction(shortcut := own.get("shortcut")):  # its bound rests on the figures that it reads
             cls.shortcut = wraps(shortcut)(
                 lambda self, market, *rest, **keywords: shortcut(self, guarded(market), *rest, **keywords)
             )
+        for claim in ("shortcut", "start", "allows_any_choice") if cls.has_model else ():
+            setattr(cls, claim, own.get(claim, getattr(OptionalHooks, claim)))
         if "guidance" in own or "scheme" in own or "stand_in" in own:
             cls.guidance = _claiming_for(cls, own.get("guidance", _guidance_from_hooks))
 

@@ -239,3 +239,14 @@ def test_the_bound_by_groups_holds_and_ends_no_weaker_than_the_models_lp(seed, s
 def test_a_setting_of_solve_is_not_suggested_in_its_own_place():
     with pytest.raises(pm.InputError, match="time_limit= is a setting of solve, and not an option of two-part"):
         pm.build(pm.known_market("A.6"), time_limit=3)
+
+
+@pytest.mark.parametrize("formulation", ["two-part", "big-m-textbook"])
+def test_a_tie_on_an_outcome_that_only_shirking_brings_is_settled(formulation):
+    odds = [[[0.75, 0.25], [0.5, 0.5]], [[0.5, 0.5], [1, 0]], [[0, 1], [0.4, 0.6]]]
+    values, own = [[8, 3], [-2, 1], [7, 5]], {"volumes": [0.5, 3, 0.5], "type_probabilities": odds}
+    market = pm.Market.from_arrays([1, 2, 1], [1, 1], [[0, 1], [1, 0]], values, **own)
+    result = pm.solve(
+        market, formulation, gap=0, accelerate=False, charges="fee+usage", commitment=False, max_contracts=1
+    )
+    assert result.profit == pytest.approx(1.125, abs=1e-4)  # by enumeration

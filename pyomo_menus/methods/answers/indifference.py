@@ -99,7 +99,7 @@ class _Choices:
             own = int(self.told[u])
             for k in np.flatnonzero(self.favourites[u] & self.is_new).tolist():
                 if k != own and self.is_new[own] and self.favourites[u, own]:
-                    if self.contract(k).action != self.contract(own).action or self._tempts_the_seller(u, k):
+                    if self.contract(k).action != self.contract(own).action or self.tempts_the_seller(u, k):
                         graph.add_edge(own, k, buyers=[*graph.get_edge_data(own, k, {}).get("buyers", ()), u])
                     else:
                         harmless.append((own, k, u))
@@ -108,7 +108,7 @@ class _Choices:
                 graph.add_edge(own, k, buyers=[u])
         return graph
 
-    def _tempts_the_seller(self, u: int, k: int) -> bool:
+    def tempts_the_seller(self, u: int, k: int) -> bool:
         """Prices that keep the seller to its action for one account need not do so for another."""
         is_possible = self.replay.market.has_accounts and not self.replay.menu.commitment
         return is_possible and bool(self.replay.seller_objections(k * (np.arange(len(self.told)) == u)))
@@ -159,7 +159,7 @@ class _Advantages:
     def over_taker(self, u: int, k: int, t: int) -> Tie:
         """Type u's advantage over contract k, which type t takes. With the same action, the two could share one."""
         m, terms, tie = self.m, self.vocabulary, self.over(u, k, takers=[t])
-        if (a := str(self.choices.contract(k).action)) != self.choices.contract(self.choices.told[u]).action:
+        if (a := str(self.choices.contract(k).action)) != self.choices.contract(int(self.choices.told[u])).action:
             return tie
         one, other = pair = self.market.types[u], self.market.types[t]
         bars = {(each, q): terms.barred(each, a, q) for each in pair for q in m.outcomes}
@@ -181,19 +181,28 @@ class _Advantages:
         return self.vocabulary.usage_payment(t, a, q)
 
     def over_outcomes(self) -> Iterator[Tie]:
-        """On a shared contract, a model can have a type reject an outcome that costs exactly its value."""
-        m = self.m
+        """On a shared contract, a model can have a type reject an outcome that costs exactly its value.
+
+        That matters if the type then pays more, or if the outcome comes only from an action that tempts the seller.
+        """
+        m, terms = self.m, self.vocabulary
         for u in self.choices.buyers:
-            buyer, k = self.market.types[u], self.choices.told[u]
-            unpaid = self.replay.payment[u, k] - pyo.value(m.payment[buyer])
-            if self.choices.is_new[k] and unpaid > ADVANTAGE * self._scale(u):
-                a = str(self.choices.contract(k).action)
-                for q in self._used(buyer, self.choices.contract(k)):
-                    payers = [t for t in self._takers(k) if self._shows_price(t, a, q)]
-                    if payers and buyer not in payers:
-                        value = m.type_probability[buyer, a, q] * m.value[buyer, q]
-                        advantage = volume(m, buyer) * (self._paid(buyer, payers[0], a, q) - value)
-                        yield Tie(f"{buyer} is indifferent, and would use {q}", advantage / self._scale(u), None)
+            buyer, k = self.market.types[u], int(self.choices.told[u])
+            if not self.choices.is_new[k]:
+                continue
+            contract, scale = self.choices.contract(k), self._scale(u)
+            a, pays_more = str(contract.action), self.replay.payment[u, k] - pyo.value(m.payment[buyer])
+            disputed = self._used(buyer, contract) if pays_more > ADVANTAGE * scale else []
+            if m.market.odds_differ and self.choices.tempts_the_seller(u, k):
+                unseen = [q for q in m.outcomes if m.value[buyer, q] and not m.type_probability[buyer, a, q]]
+                disputed += [q for q in unseen if terms.would_use(buyer, q, contract.usage_prices.get(q, 0.0))]
+            for q in disputed:
+                payers = [t for t in self._takers(k) if self._shows_price(t, a, q)]
+                if payers and buyer not in payers:
+                    odds = m.type_probability[buyer, a, q]
+                    paid = self._paid(buyer, payers[0], a, q) if odds else terms.usage_price(payers[0], a, q)
+                    advantage = volume(m, buyer) * (paid - (odds or 1) * m.value[buyer, q])
+                    yield Tie(f"{buyer} is indifferent, and would use {q}", advantage / scale, None)
 
     def _contract_of(self, t: str) -> list[Expression] | None:
         """While these keep their values, type t gets the same action and no more value from it."""

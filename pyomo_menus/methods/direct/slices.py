@@ -7,8 +7,8 @@ which one outcome is open, or in which it is barred.
 
 import numpy as np
 
-from ..cutting_planes import Rows
-from .model import LeanModel, worst_pairs
+from ..cutting_planes import Rows, worst_pairs
+from .model import LeanModel
 from .relaxation import Relaxation
 
 VIOLATION = 1e-3
