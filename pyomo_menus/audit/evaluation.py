@@ -223,7 +223,7 @@ class Evaluation(Tabular):
         optional = ["rival"] * self._has_rivals + ["jobs"] * self._has_volumes
         keys = [*optional, "value", "payment", "cost", "surplus", "tempted_by", "lead"]
         rows: list[Any] = [
-            [b.type, b.weight, b.contract or "(none)", *(getattr(b, key) for key in keys)] for b in self.buyers
+            [b.type, b.weight, b.contract or "(none)", *_shown(b, keys)] for b in self.buyers
         ]
         header = ["type", "weight", "contract", *(key.replace("_", " ") for key in keys)]
         return Table("Who buys what", header, rows, shares=[1])
@@ -252,7 +252,7 @@ class Evaluation(Tabular):
         """Who buys what, with a row for each entry of `by_contract`."""
         keys = ["weight", *["jobs"] * self._has_volumes, "value", "payment", "cost", "surplus"]
         rows = [
-            (b.contract or f"({b.rival or 'none'})", b.type, *(getattr(b, key) for key in keys))
+            (b.contract or f"({b.rival or 'none'})", b.type, *_shown(b, keys))
             for b in self.by_contract()
         ]
         return Table("Who buys what: the average buyer of each contract", ["contract", "taken by", *keys], rows, [2])
@@ -407,3 +407,8 @@ def _buyers(replay: Replay, chosen: np.ndarray) -> tuple[Buyer, ...]:
         "jobs": _jobs(replay, chosen).tolist(),
     }
     return tuple(map(Buyer, *columns.values()))
+
+
+def _shown(buyer: Buyer, keys: list[str]) -> list[Cell]:
+    """Its value and payment are of our contracts, so for a rival's buyer they are left empty."""
+    return [None if buyer.rival and key in ("value", "payment") else getattr(buyer, key) for key in keys]
