@@ -27,6 +27,7 @@ from formulations import Repricing
 from manual import hooks, reference
 from manual.picture import picture
 from pyomo_menus import classroom
+from pyomo_menus.modeling import options
 from pyomo_menus.modeling.registry import BUILT_IN
 from pyomo_menus.studies.pairings import pairings_table
 
@@ -41,7 +42,8 @@ def commands(page):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_examples_run_and_links_resolve(page, cli, request):
+def test_examples_run_and_links_resolve(page, cli, request, monkeypatch):
+    monkeypatch.setattr(options, "_added", {})  # a page may register an option
     if page.name in ("surveys.md", "accounts.md"):  # their searches must get somewhere before their limits
         request.getfixturevalue("budget")
     need("gurobipy" not in page.read_text(encoding="utf-8") or "gurobi" in pm.installed_solvers(), "gurobi")
@@ -229,7 +231,7 @@ def test_a_wheel_runs_outside_the_checkout(tmp_path):
     paths = [str(tmp_path / "site"), sysconfig.get_path("purelib"), sysconfig.get_path("platlib")]
     code = f"import sys; sys.path[:0] = {paths}; import pyomo_menus as pm; print(pm.report(pm.example('automl')))"
     run = subprocess.run([sys.executable, "-S", "-c", code], cwd=tmp_path, capture_output=True, text=True, check=True)
-    assert "profit of 69.33" in run.stdout
+    assert "profit of 69.32" in run.stdout  # that of the printed prices
     assert Path(tmp_path, "site", "pyomo_menus", "py.typed").exists()
 
 

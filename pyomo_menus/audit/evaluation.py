@@ -222,9 +222,7 @@ class Evaluation(Tabular):
         """Who buys what, with a row for each type."""
         optional = ["rival"] * self._has_rivals + ["jobs"] * self._has_volumes
         keys = [*optional, "value", "payment", "cost", "surplus", "tempted_by", "lead"]
-        rows: list[Any] = [
-            [b.type, b.weight, b.contract or "(none)", *_shown(b, keys)] for b in self.buyers
-        ]
+        rows: list[Any] = [[b.type, b.weight, b.contract or "(none)", *_shown(b, keys)] for b in self.buyers]
         header = ["type", "weight", "contract", *(key.replace("_", " ") for key in keys)]
         return Table("Who buys what", header, rows, shares=[1])
 
@@ -251,10 +249,7 @@ class Evaluation(Tabular):
     def contract_table(self) -> Table:
         """Who buys what, with a row for each entry of `by_contract`."""
         keys = ["weight", *["jobs"] * self._has_volumes, "value", "payment", "cost", "surplus"]
-        rows = [
-            (b.contract or f"({b.rival or 'none'})", b.type, *_shown(b, keys))
-            for b in self.by_contract()
-        ]
+        rows = [(b.contract or f"({b.rival or 'none'})", b.type, *_shown(b, keys)) for b in self.by_contract()]
         return Table("Who buys what: the average buyer of each contract", ["contract", "taken by", *keys], rows, [2])
 
     def tables(self) -> list[Table]:

@@ -77,7 +77,8 @@ class Reduced[S: Valued](Best[S]):
         self._check, self._next_check = is_feasible, self.watch.seconds + after
 
     def must_stop(self) -> bool:
-        if not self.is_final and (began := self.watch.seconds) > self._next_check:
+        # The empty menu keeps most rules, so it is not worth a check.
+        if not self.is_final and self.best.value > 0 and (began := self.watch.seconds) > self._next_check:
             self._next_check = math.inf  # so that another thread does not check as well
             self.is_final = not self._check()
             self._next_check = began + max(1.0, 30 * (self.watch.seconds - began))

@@ -31,7 +31,7 @@ from .steps import Step, run_plan
 
 Solve = Callable[[Problem], Incumbent]
 FIRST_CHECK = 0.25  # of the time left, before a search without the rules looks whether its menu keeps them
-EARLY_CHECK = 0.05  # in place of that, where the split model will give a bound that knows the rules
+SOONER = 0.2  # that wait is only this long, where the split model will give a bound that knows the rules
 SAMPLE_TYPES, SAMPLE_SECONDS = 8, 5.0  # of a sample for a model
 MOST_FOR_BOXES = 200_000  # types
 
@@ -154,7 +154,7 @@ def without_rules(
         return is_feasible and (not points or bool(points.place(evaluate(problem.market, incumbent.proposals[-1]))))
 
     if problem.has_checks or incumbent.points:
-        wait = min((EARLY_CHECK if problem.may_split else FIRST_CHECK) * watch.remaining, math.prod(market.shape) / 100)
+        wait = (SOONER if problem.may_split else 1) * min(FIRST_CHECK * watch.remaining, math.prod(market.shape) / 100)
         found.check_now_and_then(is_accepted, after=wait)
     with incumbent.searching(), one_blas_thread():
         run_plan((flat_plan if flat else direct_plan) if market.first_best else (), found)

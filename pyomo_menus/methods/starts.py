@@ -26,6 +26,7 @@ from .tidy import tidy
 BOUND_FROM = 15  # types; a smaller market's own proof is quicker than the Lagrangian bound
 AUDITED_A_SECOND = 20e6  # types x outcomes x contracts
 CELLS_A_SECOND = 100  # before a model, a step gets at most a second for this many of types x actions x outcomes
+SHARE_BEFORE_SPLIT = 0.04  # of those seconds, if the split model comes next
 
 
 def has_shortcut(incumbent: Incumbent) -> bool:
@@ -129,15 +130,13 @@ def bound_by_groups(incumbent: Incumbent, stop: Stop) -> None:
 def share_for_bare_model(incumbent: Incumbent) -> float:
     """All of the time, unless a later step will need some."""
     problem = incumbent.problem
-    if problem.may_split and problem.market.objective:
-        return 0.1
     has_more_to_do = problem.has_model or problem.has_checks or problem.market.objective
     return 0.6 if not problem.search_is_exact and has_more_to_do else 1.0
 
 
 def share_for_local_search(incumbent: Incumbent) -> float:
     if incumbent.problem.has_model:
-        return 0.1 if incumbent.problem.may_split else 0.3
+        return 0.3
     return 0.8 if can_bound(incumbent) or has_many_accounts(incumbent) else 0.93
 
 
@@ -147,12 +146,18 @@ def share_for_bound(incumbent: Incumbent) -> float:
 
 def seconds_before_model(incumbent: Incumbent) -> float:
     """The solver must get its turn even when there is no time limit."""
-    problem = incumbent.problem
-    seconds = math.prod(problem.market.shape) / CELLS_A_SECOND if problem.has_model else math.inf
-    return seconds / 10 if problem.may_split and problem.market.has_accounts else seconds
+    return math.prod(incumbent.problem.market.shape) / CELLS_A_SECOND if incumbent.problem.has_model else math.inf
+
+
+def seconds_before_split(incumbent: Incumbent) -> float:
+    """The split model finds better menus than a search that knows a rule only by its check, so it should start soon."""
+    seconds = seconds_before_model(incumbent)
+    return max(SHARE_BEFORE_SPLIT * seconds, min(seconds, 0.2)) if incumbent.problem.may_split else seconds
 
 
 def seconds_for_bare_model(incumbent: Incumbent) -> float:
+    if incumbent.problem.market.objective:
+        return seconds_before_split(incumbent)
     return math.inf if incumbent.problem.search_is_exact else seconds_before_model(incumbent)
 
 
@@ -161,7 +166,7 @@ def seconds_before_audit(incumbent: Incumbent) -> float:
     (types, actions, outcomes), guidance = incumbent.problem.market.shape, incumbent.problem.guidance
     assert guidance
     audit, left = types * outcomes * (guidance.scheme.max_contracts or actions), incumbent.watch.remaining
-    return min(max(left - audit / AUDITED_A_SECOND, 0.1 * left), seconds_before_model(incumbent))
+    return min(max(left - audit / AUDITED_A_SECOND, 0.1 * left), seconds_before_split(incumbent))
 
 
 def seconds_for_groups(incumbent: Incumbent) -> float:

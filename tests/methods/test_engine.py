@@ -138,7 +138,7 @@ def test_neighbourhoods_on_one_thread_give_way_to_the_solver(budget):
     model = pm.build(market := pm.random_market("niche", 24, 2, 7, 1))
     model.idle = pyo.Constraint(expr=model.revenue <= 1000)
     result = pm.solve(model, threads=1, gap=0.02)
-    assert result.status == "optimal" and "neighbourhoods" in [s.name for s in result.steps if s.depth == 0]
+    assert result.status == "optimal" and any(name.startswith("neighbourhoods") for name in names(result))
     assert result.bound >= pm.solve(market, gap=0.02).profit - 1e-9
 
 

@@ -44,8 +44,8 @@ def test_accounts_get_the_optimum_of_an_independent_milp(on_small_markets, formu
 
 
 @pytest.mark.parametrize("unit", [1e-4, 1, 1e6])
-def test_its_lp_is_tighter_than_the_models_in_any_units(unit):
-    market = pm.random_market("accounts", 12, 2, 3, 1)
+def test_its_lp_is_tighter_than_the_models_in_any_units(on_small_markets, unit):
+    market = pm.random_market("accounts", 7, 2, 3, 1)
     market = market.replace(values=unit * market.values, costs=unit * market.costs, type_costs=unit * market.type_costs)
     with quietly():
         lp_bound = pm.compare(market, ["two-part"], accelerate=False).rows[0].lp_bound

@@ -24,6 +24,7 @@ from ..answers.points import Points
 from ..findings import MODEL, START, Candidate
 from ..incumbent import Incumbent
 from ..problem import WORTH_A_START
+from ..tidy import straying
 from .conflicts import find_conflicts
 from .proof import Proof
 
@@ -205,7 +206,9 @@ def load_best(incumbent: Incumbent, _stop: Stop) -> None:
     points, best = incumbent.points, incumbent.best
     assert points and best
     if points.cleaning_seconds < incumbent.watch.remaining + GRACE:
-        incumbent.best = best = plainest(points, best if best.x is None else _in_the_model(points, best))
+        incumbent.best = best = plainest(
+            points, best if best.x is None else _with_free_choices(points, _in_the_model(points, best))
+        )
     if best.x is not None:
         points.compiled.load(best.x)
         incumbent.findings.floored = points.edits.hold_prices_up(points.model)
@@ -219,6 +222,14 @@ def _in_the_model(points: Points, best: Candidate) -> Candidate:
         return best
     placed = points.place(best.evaluation)
     return placed if placed and placed.value >= best.value - 1e-9 * abs(best.value) else best
+
+
+def _with_free_choices(points: Points, best: Candidate) -> Candidate:
+    """A point short of the optimum can settle a tie against the seller. If the rows allow, free buyers settle it."""
+    if not (points.is_direct and straying(best.evaluation)):
+        return best
+    placed = points.place(evaluate(points.problem.market, best.evaluation.menu))
+    return placed if placed and points.compiled.sign * (placed.value - best.value) >= 0 else best
 
 
 def _explain_gap(incumbent: Incumbent, points: Points, proof: Proof) -> None:
