@@ -23,6 +23,7 @@ WORTH_A_START = 12  # types; a smaller model finds its own menus at once
 WORTH_BUILDING = 300_000  # of `size` for each second left; a larger model would not be built and solved in time
 MANY_ACCOUNTS = 60  # from here, a model in which accounts share a few contracts adds little to the search
 MOST_TO_SPLIT = 2_000_000  # types squared x actions x outcomes; past this the split model's LP is too slow
+QUICK_TO_SPLIT = 400_000  # of `size`
 SHARING_COST = 100  # such a model counts as this many times its size
 
 
@@ -116,12 +117,17 @@ class Problem:
 
     @cached_property
     def may_split(self) -> bool:
-        """Whether the model will get the steps of `split/`, which make a long search before it needless."""
+        """Whether the model gets the steps of the split model."""
         (types, actions, outcomes), guidance = self.market.shape, self.formulation.guidance(self.market)
         if not (self.accelerate and guidance and self.has_model and types >= WORTH_A_START):
             return False
         is_by_type = guidance.scheme.usage == "voluntary" and not guidance.scheme.max_contracts
         return is_by_type and types**2 * actions * outcomes <= MOST_TO_SPLIT
+
+    @property
+    def splits_quickly(self) -> bool:
+        """Whether those steps are quick enough to make a long search before them needless."""
+        return self.may_split and self.formulation.size(self.market) <= QUICK_TO_SPLIT
 
     @property
     def search_is_exact(self) -> bool:

@@ -114,7 +114,7 @@ def has_spare_actions(incumbent: Incumbent) -> bool:
     """Rules or terms may call for fewer actions, and the best contracts for those alone are then worth finding."""
     problem, market, best = incumbent.problem, incumbent.problem.market, incumbent.best
     is_wanted = market.limits or market.objective or (problem.has_checks and not problem.has_model)
-    if problem.may_split or not (best and incumbent.proposals and is_wanted and len(market.types) >= 2 * SAMPLE_TYPES):
+    if not (best and incumbent.proposals and is_wanted and len(market.types) >= 2 * SAMPLE_TYPES):
         return False
     on_sale = {contract.action for contract in best.evaluation.menu}
     return bool(on_sale) and any(c.action not in on_sale for c in incumbent.proposals[0]) and suits_direct(incumbent)
@@ -154,7 +154,9 @@ def without_rules(
         return is_feasible and (not points or bool(points.place(evaluate(problem.market, incumbent.proposals[-1]))))
 
     if problem.has_checks or incumbent.points:
-        wait = (SOONER if problem.may_split else 1) * min(FIRST_CHECK * watch.remaining, math.prod(market.shape) / 100)
+        wait = (SOONER if problem.splits_quickly else 1) * min(
+            FIRST_CHECK * watch.remaining, math.prod(market.shape) / 100
+        )
         found.check_now_and_then(is_accepted, after=wait)
     with incumbent.searching(), one_blas_thread():
         run_plan((flat_plan if flat else direct_plan) if market.first_best else (), found)

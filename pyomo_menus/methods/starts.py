@@ -99,7 +99,7 @@ def can_bound(incumbent: Incumbent) -> bool:
     if not (problem.guidance and problem.guidance.within_two_part and problem.objective is PROFIT):
         return False
     is_suited = len(market.types) >= BOUND_FROM and not market.kept and market.first_best > 0 and fits_arrays(market)
-    return is_suited and not (incumbent.has_search_bound or market.has_accounts or problem.may_split)
+    return is_suited and not (incumbent.has_search_bound or market.has_accounts or problem.splits_quickly)
 
 
 def lagrangian_bound(incumbent: Incumbent, stop: Stop) -> None:
@@ -115,7 +115,7 @@ def lagrangian_bound(incumbent: Incumbent, stop: Stop) -> None:
 def has_many_accounts(incumbent: Incumbent) -> bool:
     problem, market = incumbent.problem, incumbent.problem.market
     is_large = len(market.types) >= MANY_ACCOUNTS or not problem.has_model
-    is_suited = market.has_accounts and is_large and not problem.may_split
+    is_suited = market.has_accounts and is_large and not problem.splits_quickly
     return bool(is_suited and problem.guidance and problem.guidance.bounds and problem.objective is PROFIT)
 
 
@@ -152,7 +152,7 @@ def seconds_before_model(incumbent: Incumbent) -> float:
 def seconds_before_split(incumbent: Incumbent) -> float:
     """The split model finds better menus than a search that knows a rule only by its check, so it should start soon."""
     seconds = seconds_before_model(incumbent)
-    return max(SHARE_BEFORE_SPLIT * seconds, min(seconds, 0.2)) if incumbent.problem.may_split else seconds
+    return max(SHARE_BEFORE_SPLIT * seconds, min(seconds, 0.2)) if incumbent.problem.splits_quickly else seconds
 
 
 def seconds_for_bare_model(incumbent: Incumbent) -> float:
@@ -172,6 +172,10 @@ def seconds_before_audit(incumbent: Incumbent) -> float:
 def seconds_for_groups(incumbent: Incumbent) -> float:
     """Each join of groups takes several times as long as the last, so with no limit it gets what the menu took."""
     return math.inf if incumbent.problem.has_time_limit else max(incumbent.watch.seconds, 5.0)
+
+
+def share_to_place_start(incumbent: Incumbent) -> float:
+    return 0.15 if incumbent.problem.may_split and incumbent.best else 0.4
 
 
 def seconds_to_place_start(incumbent: Incumbent) -> float:

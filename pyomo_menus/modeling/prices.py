@@ -35,7 +35,7 @@ def acceptance(m: Model) -> Lookup:
 def payments(m: Model) -> Lookup:
     """By type and outcome: the expected usage payment, whatever the action."""
     terms = Vocabulary(m)
-    if has_one_payment_for_all_actions(m):
+    if _has_one_payment_for_all_actions(m):
         return lambda t, q: terms.usage_payment(t, m.actions.first(), q)
     price = prices_by_action(m)
     return lambda t, q: sum(m.type_probability[t, a, q] * price(t, a, q) for a in m.actions)
@@ -58,7 +58,7 @@ def _add_charges(m: Model, terms: Vocabulary) -> None:
     rows, cells = m.scheme_rows, (m.types, m.actions, m.outcomes)
     rows.charge = pyo.Var(*cells, bounds=lambda m, t, a, q: (0, _highest_price(m, t, a, q)), doc="x_{taq}")
 
-    is_summed = has_one_payment_for_all_actions(m)
+    is_summed = _has_one_payment_for_all_actions(m)
     says_what_is_used = is_summed and m.writer.accepts_outcome(m, m.types.first(), m.outcomes.first()) is not None
 
     @rows.Constraint(*cells, doc=r"x_{taq} \leq M_{tq} " + ("z_{taq}" if says_what_is_used else "y_{ta}"))
@@ -104,7 +104,7 @@ def _highest_price(m: Model, t: str, a: str, q: str) -> float:
     return min(limits) if m.type_probability[t, a, q] else 0
 
 
-def has_one_payment_for_all_actions(m: Model) -> bool:
+def _has_one_payment_for_all_actions(m: Model) -> bool:
     terms, first = Vocabulary(m), m.actions.first()
     return all(
         terms.usage_payment(t, a, q) is terms.usage_payment(t, first, q) for t, a, q in m.types * m.actions * m.outcomes

@@ -99,9 +99,15 @@ class Program:
         )
 
     def without_fixed(self) -> tuple["Program", np.ndarray]:
-        """The columns that can move and the rows that they are in, with a mask of those columns."""
+        """Only the columns that can move and the rows that they are in, with a mask of those columns."""
         free = self.lower < self.upper
         return self.part(abs(self.matrix) @ free > 0, free), free
+
+    def expanded(self, x: np.ndarray, free: np.ndarray) -> np.ndarray:
+        """A point of `without_fixed`, as a point of this program."""
+        point = self.lower.copy()
+        point[free] = x
+        return point
 
     def side_sizes(self) -> np.ndarray:
         return np.maximum(*(np.where(np.isfinite(side), abs(side), 0) for side in (self.row_lower, self.row_upper)))

@@ -29,7 +29,10 @@ def plainest(points: Points, candidate: Candidate) -> Candidate:
     for simplify in (_paid_upfront, _without_idle_bars):
         if candidate.x is not None and (lp := simplify(points, candidate.x)) is not None:
             plainer = None if (x := points.solve_exactly(lp)) is None else points.read(x)
-            if plainer and len(straying(plainer.evaluation)) <= len(straying(candidate.evaluation)):
+            is_as_good = plainer and points.compiled.sign * (candidate.value - plainer.value) <= 1e-7 * abs(
+                candidate.value
+            )
+            if plainer and is_as_good and len(straying(plainer.evaluation)) <= len(straying(candidate.evaluation)):
                 candidate = plainer
     return candidate
 

@@ -133,7 +133,7 @@ class Points:
 
     def settle(self, x: np.ndarray, best_point: Callable[[Program], np.ndarray | None]) -> Candidate | None:
         """The menu at an exact point, or next to it if a tie must be made strict. If there is none, see `refusal`."""
-        disputes, point = Disputes(self.compiled, self.program, x), x
+        disputes, point = Disputes(self.compiled, self.program, x, self._seconds_to_finish), x
         while (candidate := self.read(point)) is None:
             assert self.refusal
             self.refusal = replace(self.refusal, disputes=disputes)
@@ -189,9 +189,9 @@ class Points:
 
         Failing that, a point that misses them by a little will do for an unedited model, whose menu the audit judges.
         """
-        watch, near = self.watch, None
+        near = None
         for scaled in (tightened(lp, self.loose), lp.in_own_units()):
-            deadline = time.time() + watch.remaining + 0.7 + 0.04 * watch.time_limit
+            deadline = time.time() + self._seconds_to_finish()
             with suppress(SolverError):
                 if (found := BUILT_IN.solve(Request(scaled, self._lp_settings, deadline)).x) is None:
                     break
@@ -200,6 +200,10 @@ class Points:
                 if near is None and self.is_plain and not self.program.broken_rows(x, NEARLY).any():
                     near = x
         return near
+
+    def _seconds_to_finish(self) -> float:
+        """An LP may run a little past the limit, since the point would otherwise be lost."""
+        return self.watch.remaining + 0.7 + 0.04 * self.watch.time_limit
 
     def as_it_is(self, x: np.ndarray) -> Candidate | None:
         """For a point that could not be cleaned, or had no time to be."""

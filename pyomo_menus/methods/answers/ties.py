@@ -7,7 +7,7 @@ With the integers fixed, an LP finds the largest advantage that all the disputed
   cut forbids that combination (Codato and Fischetti, 2006). So no MILP gets a small number.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -55,8 +55,8 @@ class Cut:
 class Disputes:
     """The ties found so far for one choice of the integers."""
 
-    def __init__(self, compiled: Compiled, program: Program, x: np.ndarray) -> None:
-        self.compiled, self.program, self.x = compiled, program, x
+    def __init__(self, compiled: Compiled, program: Program, x: np.ndarray, seconds_left: Callable[[], float]) -> None:
+        self.compiled, self.program, self.x, self.seconds_left = compiled, program, x, seconds_left
         self.ties: list[Tie] = []
         self._advantages: set[str] = set()
 
@@ -109,7 +109,7 @@ class Disputes:
         largest = replace(lp, gains=0 * lp.gains).with_columns(np.ones(1), lower=-1, upper=1)
         largest = largest.with_rows(rows, -constants, np.full(len(ties), np.inf))
         with suppress(SolverError):
-            answer = solve_lp(tightened(largest, np.zeros(len(largest.gains), bool)))
+            answer = solve_lp(tightened(largest, np.zeros(len(largest.gains), bool)), self.seconds_left())
             if answer.duals is not None:
                 return answer.bound, -answer.duals[-len(ties) :], -(largest.matrix.T @ answer.duals)[:-1]
         return 0.0, np.zeros(len(ties)), np.zeros(len(lp.gains))

@@ -53,11 +53,10 @@ class SimilarTypes:
     def _subproblem(self, of_others: np.ndarray, of_all: Hold, x: np.ndarray, size: int) -> Subproblem:
         program, owners = self.points.program, self.layout.owners
         held = of_all(x) | of_others & (owners != SHARED) & ~self._related(x, size)[owners]
-        part, free = program.holding(held, x).without_fixed()
+        part, free = (narrowed := program.holding(held, x)).without_fixed()
 
         def improvement(found: np.ndarray) -> np.ndarray | None:
-            better = x.copy()
-            better[free] = found
+            better = narrowed.expanded(found, free)
             is_better = program.gains @ (better - x) > 1e-6 * abs(program.gains @ x)
             return self.points.compiled.snapped(better) if is_better else None
 

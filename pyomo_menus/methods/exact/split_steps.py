@@ -52,9 +52,7 @@ def _rounded(points: Points, x: np.ndarray) -> np.ndarray | None:
         deadline = time.time() + min(0.6 * watch.remaining, ROUNDING_SECONDS)
         request = Request(tightened(part, points.loose[free]), Settings(gap=0.003), deadline)
         if (found := BUILT_IN.solve(request, Hooks(lambda: watch.expired)).x) is not None:
-            point = narrowed.lower.copy()
-            point[free] = found
-            return point
+            return narrowed.expanded(found, free)
     return None
 
 

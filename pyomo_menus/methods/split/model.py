@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pyomo.core.expr import is_potentially_variable
 from scipy import sparse
 
 from ...domain.buyers import Buyers
 from ...modeling.base import Expression, fallback
 from ...modeling.own_figures import fee
-from ...modeling.prices import has_one_payment_for_all_actions
 from ...modeling.vocabulary import Vocabulary
 from ...solvers.program import MAGNITUDE, Program, Scaling
 from ...solvers.tightening import tightened
@@ -31,7 +31,7 @@ class CannotSplit(Exception):
 
 
 class _Link(NamedTuple):
-    parts: np.ndarray  # [total, action or 1]: columns
+    parts: np.ndarray  # [type, action or 1]: columns
     weights: np.ndarray
     matrix: sparse.csr_array  # with the constants, it gives the totals at a point of the model
     constants: np.ndarray
@@ -60,21 +60,15 @@ class SplitModel:
         by_action = np.broadcast_to(ceilings[:, None], assign.shape)
         upfront = self._new_columns(by_action)
         fees = self._new_columns(by_action) if m.has_fees else np.full(assign.shape, ABSENT)
-        surplus, price = self._new_columns(ceilings), np.full(self.shape, ABSENT)
-        has_prices = terms.has_usage_prices(m.types.first())
-        if has_prices and m.writer.price_by_action(m, *next(iter(cells))) is not None:
-            price = self._columns((terms.usage_price(*cell) for cell in cells), self.shape)
-        elif hasattr(m.scheme_rows, "charge"):
-            price = self._columns(m.scheme_rows.charge.values(), self.shape)
-        elif has_prices:
-            price = self._split_payments(accept, np.broadcast_to(values, self.shape), odds)
+        surplus, (price, payments) = self._new_columns(ceilings), self._usage_prices()
 
-        self._link(upfront, 1, m.upfront.values())
+        self._link(upfront, 1, (m.upfront[t] + paid for t, paid in zip(m.types, payments, strict=True)))
         self._link(fees, volumes[:, None], (fee(m, t) for t in m.types))
         self._link(surplus[:, None], volumes[:, None], (m.surplus[t] - fallback(m, t) for t in m.types))
         columns = assign, upfront, fees, accept, price, surplus
         self.rows = SplitRows(self._width, *columns, values, odds, volumes, outside, True, VIOLATION * self.unit)
-        on_upfront = self._split_limits(m.upfront, upfront, np.ones(len(volumes)))
+        has_payments = any(map(is_potentially_variable, payments))
+        on_upfront = self._split_limits(None if has_payments else m.upfront, upfront, np.ones(len(volumes)))
         on_fees = self._split_limits(m.component("fee"), fees, volumes)
         self.program = self.program.with_rows(*stacked(*self.rows.own_rows(), *on_upfront, *on_fees))
 
@@ -82,8 +76,8 @@ class SplitModel:
         """A point of the model with whole integers. Each total goes to the action that its type has."""
         split, actions = np.pad(x, (0, self._width + 1 - len(x))), x[self.rows.assign].argmax(axis=1)
         for parts, weights, matrix, constants in self._links:
-            at = np.arange(len(parts)), np.repeat(actions, len(parts) // len(actions)) * (parts.shape[1] > 1)
-            split[parts[at]] = (matrix @ x + constants) / np.where(weights[at] > 0, weights[at], np.inf)
+            at = np.arange(len(parts)), actions * (parts.shape[1] > 1)
+            split[parts[at]] = (matrix @ x + constants) / weights[at]
         return split[:-1]
 
     @property
@@ -94,6 +88,22 @@ class SplitModel:
         if (columns := self.layout.columns(expressions)) is None:
             raise CannotSplit
         return columns.reshape(shape)
+
+    def _usage_prices(self) -> tuple[np.ndarray, list[Expression]]:
+        """Their columns, by type, action and outcome. Failing that, each type's expected payment for use.
+
+        That payment then counts as part of the upfront price, since any type could use just what the owner does.
+        """
+        m = self.points.model
+        terms, cells, nothing = Vocabulary(m), m.types * m.actions * m.outcomes, [0] * len(m.types)
+        has_prices = terms.has_usage_prices(m.types.first())
+        if has_prices and m.writer.price_by_action(m, *next(iter(cells))) is not None:
+            return self._columns((terms.usage_price(*cell) for cell in cells), self.shape), nothing
+        if hasattr(m.scheme_rows, "charge"):
+            return self._columns(m.scheme_rows.charge.values(), self.shape), nothing
+        if has_prices and m.market.odds_differ:
+            raise CannotSplit
+        return np.full(self.shape, ABSENT), [m.writer.usage_revenue(m, t) for t in m.types]
 
     def _new_columns(self, upper: np.ndarray) -> np.ndarray:
         first, self.program = self._width, self.program.with_columns(np.zeros(upper.size), 0, upper.ravel())
@@ -114,18 +124,6 @@ class SplitModel:
         matrix.resize(len(constants), self._width)
         sums = rows_from(self._width, [(parts, weights)])[0]
         self.program = self.program.with_rows((sums - matrix).tocsr(), constants, constants)
-
-    def _split_payments(self, accept: np.ndarray, values: np.ndarray, odds: np.ndarray) -> np.ndarray:
-        """Where types share their odds, the model has only the expected payment for each outcome."""
-        m, price = self.points.model, self._new_columns(values)
-        terms, first, by_outcome = Vocabulary(m), m.actions.first(), (len(m.types) * len(m.outcomes), -1)
-        if m.market.odds_differ or not has_one_payment_for_all_actions(m):
-            raise CannotSplit
-        parts = price.swapaxes(1, 2).reshape(by_outcome), odds.swapaxes(1, 2).reshape(by_outcome)
-        self._link(*parts, (terms.usage_payment(t, first, q) for t, q in m.types * m.outcomes))
-        rows = rows_from(self._width, [(price.ravel(), 1), (accept.ravel(), -values.ravel())])
-        self.program = self.program.with_rows(*rows)
-        return price
 
     def _split_limits(self, prices: Any, parts: np.ndarray, volumes: np.ndarray) -> Iterator[Rows]:
         """A row in just one type's price and actions, such as a cap, holds for each action's part of that price."""
