@@ -41,6 +41,11 @@ def commands(page):
     return [words[1:] for line in lines if (words := shlex.split(line, comments=True))[0] == "pyomo-menus"]
 
 
+def unpadded(line):
+    """Versions of rich pad a table's columns differently."""
+    return re.sub(r"([ ─])\1+", r"\1", line.rstrip())
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_examples_run_and_links_resolve(page, cli, request, monkeypatch):
     monkeypatch.setattr(options, "_added", {})  # a page may register an option
@@ -56,9 +61,9 @@ def test_examples_run_and_links_resolve(page, cli, request, monkeypatch):
     plt.close("all")
     for key, profit in re.findall(r"\| `(\S+)` \| (\d+) \|$", page.read_text("utf-8"), re.MULTILINE):
         assert "earned" not in namespace or namespace["earned"][key] == pytest.approx(int(profit), rel=0.01)
-    printed = {line.rstrip() for arguments in commands(page) for line in cli(*arguments).out.splitlines()}
+    printed = {unpadded(line) for arguments in commands(page) for line in cli(*arguments).out.splitlines()}
     for block in blocks(page, "text") if page in SHOW_OUTPUT else ():
-        assert set(block.splitlines()) - {"..."} <= printed
+        assert set(map(unpadded, block.splitlines())) - {"..."} <= printed
     for target in re.findall(r"\]\((?!https)([^)#]+)", page.read_text(encoding="utf-8")):
         assert (page.parent / target).exists()
 

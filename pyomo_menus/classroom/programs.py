@@ -105,7 +105,9 @@ class Program:
             return answer
 
         if (answer := minimise(-self.objective)).success:
-            return float(self.offset - answer.fun)
+            # The HiGHS of older SciPy can call an unbounded MILP solved. Its LP is then unbounded too.
+            is_unbounded = self.integer.any() and self.relaxed().maximum(fixed) == UNBOUNDED
+            return UNBOUNDED if is_unbounded else float(self.offset - answer.fun)
         # HiGHS may only say "infeasible or unbounded". A model with any point at all is the latter.
         return UNBOUNDED if minimise(0 * self.objective).success else INFEASIBLE
 

@@ -48,7 +48,7 @@ def bounds_by_groups(market: Market, scheme: Scheme, stop: Stop) -> Iterator[flo
 
 
 def _group_bound(buyers: Buyers, fallbacks: Fallbacks, scheme: Scheme, types: np.ndarray, stop: Stop) -> float:
-    """On what these types add to profit, beyond what their fallbacks bring. Its LP is program 3.1, split by action."""
+    """A bound on what these types add to their fallbacks' profit, from the LP of program 3.1 split by action."""
     market, may_refuse = buyers.market, scheme.usage == "voluntary"
     matters = buyers.usable_values[types].any(axis=0) | (not may_refuse)
     volumes, unit = market.jobs[types], float(market.job_values[types].max(axis=1).mean()) or 1.0

@@ -99,6 +99,7 @@ class Incumbent(Best[Any]):
         self.point: np.ndarray | None = None  # its best point, which may not be cleaned and audited yet
         self.split: SplitRelaxation | None = None  # the LP of the split model, once it is solved
         self.guide: np.ndarray | None = None  # that LP's optimum, as a point of the model
+        self.before_split: tuple[float, str | None] | None = None  # the bound and its source, before that LP
         self.has_search_bound = False
         self.tie_costs = [0.0]  # of making ties strict, where the best value is a supremum that no menu attains
         self.expects_proof = False  # whether a gap that is left needs a warning
@@ -162,6 +163,10 @@ class Incumbent(Best[Any]):
             return None
         score = problem.objective.score
         return Candidate(found[0], score(found[0]) if score else found[0].profit)
+
+    def beats(self, bound: float) -> bool:
+        """Whether the best menu shows this bound to be false."""
+        return self.best is not None and self.sign * (bound - self.best.value) < -1e-7 * abs(self.best.value)
 
     def proves(self, candidate: Candidate | None, bound: float) -> bool:
         if candidate is None or math.isinf(bound):

@@ -77,9 +77,9 @@ class Reduced[S: Valued](Best[S]):
         self._check, self._next_check = is_feasible, self.watch.seconds + after
 
     def must_stop(self) -> bool:
-        # The empty menu keeps most rules, so it is not worth a check.
-        if not self.is_final and self.best.value > 0 and (began := self.watch.seconds) > self._next_check:
+        if not self.is_final and (began := self.watch.seconds) > self._next_check:
             self._next_check = math.inf  # so that another thread does not check as well
             self.is_final = not self._check()
-            self._next_check = began + max(1.0, 30 * (self.watch.seconds - began))
+            least_wait = 1.0 if self.best.value > 0 else 0.0  # that the empty menu keeps the rules says little
+            self._next_check = began + max(least_wait, 30 * (self.watch.seconds - began))
         return super().must_stop()

@@ -1,5 +1,7 @@
 """The split model: its bound is valid and tighter than the model's LP, and its menus are the model's."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -82,3 +84,44 @@ def test_a_subclass_gets_its_menus_but_not_its_bound():
     result = pm.solve(market := with_a_cap(), OneAction(), gap=0)
     assert not steps(result)["split LP and dive"].bound_gain
     assert result.profit == pytest.approx(pm.solve(market, OneAction(), gap=0, accelerate=False).profit)
+
+
+def test_a_type_with_no_jobs_may_be_given_a_price_by_an_edit(on_small_markets):
+    def solved(accelerate):
+        market = pm.random_market("accounts", 6, 2, 3, 1)
+        m = pm.build(market.replace(volumes=[0, *market.volumes[1:]]))
+        m.dearest = pyo.Constraint(m.types, rule=lambda m, t: 1.001 * m.upfront["t0"] >= m.upfront[t])
+        with quietly():
+            return pm.solve(m, gap=0, accelerate=accelerate)
+
+    assert solved(True).bound == pytest.approx(solved(False).bound)
+
+
+def test_rows_that_ask_more_than_their_check_prove_nothing(on_small_markets):
+    @dataclass(frozen=True)
+    class TooStrict(pm.Rule):
+        def constrain(self, m, rows):
+            rows.few = pyo.Constraint(expr=sum(m.assign.values()) <= 2)
+
+        def excess(self, evaluation):
+            return sum(map(bool, evaluation.choices.values())) - 3
+
+    with pytest.warns(pm.MenuWarning, match="earns more than the rows allow"):
+        result = pm.solve(pm.random_market("uniform", 6, 3, 3, 2).replace(rules=[TooStrict()]))
+    assert result.status == "approximate"
+
+
+def test_a_variable_fixed_outside_its_bounds_is_infeasible():
+    m = pm.build(pm.random_market("uniform", 12, 2, 2, 1))
+    m.most = pyo.Var(bounds=(0, 1))
+    m.most.fix(3)
+    m.few = pyo.Constraint(expr=sum(m.assign.values()) <= m.most)
+    assert pm.solve(m).status == "infeasible"
+
+
+def test_a_suffix_that_is_not_passed_on_still_gets_its_warning():
+    m = pm.build(with_a_cap())
+    m.priority = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.priority[m.assign["t0", "a0"]] = 3
+    with pytest.warns(pm.MenuWarning, match="was not passed on"):
+        pm.solve(m)

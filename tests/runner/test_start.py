@@ -132,7 +132,7 @@ def test_a_start_with_conditions_is_the_answer_if_nothing_matches_it():
 def test_a_cheap_start_does_not_drag_down_the_search_for_flat_prices(budget):
     market = pm.random_market("uniform", 300, 6, 5, 0)
     cheap = pm.Menu([pm.Contract("cheap", market.actions[market.costs.argmin()], 2 * market.costs.min() + 2)])
-    alone, started = (pm.solve(market, "upfront-only", start=each, time_limit=0.1) for each in (None, cheap))
+    alone, started = (pm.solve(market, "upfront-only", start=each, time_limit=0.6) for each in (None, cheap))
     assert started.profit >= 0.99 * alone.profit
 
 

@@ -218,7 +218,10 @@ def check_headline(text, market, menu, error):
         "the profit(?: with terms)? lies between # and #", *ends_of(drawn.value), needed=np.ptp(drawn.value) > 0.01
     )
     text.says("precise to about #", (0, 4 * drawn.value.std() / SCENARIOS**0.5))
-    for shift, words in ((-0.05, "than we think, expect a profit(?: with terms)? of #"), (0.05, "higher, expect #")):
+    for shift, words in (
+        (-0.05, "than we think. Then expect a profit(?: with terms)? of #"),
+        (0.05, "higher, expect #"),
+    ):
         text.says(words, replay(market, menu, ERROR, shift).value, slack=0.02 * drawn.value.std())
     best_rival = drawn.utilities[: 1 + len(market.rivals)].max(axis=0)
     is_tied = (drawn.jobs > 0) & (best_rival > 1e-9) & np.isclose(drawn.keeps, best_rival, rtol=1e-8, atol=0)

@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...errors import AuditError, NotApplicableError, SolverError
+from ...modeling.suffixes import for_the_solver
 from ...solvers.request import Hooks, Request, Settings
 from ...solvers.solver import BUILT_IN
 from ...solvers.tightening import tightened
@@ -20,9 +21,11 @@ ROUNDING_SECONDS = 3.0  # for the outcomes that a dive leaves fractional
 
 
 def suits_splitting(incumbent: Incumbent) -> bool:
-    """Unless the search has solved this very problem, or the solver's licence error should not be kept waiting."""
+    """The split model is skipped if the search has solved this very problem. A licence error must not wait for it."""
     problem, points = incumbent.problem, incumbent.points
     if not (points and problem.may_split and points.program.integer.any()) or problem.solver.quirks.free_limit:
+        return False
+    if points.compiled.breaks_own_bounds():
         return False
     return bool(problem.has_checks or problem.market.objective or points.edits.names or not incumbent.has_search_bound)
 
@@ -33,6 +36,7 @@ def lp_and_dive(incumbent: Incumbent, stop: Stop) -> None:
     with suppress(CannotSplit, NotApplicableError, SolverError, AuditError):  # the proof reports any fault of the model
         relaxation = SplitRelaxation(SplitModel(points), stop)
         incumbent.findings.accelerated = True
+        incumbent.before_split = incumbent.bound, incumbent.findings.bound_from
         _tighten(incumbent, relaxation.value(relaxation.bound()[0]))
         if relaxation.x is None:
             return
@@ -61,7 +65,7 @@ def suits_split_proof(incumbent: Incumbent) -> bool:
     points, problem = incumbent.points, incumbent.problem
     if not (points and incumbent.split and incumbent.best) or problem.wants_the_solver:
         return False
-    return _bound_holds(incumbent) and not points.loose.any()
+    return _bound_holds(incumbent) and not (points.loose.any() or list(for_the_solver(points.model)))
 
 
 def seconds_for_split_proof(incumbent: Incumbent) -> float:
@@ -85,11 +89,13 @@ def prove(incumbent: Incumbent, stop: Stop) -> None:
         return None if shared is None or shared is before else relaxation.split_point(shared)
 
     hooks = Hooks(stop, suggest=suggest, bounded=lambda bound: _tighten(incumbent, relaxation.value(bound)))
+    watch.nodes.clear()  # those of the search were on another problem
     with suppress(SolverError, AuditError):
         while not stop():
             shared = None
             answer = BUILT_IN.solve(Request(program, settings, time.time() + watch.remaining, suggest()), hooks)
             hooks.bounded(answer.bound)
+            watch.nodes += [answer.nodes or 0]
             if answer.x is not None:
                 _offer(incumbent, relaxation.point(answer.x))
             if answer.status != "optimal" or answer.x is None or (rows := relaxation.violated(answer.x)) is None:
@@ -107,9 +113,14 @@ def _offer(incumbent: Incumbent, x: np.ndarray) -> None:
 
 
 def _bound_holds(incumbent: Incumbent) -> bool:
-    """A subclass, or an edit that changes the model's own rows, may allow menus that are not IC."""
+    """A subclass, or an edit that changes the model's own rows, may allow menus that are not IC.
+
+    The split rows hold the prices of a type with no jobs at 0, which an edit may forbid.
+    """
     points, problem = incumbent.points, incumbent.problem
     assert points
+    if points.edits.names and not problem.market.jobs.all():
+        return False
     is_added = (name.partition("[")[0] not in points.model.as_built.states for name in points.edits.names)
     guidance = problem.formulation.guidance(problem.market)
     return bool(guidance and guidance.bounds and all(is_added)) and not problem.formulation.caveat(problem.market)
@@ -117,7 +128,5 @@ def _bound_holds(incumbent: Incumbent) -> bool:
 
 def _tighten(incumbent: Incumbent, bound: float) -> None:
     """A bound that a menu in hand beats is left for the proof to explain."""
-    best = incumbent.best
-    is_beaten = best and incumbent.sign * (bound - best.value) < -1e-7 * abs(best.value)
-    if incumbent.sign * (incumbent.bound - bound) > 0 and not is_beaten and _bound_holds(incumbent):
+    if incumbent.sign * (incumbent.bound - bound) > 0 and not incumbent.beats(bound) and _bound_holds(incumbent):
         incumbent.tighten(bound, SEARCH)

@@ -15,6 +15,7 @@ from ...modeling.base import Model
 from ...modeling.compiled import Compiled
 from ...modeling.edits import Edits, active_objectives, holds_solution
 from ...modeling.objectives import Objective, objective_of
+from ...modeling.suffixes import for_the_solver
 from ...solvers.tightening import tightened
 from ...support.watch import Stop
 from ..answers.cautions import caution_about_caps, caution_about_choices, caution_about_parent, caution_about_suffixes
@@ -44,9 +45,11 @@ def is_built(incumbent: Incumbent) -> bool:
 
 
 def needs_the_solver(incumbent: Incumbent) -> bool:
-    """Unless the split model has given the proof, or its branch and bound has used up the time."""
-    is_settled = incumbent.split and (incumbent.is_proved() or incumbent.stopped)
-    return is_built(incumbent) and (not is_settled or incumbent.problem.wants_the_solver)
+    """The solver is spared if the split model has given a sound proof, or has used up the time."""
+    if not (incumbent.points and incumbent.split):
+        return is_built(incumbent)
+    is_settled = (incumbent.is_proved() or incumbent.stopped) and not incumbent.beats(incumbent.bound)
+    return not is_settled or incumbent.problem.wants_the_solver or bool(list(for_the_solver(incumbent.points.model)))
 
 
 def has_start(incumbent: Incumbent) -> bool:
@@ -174,6 +177,10 @@ def solve_model(incumbent: Incumbent, _stop: Stop) -> None:
     problem, points = incumbent.problem, incumbent.points
     assert points
     caution_about_suffixes(problem, points.model, points.program)
+    if points.compiled.breaks_own_bounds():  # no row shows that, so a start may have been placed
+        incumbent.best = None
+    if incumbent.before_split and incumbent.beats(incumbent.bound):  # some rule's rows ask more than its check does
+        incumbent.bound, incumbent.findings.bound_from = incumbent.before_split
     if caveat := problem.formulation.caveat(problem.market):
         problem.watch.warn(caveat)
     else:

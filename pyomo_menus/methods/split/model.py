@@ -73,7 +73,7 @@ class SplitModel:
         self.program = self.program.with_rows(*stacked(*self.rows.own_rows(), *on_upfront, *on_fees))
 
     def split_point(self, x: np.ndarray) -> np.ndarray:
-        """A point of the model with whole integers. Each total goes to the action that its type has."""
+        """Extend an integer point of the model: each price goes to the action that its type has."""
         split, actions = np.pad(x, (0, self._width + 1 - len(x))), x[self.rows.assign].argmax(axis=1)
         for parts, weights, matrix, constants in self._links:
             at = np.arange(len(parts)), actions * (parts.shape[1] > 1)
@@ -90,7 +90,7 @@ class SplitModel:
         return columns.reshape(shape)
 
     def _usage_prices(self) -> tuple[np.ndarray, list[Expression]]:
-        """Their columns, by type, action and outcome. Failing that, each type's expected payment for use.
+        """The usage prices' columns, by type, action and outcome. Failing that, each type's payment for use.
 
         That payment then counts as part of the upfront price, since any type could use just what the owner does.
         """
@@ -110,7 +110,7 @@ class SplitModel:
         return first + np.arange(upper.size).reshape(upper.shape)
 
     def _without_ic(self, program: Program) -> Program:
-        """Nor the rows that only serve IC, by saying what one type gains on another's contract."""
+        """Drop the IC rows, and the rows that serve them by saying what one type gains on another's contract."""
         ic = self.layout.ic_rows[self.layout.ic_rows != ABSENT]
         in_ic = np.bincount(program.matrix[ic].indices, minlength=len(program.gains)) > 0
         kept = abs(program.matrix) @ (in_ic & (self.layout.owners == SHARED)) == 0

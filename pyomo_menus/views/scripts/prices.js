@@ -115,7 +115,7 @@ export const response = (market, buyers, prices, dial, levels) => {
  */
 const countWhile = (levels, holds) => {
   let low = 0;
-  for (let high = levels.length; low < high; ) {
+  for (let high = levels.length; low < high;) {
     const middle = (low + high) >> 1;
     if (holds(levels[middle])) low = middle + 1;
     else high = middle;
