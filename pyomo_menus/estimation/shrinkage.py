@@ -132,7 +132,8 @@ def own_costs(runs: np.ndarray, means: np.ndarray, variances: np.ndarray, pooled
     levels = pooled.copy()
 
     def weights_of(logs: np.ndarray, runs: np.ndarray) -> np.ndarray:
-        noise = np.where(np.isnan(variances), np.exp(logs[2]), variances / levels**2)
+        measured, assumed = variances / levels**2, np.exp(logs[2])
+        noise = np.where(np.isnan(variances), assumed, measured)
         return runs / (runs * np.exp(logs[1]) + noise + 1e-12)
 
     def effects(logs: np.ndarray, weights: np.ndarray, means: np.ndarray) -> np.ndarray:

@@ -88,7 +88,8 @@ class CuttingPlanes:
     def _fix(self, columns: np.ndarray, targets: np.ndarray) -> bool:
         """Fix as many of these as leave the LP feasible. A single one that does not is rounded the other way."""
         assert self.x is not None
-        other_way = targets[:1] + np.sign(self.x[columns[:1]] - targets[:1])
+        first, target = int(columns[0]), float(targets[0])
+        other_way = np.array([target + np.sign(self.x[first] - target)])
         while True:
             self.lp.bound(columns, targets, targets)
             if (is_solved := self.solve()) or self.stop():

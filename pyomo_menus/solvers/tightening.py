@@ -37,7 +37,9 @@ def with_sizes(program: Program, loose: np.ndarray, typical: float) -> Program:
             found = ~known & np.isfinite(least)
         if not found.any():
             break
-        sizes = np.where(found, np.minimum(sizes, np.where(modest > 0, modest, least)), sizes)
+        guess = np.where(modest > 0, modest, least)
+        smaller = np.minimum(sizes, guess)
+        sizes = np.where(found, smaller, sizes)
         known |= found
     sizes = np.where(known, sizes, np.minimum(sizes, typical))
     return replace(program, sizes=np.where(program.integer, np.maximum(sizes, 1), sizes))
@@ -96,7 +98,9 @@ def _with_lower_uppers(program: Program, loose: np.ndarray) -> Program:
     allowed, asked = np.full(len(loose), np.inf), np.maximum(program.lower, 0)
     np.minimum.at(allowed, columns, allowed_by_row)
     np.maximum.at(asked, columns, asked_by_row)
-    needed = np.maximum(np.minimum(allowed, np.where(program.gains <= 0, asked, np.inf)), program.lower)
+    useful = np.where(program.gains <= 0, asked, np.inf)
+    reachable = np.minimum(allowed, useful)
+    needed = np.maximum(reachable, program.lower)
     with np.errstate(invalid="ignore"):
         roomy = np.where(needed > 0, 2 * needed, needed / 2)  # so that rounding errors cut nothing off
     roomy = np.where(program.integer, np.ceil(roomy), roomy)

@@ -88,7 +88,9 @@ def _scaled_costs(market: Market, action: int, cost: float) -> np.ndarray:
             f"Types have costs of their own for {market.actions[action]!r}, which move in proportion to the action's, "
             "but that is 0. Give the action a typical cost."
         )
-    costs[:, action] = np.where(costs[:, action] == usual, cost, costs[:, action] * (cost / (usual or 1)))
+    before = costs[:, action]
+    scaled = before * (cost / (usual or 1))
+    costs[:, action] = np.where(before == usual, cost, scaled)
     return costs
 
 
