@@ -1,6 +1,6 @@
 """What each step of the plans is worth: solve with and without it, on cases in which it runs.
 
-python -m benchmarks.leave_one_out --write                              # at most 17 minutes, on an idle machine
+python -m benchmarks.leave_one_out --write --scale 0.75                 # about 15 minutes, on an idle machine
 python -m benchmarks.leave_one_out --steps tiers pooling --seeds 0 1 2 --scale 3
 
 Delete the file of results once the code has changed.
@@ -23,10 +23,10 @@ from .trials import Figures
 from .write_up import DOCS
 
 PLANS = ("PLAN", "DIRECT", "FLAT")
-# Without one of these, some problem gets no answer or no proof, however long it runs.
+# Without one of these, some problem gets no answer or no proof, or a start that was given is ignored.
 REQUIRED = {
     *("merge identical types", "read the model", "shortcut", "the bare model", "build the model", "solve the model"),
-    *("load the menu", "proof", "proof over bids"),
+    *("load the menu", "proof", "proof over bids", "your start", "the formulation's start"),
 }
 
 # A case's name, and its time limit.
