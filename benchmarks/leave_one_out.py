@@ -1,6 +1,6 @@
 """What each step of the plans is worth: solve with and without it, on cases in which it runs.
 
-python -m benchmarks.leave_one_out --write --scale 0.75                 # about 15 minutes, on an idle machine
+python -m benchmarks.leave_one_out --write --scale 0.5                  # about ten minutes, on an idle machine
 python -m benchmarks.leave_one_out --steps tiers pooling --seeds 0 1 2 --scale 3
 
 Delete the file of results once the code has changed.
